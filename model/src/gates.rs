@@ -1,0 +1,105 @@
+//! Gate control lists (IEEE 802.1Q, clause 8.6.8.4) and the windows that they open.
+
+use crate::{Instant, Nanos, Priorities};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GateEntry {
+    pub open: Priorities,
+    pub duration: Nanos,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Schedule {
+    pub cycle: Nanos,
+    pub base_time: Instant,
+    pub entries: Vec<GateEntry>,
+}
+
+/// A stretch of the cycle in which one gate stays open. It may run past the cycle's end into the next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Window {
+    pub start: Nanos,
+    pub length: Nanos,
+}
+
+impl Window {
+    pub fn end(self) -> Nanos {
+        self.start + self.length
+    }
+}
+
+impl Schedule {
+    /// Where in the cycle `time` falls.
+    pub fn phase(&self, time: Instant) -> Nanos {
+        (time - self.base_time).modulo(self.cycle)
+    }
+
+    /// The entries as they run: the cycle's end cuts the list short or stretches its last entry.
+    pub fn slots(&self) -> impl Iterator<Item = (Window, Priorities)> + '_ {
+        let mut start = Nanos::ZERO;
+        self.entries.iter().enumerate().filter_map(move |(index, entry)| {
+            let left = self.cycle - start;
+            let length = if index + 1 == self.entries.len() { left } else { entry.duration.min(left) };
+            let slot = Window { start, length };
+            start += length;
+            (length > Nanos::ZERO).then_some((slot, entry.open))
+        })
+    }
+
+    /// The windows of one priority in order, neighbouring entries joined, also across the cycle's end.
+    pub fn windows(&self, priority: u8) -> Vec<Window> {
+        let mut windows: Vec<Window> = Vec::new();
+        for (slot, _) in self.slots().filter(|(_, open)| open.contains(priority)) {
+            match windows.last_mut() {
+                Some(last) if last.end() == slot.start => last.length += slot.length,
+                _ => windows.push(slot),
+            }
+        }
+        if let [first, .., last] = windows.as_mut_slice()
+            && first.start == Nanos::ZERO
+            && last.end() == self.cycle
+        {
+            last.length += first.length;
+            windows.remove(0);
+        }
+        windows
+    }
+
+    /// The first instant from `ready` on at which a frame that takes `duration` fits into one of `windows`.
+    pub fn next_start(&self, windows: &[Window], ready: Instant, duration: Nanos) -> Option<Instant> {
+        let phase = self.phase(ready);
+        let wait = |window: &Window| {
+            let into = (phase - window.start).modulo(self.cycle);
+            if window.length >= self.cycle || into + duration <= window.length {
+                Some(Nanos::ZERO)
+            } else {
+                (duration <= window.length).then(|| self.cycle - into)
+            }
+        };
+        windows.iter().filter_map(wait).min().map(|wait| ready + wait)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn schedule() -> Schedule {
+        let entry = |open: u8, duration| GateEntry { open: Priorities(open), duration: Nanos(duration) };
+        Schedule { cycle: Nanos(100), base_time: Instant(5), entries: vec![entry(1, 10), entry(2, 30), entry(1, 10)] }
+    }
+
+    #[test]
+    fn the_last_entry_lasts_to_the_cycles_end_and_joins_the_first() {
+        assert_eq!(schedule().windows(0), [Window { start: Nanos(40), length: Nanos(70) }]);
+    }
+
+    #[test]
+    fn a_frame_starts_only_if_it_ends_before_its_gate_closes() {
+        let schedule = schedule();
+        let start = |ready, duration| schedule.next_start(&schedule.windows(1), Instant(ready), Nanos(duration));
+        assert_eq!(start(35, 10), Some(Instant(35)));
+        assert_eq!(start(36, 10), Some(Instant(115)));
+        assert_eq!(start(0, 31), None);
+    }
+}

@@ -1,0 +1,1 @@
+//! The OWL ontology, facts as RDF, and SPARQL.

@@ -1,0 +1,1 @@
+//! Rule evaluation with proofs, ranking and localisation.

@@ -1,0 +1,1 @@
+//! The fault models, in SWRL.

@@ -1,0 +1,1 @@
+//! Network simulator with fault injection.

@@ -1,0 +1,26 @@
+//! Compares observations with the plan. Yields symptoms with their measured shape, what was checked and found in
+//! order, and what could not be checked. Knows no cause.
+
+mod case;
+pub mod devices;
+pub mod discovery;
+mod finding;
+mod measurements;
+pub mod plan_check;
+mod timesync;
+mod traffic;
+
+pub use case::{Case, Observation, Observer, Source};
+pub use finding::{Evidence, Finding, Place, Status, Value};
+pub use measurements::*;
+
+/// Makes every check that the case allows.
+pub fn check(case: &Case<'_>) -> Measurements {
+    let mut out = Measurements::default();
+    out.findings.extend(plan_check::check(case.plan));
+    traffic::check(case, &mut out);
+    discovery::check(case, &mut out);
+    timesync::check(case, &mut out);
+    devices::check(case, &mut out);
+    out
+}
