@@ -1,5 +1,15 @@
 //! The diagnosis as text, JSON, Markdown, CSV and HTML.
 
-mod escape;
+pub mod csv;
+mod diagnosis;
+pub mod escape;
+pub mod json;
+pub mod markdown;
+mod table;
+pub mod text;
+pub mod words;
 
+pub use diagnosis::*;
 pub use escape::{printable, printable_lines};
+pub use text::TextStyle;
+pub use words::Group;

@@ -1,0 +1,257 @@
+//! The phrases that every format and the terminal UI share.
+
+use crate::{Cause, Diagnosis, FindingId, Input, InputKind, InputStatus, Verdict};
+use std::collections::HashMap;
+use tsndiag_model::{Instant, Plan};
+use tsndiag_symptoms::{Evidence, Finding, Status, Value};
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// `1 frame`, `12,828 frames`.
+pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
+    let number = number.try_into().unwrap_or(u64::MAX);
+    format!("{} {noun}{}", thousands(number), if number == 1 { "" } else { "s" })
+}
+
+pub fn thousands(number: u64) -> String {
+    match number {
+        ..1000 => number.to_string(),
+        _ => format!("{},{:03}", thousands(number / 1000), number % 1000),
+    }
+}
+
+/// Never 0% or 100%: the model does not know that much.
+pub fn percent(probability: f64) -> String {
+    match probability * 100.0 {
+        99.5.. => ">99%".to_owned(),
+        ..0.5 => "<1%".to_owned(),
+        share => format!("{share:.0}%"),
+    }
+}
+
+pub fn capitalised(text: &str) -> String {
+    let mut characters = text.chars();
+    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+}
+
+/// `a`, `a or b`, `a, b, c or 4 more`.
+pub fn listed(names: &[impl AsRef<str>], most: usize, conjunction: &str) -> String {
+    let shown = if names.len() > most + 1 { most } else { names.len() };
+    let mut parts: Vec<String> = names.iter().take(shown).map(|name| name.as_ref().to_owned()).collect();
+    parts.extend((shown < names.len()).then(|| format!("{} more", names.len() - shown)));
+    match parts.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} {conjunction} {last}", rest.join(", ")),
+        _ => parts.concat(),
+    }
+}
+
+/// A date and time where the clock counts from 1970, and else its seconds.
+pub fn instant(time: Instant) -> String {
+    const YEAR_2000: i64 = 946_684_800_000_000_000;
+    match time.0 {
+        YEAR_2000.. => chrono::DateTime::from_timestamp_nanos(time.0).format("%Y-%m-%d %H:%M:%S%.6f").to_string(),
+        _ => format!("{:.6} s", time.0 as f64 / 1e9),
+    }
+}
+
+pub fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or_else(|| "-".to_owned(), |value| value.to_string())
+}
+
+/// Breaks at spaces, and inside a word only where it is longer than a line.
+pub fn wrap(text: &str, width: usize) -> Vec<String> {
+    let (mut lines, mut line, mut used) = (Vec::new(), String::new(), 0);
+    for word in text.split(' ') {
+        if used > 0 && used + 1 + word.width() > width {
+            lines.push(std::mem::take(&mut line));
+            used = 0;
+        } else if used > 0 {
+            line.push(' ');
+            used += 1;
+        }
+        for character in word.chars() {
+            let cells = character.width().unwrap_or(0);
+            if used > 0 && used + cells > width {
+                lines.push(std::mem::take(&mut line));
+                used = 0;
+            }
+            line.push(character);
+            used += cells;
+        }
+    }
+    lines.push(line);
+    lines
+}
+
+/// Where to look: the file with its frames or line, and the display filter or the line's text.
+pub fn pointer(evidence: &Evidence) -> (String, &str) {
+    match evidence {
+        Evidence::Frames { file, numbers, filter } if numbers.is_empty() => (file.clone(), filter),
+        Evidence::Frames { file, numbers, filter } => {
+            let list: Vec<String> = numbers.iter().map(u64::to_string).collect();
+            (format!("{file} frame{} {}", if list.len() == 1 { "" } else { "s" }, list.join(", ")), filter)
+        }
+        Evidence::Line { file, line, text } => (format!("{file} line {line}"), text.trim()),
+    }
+}
+
+/// Findings of one class, told through the worst of them.
+pub struct Group<'a> {
+    pub id: FindingId,
+    pub worst: &'a Finding,
+    pub others: Vec<&'a Finding>,
+}
+
+impl Group<'_> {
+    /// `5 more like it: io3, io4 and 3 more at mp2`.
+    pub fn likewise(&self) -> Option<String> {
+        let distinct = |field: fn(&Finding) -> Option<&str>| {
+            let mut names: Vec<&str> = self.others.iter().filter_map(|finding| field(finding)).collect();
+            names.sort_unstable();
+            names.dedup();
+            listed(&names, 3, "and")
+        };
+        let (streams, taps) = (distinct(|it| it.stream.as_deref()), distinct(|it| it.tap.as_deref()));
+        let on = if streams.is_empty() { streams } else { format!(" on {streams}") };
+        let at = if taps.is_empty() { taps } else { format!(" at {taps}") };
+        (!self.others.is_empty()).then(|| format!("{} more like it{on}{at}", self.others.len()))
+    }
+
+    /// The worst one's sentence, and who else is concerned.
+    pub fn sentence(&self) -> String {
+        match self.likewise() {
+            Some(likewise) => format!("{} ({likewise})", self.worst.summary.trim_end_matches('.')),
+            None => self.worst.summary.clone(),
+        }
+    }
+}
+
+/// How far a symptom is from its limit, to choose among those of one class.
+fn excess(finding: &Finding) -> f64 {
+    let number = |property| match finding.value(property) {
+        Some(Value::Duration(duration)) => duration.as_f64(),
+        Some(Value::Integer(integer)) => *integer as f64,
+        Some(Value::Number(number)) => *number,
+        _ => 0.0,
+    };
+    if finding.status == Status::Symptom { (number("measured") - number("limit")).abs() } else { 0.0 }
+}
+
+impl Diagnosis {
+    /// One group for each class, in the order given; with `unfolded`, one for each finding.
+    pub fn fold(&self, ids: &[FindingId], unfolded: bool) -> Vec<Group<'_>> {
+        let mut groups: Vec<Group<'_>> = Vec::new();
+        let mut positions: HashMap<&str, usize> = HashMap::new();
+        for (id, finding) in ids.iter().filter_map(|&id| Some((id, self.finding(id)?))) {
+            let position = if unfolded { groups.len() } else { *positions.entry(&finding.class).or_insert(groups.len()) };
+            match groups.get_mut(position) {
+                None => groups.push(Group { id, worst: finding, others: Vec::new() }),
+                Some(group) if excess(finding) > excess(group.worst) => {
+                    group.id = id;
+                    group.others.push(std::mem::replace(&mut group.worst, finding));
+                }
+                Some(group) => group.others.push(finding),
+            }
+        }
+        groups
+    }
+
+    /// The reason for the verdict.
+    pub fn headline(&self) -> String {
+        let symptoms = count(self.ids(Status::Symptom).len(), "symptom");
+        let likely = self.causes.iter().filter(|cause| cause.is_likely()).count();
+        let passed = self.ids(Status::InOrder).len();
+        match self.verdict {
+            Verdict::Faulty => {
+                let causes = if likely == 0 { count(self.causes.len(), "possible cause") } else { count(likely, "likely cause") };
+                match self.unexplained.len() {
+                    0 => format!("{causes} for {symptoms}"),
+                    open => format!("{causes} for {symptoms}, {open} of them unexplained"),
+                }
+            }
+            Verdict::Healthy => match self.ids(Status::NotChecked).len() {
+                0 => format!("{} passed", count(passed, "check")),
+                open => format!("{} passed, {open} could not be made", count(passed, "check")),
+            },
+            Verdict::Inconclusive if self.ids(Status::Symptom).is_empty() => "the inputs allowed no check".to_owned(),
+            Verdict::Inconclusive => format!("{symptoms} that no known cause explains"),
+        }
+    }
+
+    /// `1 plan, 2 captures with 19,310 frames`.
+    pub fn inputs_in_brief(&self) -> String {
+        let used = |kind| self.inputs.iter().filter(move |it| it.kind == Some(kind) && it.status != InputStatus::Skipped);
+        let mut parts = Vec::new();
+        if let captures @ 1.. = used(InputKind::Capture).count() {
+            let frames: u64 = used(InputKind::Capture).filter_map(|input| input.frames).sum();
+            parts.push(format!("{} with {}", count(captures, "capture"), count(frames, "frame")));
+        }
+        if let exports @ 1.. = used(InputKind::Export).count() {
+            parts.push(count(exports, "export"));
+        }
+        parts.push(match &self.plan.name {
+            Some(name) => format!("plan \"{name}\""),
+            None if self.has_plan() => "a plan".to_owned(),
+            None => "no plan".to_owned(),
+        });
+        parts.join(", ")
+    }
+}
+
+impl Cause {
+    /// `at sw2:p2 or sw3:p1`; empty where the cause has no place.
+    pub fn whereabouts(&self, plan: &Plan, most: usize) -> String {
+        let names: Vec<String> = self.places.iter().map(|place| place.name(plan)).collect();
+        if names.is_empty() { String::new() } else { format!("at {}", listed(&names, most, "or")) }
+    }
+
+    /// `Gate window too short at sw2:p2`.
+    pub fn title(&self, plan: &Plan, most_places: usize) -> String {
+        format!("{} {}", capitalised(&self.label), self.whereabouts(plan, most_places)).trim_end().to_owned()
+    }
+}
+
+impl Input {
+    /// What it held, and what is wrong with it.
+    pub fn details(&self) -> String {
+        let mut parts = Vec::new();
+        match self.kind {
+            Some(InputKind::Plan) => parts.push("plan".to_owned()),
+            Some(InputKind::Answers) => parts.push("answers".to_owned()),
+            Some(InputKind::Export) if self.device.is_none() => parts.push("export".to_owned()),
+            _ => {}
+        }
+        parts.extend(self.frames.map(|frames| count(frames, "frame")));
+        parts.extend((!self.taps.is_empty()).then(|| format!("tap {}", listed(&self.taps, 4, "and"))));
+        parts.extend(self.device.as_ref().map(|device| format!("export of {device}")));
+        if self.lines_not_understood > 0 {
+            parts.push(format!("{} not understood", count(self.lines_not_understood, "line")));
+        }
+        parts.extend(self.reason.clone());
+        parts.join(", ")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lists_are_cut_only_where_that_saves_something() {
+        let names = ["a", "b", "c", "d"];
+        assert_eq!(listed(&names[..1], 2, "or"), "a");
+        assert_eq!(listed(&names[..3], 2, "or"), "a, b or c");
+        assert_eq!(listed(&names, 2, "and"), "a, b and 2 more");
+    }
+
+    #[test]
+    fn lines_break_by_their_width_on_screen() {
+        assert_eq!(wrap("one two three", 7), ["one two", "three"]);
+        assert_eq!(wrap("制御装置 x", 5), ["制御", "装置", "x"]);
+        assert_eq!(wrap("ab", 0), ["a", "b"]);
+    }
+
+    #[test]
+    fn no_probability_reads_as_certain() {
+        assert_eq!([1.0, 0.934, 0.0].map(percent), [">99%", "93%", "<1%"]);
+    }
+}
