@@ -33,7 +33,7 @@ pub fn render(diagnosis: &Diagnosis) -> String {
         latencies.entry((&row.stream, &row.to)).or_insert(row);
     }
     let mut symptoms: HashMap<(&str, &str), Vec<&str>> = HashMap::new();
-    for finding in measurements.findings.iter().filter(|finding| finding.status == Status::Symptom) {
+    for finding in diagnosis.reasoning.findings.iter().filter(|finding| finding.status == Status::Symptom) {
         if let (Some(stream), Some(tap)) = (&finding.stream, &finding.tap) {
             symptoms.entry((stream, tap)).or_default().push(&finding.class);
         }

@@ -5,27 +5,23 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use tsndiag_model::Plan;
-use tsndiag_symptoms::{Finding, Measurements, Place, Status};
+use tsndiag_reasoner::{Answer, Reasoning};
+use tsndiag_symptoms::{Finding, Measurements, Status};
 
 #[derive(Clone, Debug, Default)]
 pub struct Diagnosis {
-    pub verdict: Verdict,
     /// Empty when the user has none.
     pub plan: Arc<Plan>,
+    /// The tables and series. Its findings are in `reasoning`.
     pub measurements: Arc<Measurements>,
     pub inputs: Vec<Input>,
-    /// Most probable first.
-    pub causes: Vec<Cause>,
-    /// The symptoms that no cause explains.
-    pub unexplained: Vec<FindingId>,
-    pub next_check: Option<NextCheck>,
-    /// What the user stated, in words.
-    pub answers: Vec<String>,
+    pub answers: Vec<Answer>,
+    pub reasoning: Reasoning,
     /// The knowledge base's label for each class of finding.
     pub labels: BTreeMap<String, String>,
 }
 
-/// An index into `Measurements::findings`.
+/// An index into `Reasoning::findings`.
 pub type FindingId = usize;
 
 /// The outcome of an analysis.
@@ -39,54 +35,6 @@ pub enum Verdict {
     /// The inputs allowed no check, or no cause explains the symptoms.
     #[default]
     Inconclusive,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct Cause {
-    pub class: String,
-    pub label: String,
-    pub definition: String,
-    pub probability: f64,
-    /// Likeliest first.
-    pub places: Vec<Place>,
-    /// The fault stated as a setting.
-    pub setting: Option<String>,
-    /// The symptoms that point to this cause, the most telling first.
-    pub evidence: Vec<FindingId>,
-    /// The symptoms that follow from it.
-    pub consequences: Vec<FindingId>,
-    pub against: Vec<FindingId>,
-    pub actions: Vec<Action>,
-}
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Action {
-    pub text: String,
-    /// The corrected command or configuration line. It is never run.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub command: Option<String>,
-    /// The command that confirms the repair.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub confirm: Option<String>,
-}
-
-/// The one step that best separates the causes or places that remain open.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct NextCheck {
-    pub text: String,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub command: Option<String>,
-    /// The information expected from it.
-    pub bits: f64,
-    pub outcomes: Vec<Outcome>,
-}
-
-/// One way in which a check can turn out.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Outcome {
-    pub text: String,
-    /// What to give to `--answer`.
-    pub answer: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -177,41 +125,21 @@ impl InputStatus {
     }
 }
 
-impl Cause {
-    /// Ports and devices only. A link is both its ports when it is the only place, and else its first end.
-    pub fn location(&self, plan: &Plan) -> Vec<String> {
-        let ends = if self.places.len() == 1 { 2 } else { 1 };
-        let mut names: Vec<String> = Vec::new();
-        for place in &self.places {
-            let more = match place {
-                Place::Link(link) => plan[*link].ends.iter().take(ends).map(|&end| plan.port_name(end)).collect(),
-                _ => vec![place.name(plan)],
-            };
-            for name in more {
-                if !names.contains(&name) {
-                    names.push(name);
-                }
-            }
-        }
-        names
-    }
-
-    pub fn is_likely(&self) -> bool {
-        self.probability >= 0.5
-    }
-
-    pub fn symptoms(&self) -> impl Iterator<Item = FindingId> + '_ {
-        self.evidence.iter().chain(&self.consequences).copied()
-    }
-}
-
 impl Diagnosis {
+    pub fn verdict(&self) -> Verdict {
+        match self.reasoning.verdict {
+            tsndiag_reasoner::Verdict::Healthy => Verdict::Healthy,
+            tsndiag_reasoner::Verdict::Faulty => Verdict::Faulty,
+            tsndiag_reasoner::Verdict::Inconclusive => Verdict::Inconclusive,
+        }
+    }
+
     pub fn finding(&self, id: FindingId) -> Option<&Finding> {
-        self.measurements.findings.get(id)
+        self.reasoning.findings.get(id)
     }
 
     pub fn ids(&self, status: Status) -> Vec<FindingId> {
-        let findings = self.measurements.findings.iter().enumerate();
+        let findings = self.reasoning.findings.iter().enumerate();
         findings.filter(|(_, finding)| finding.status == status).map(|(id, _)| id).collect()
     }
 

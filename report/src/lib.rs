@@ -1,5 +1,6 @@
 //! The diagnosis as text, JSON, Markdown, CSV and HTML.
 
+mod causes;
 pub mod csv;
 mod diagnosis;
 pub mod escape;

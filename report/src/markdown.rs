@@ -3,28 +3,29 @@
 use crate::escape::{fence, markdown as text};
 use crate::table::{self, Table};
 use crate::words::{capitalised, percent, pointer};
-use crate::{Cause, Diagnosis, FindingId, printable, printable_lines};
+use tsndiag_reasoner::Cause;
+use crate::{Diagnosis, FindingId, printable, printable_lines};
 use tsndiag_symptoms::Status;
 
 /// A ticket with thousands of rows helps nobody; the CSV report has them all.
 const MOST_ROWS: usize = 50;
 
 pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
-    let mut out = format!("# Network diagnosis: {}\n\n", diagnosis.verdict.word());
+    let mut out = format!("# Network diagnosis: {}\n\n", diagnosis.verdict().word());
     out += &format!("{}. Inputs: {}.\n", capitalised(&diagnosis.headline()), text(&diagnosis.inputs_in_brief()));
-    for (rank, cause) in diagnosis.causes.iter().enumerate() {
-        let title = text(&cause.title(&diagnosis.plan, 12));
+    for (rank, cause) in diagnosis.reasoning.causes.iter().enumerate() {
+        let title = text(&diagnosis.title(cause, 12));
         out += &format!("\n## {}. {title} ({})\n", rank + 1, text(&percent(cause.probability)));
         out += &details(diagnosis, cause, verbose);
     }
-    out += &findings(diagnosis, "## Symptoms that no cause explains", &diagnosis.unexplained, verbose);
-    if let Some(check) = &diagnosis.next_check {
+    out += &findings(diagnosis, "## Symptoms that no cause explains", &diagnosis.reasoning.unexplained, verbose);
+    if let Some(check) = &diagnosis.reasoning.next_check {
         out += &format!("\n## Next best check\n\n{}\n", text(&check.text));
         out.extend(check.command.iter().map(|command| block(command, "")));
     }
     if !diagnosis.answers.is_empty() {
         out += "\n## Taken as stated\n\n";
-        out.extend(diagnosis.answers.iter().map(|answer| format!("- {}\n", text(answer))));
+        out.extend(diagnosis.answers.iter().map(|answer| format!("- {}\n", text(&diagnosis.stated(answer)))));
     }
     for (heading, status) in
         [("## Not checked", Status::NotChecked), ("## Remarks", Status::Remark), ("## In order", Status::InOrder)]
@@ -42,8 +43,9 @@ pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
 
 fn details(diagnosis: &Diagnosis, cause: &Cause, verbose: bool) -> String {
     let mut out = cause.setting.iter().map(|setting| format!("\n{}\n", text(&capitalised(setting)))).collect::<String>();
-    out += &findings(diagnosis, "### Evidence", &cause.evidence, verbose);
-    out += &findings(diagnosis, "### Consequences", &cause.consequences, verbose);
+    out.extend(crate::words::candidates(cause).map(|candidates| format!("\n{}\n", text(&candidates))));
+    out += &findings(diagnosis, "### Evidence", &diagnosis.evidence(cause), verbose);
+    out += &findings(diagnosis, "### Consequences", &diagnosis.consequences(cause), verbose);
     out += &findings(diagnosis, "### Against it", &cause.against, verbose);
     if !cause.actions.is_empty() {
         out += "\n### What to do\n\n";

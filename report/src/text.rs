@@ -1,7 +1,8 @@
 //! The report for a terminal: the verdict, each cause with evidence and action, then what stayed open.
 
 use crate::words::{capitalised, count, instant, percent, pointer, wrap};
-use crate::{Cause, Diagnosis, FindingId, InputStatus, NextCheck, Verdict, escape, printable, table};
+use tsndiag_reasoner::{Cause, NextCheck};
+use crate::{Diagnosis, FindingId, InputStatus, Verdict, escape, printable, table};
 use tsndiag_symptoms::Status;
 use unicode_width::UnicodeWidthStr;
 
@@ -70,22 +71,22 @@ impl Page {
 
 pub fn render(diagnosis: &Diagnosis, style: TextStyle) -> String {
     let mut page = Page { style, out: String::new() };
-    let ink = match diagnosis.verdict {
+    let ink = match diagnosis.verdict() {
         Verdict::Healthy => ink::GREEN,
         Verdict::Faulty => ink::RED,
         Verdict::Inconclusive => ink::YELLOW,
     };
-    page.hang((ink, &format!("{}: ", diagnosis.verdict.word().to_uppercase())), ink::PLAIN, &diagnosis.headline());
+    page.hang((ink, &format!("{}: ", diagnosis.verdict().word().to_uppercase())), ink::PLAIN, &diagnosis.headline());
     causes(&mut page, diagnosis);
-    section(&mut page, diagnosis, "Symptoms that no cause explains", &diagnosis.unexplained);
-    if let Some(check) = &diagnosis.next_check {
+    section(&mut page, diagnosis, "Symptoms that no cause explains", &diagnosis.reasoning.unexplained);
+    if let Some(check) = &diagnosis.reasoning.next_check {
         next_check(&mut page, check);
     }
     if !diagnosis.answers.is_empty() {
         page.heading("Taken as stated");
-        diagnosis.answers.iter().for_each(|answer| page.say("  - ", ink::PLAIN, answer));
+        diagnosis.answers.iter().for_each(|answer| page.say("  - ", ink::PLAIN, &diagnosis.stated(answer)));
     }
-    if style.verbose || diagnosis.verdict == Verdict::Healthy {
+    if style.verbose || diagnosis.verdict() == Verdict::Healthy {
         in_order(&mut page, diagnosis);
     }
     section(&mut page, diagnosis, "Not checked", &diagnosis.ids(Status::NotChecked));
@@ -98,10 +99,10 @@ pub fn render(diagnosis: &Diagnosis, style: TextStyle) -> String {
 }
 
 fn causes(page: &mut Page, diagnosis: &Diagnosis) {
-    let in_full = diagnosis.causes.iter().enumerate();
+    let in_full = diagnosis.reasoning.causes.iter().enumerate();
     let in_full = in_full.take_while(|(rank, cause)| page.style.verbose || *rank == 0 || cause.probability >= 0.25).count();
-    for (rank, cause) in diagnosis.causes.iter().enumerate() {
-        let title = cause.title(&diagnosis.plan, if page.style.verbose { usize::MAX - 1 } else { MOST_PLACES });
+    for (rank, cause) in diagnosis.reasoning.causes.iter().enumerate() {
+        let title = diagnosis.title(cause, if page.style.verbose { usize::MAX - 1 } else { MOST_PLACES });
         let title = format!("{title} ({})", percent(cause.probability));
         if rank < in_full {
             page.out.push('\n');
@@ -120,14 +121,17 @@ fn details(page: &mut Page, diagnosis: &Diagnosis, cause: &Cause) {
     if let Some(setting) = &cause.setting {
         page.say("   ", ink::YELLOW, &capitalised(setting));
     }
+    if let Some(candidates) = crate::words::candidates(cause) {
+        page.say("   ", ink::PLAIN, &candidates);
+    }
     let mut list = |label: &str, ids: &[FindingId], with_pointers: bool| {
         if !ids.is_empty() {
             page.say("   ", ink::DIM, label);
             findings(page, diagnosis, ids, "     ", MOST_GROUPS, with_pointers);
         }
     };
-    list("Evidence", &cause.evidence, true);
-    list("Consequences", &cause.consequences, false);
+    list("Evidence", &diagnosis.evidence(cause), true);
+    list("Consequences", &diagnosis.consequences(cause), false);
     list("Against it", &cause.against, false);
     if !cause.actions.is_empty() {
         page.say("   ", ink::DIM, "What to do");
@@ -196,8 +200,8 @@ fn next_check(page: &mut Page, check: &NextCheck) {
     if let Some(command) = &check.command {
         page.verbatim("    ", ink::CYAN, command);
     }
-    for outcome in &check.outcomes {
-        page.verbatim("  ", ink::DIM, &format!("{}: --answer {}", outcome.text, escape::shell(&outcome.answer)));
+    for (outcome, answer) in [("If it shows the fault", &check.if_fault), ("If it is in order", &check.if_ok)] {
+        page.verbatim("  ", ink::DIM, &format!("{outcome}, add {} {}", answer.flag(), escape::shell(&answer.to_string())));
     }
 }
 

@@ -1,10 +1,14 @@
 //! The phrases that every format and the terminal UI share.
 
-use crate::{Cause, Diagnosis, FindingId, Input, InputKind, InputStatus, Verdict};
+use crate::{Diagnosis, FindingId, Input, InputKind, InputStatus, Verdict};
 use std::collections::HashMap;
-use tsndiag_model::{Instant, Plan};
+use tsndiag_model::Instant;
+use tsndiag_reasoner::{Answer, Cause, Outcome};
 use tsndiag_symptoms::{Evidence, Finding, Status, Value};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+
+/// From this probability on, a cause is called likely.
+pub const LIKELY: f64 = 0.5;
 
 /// `1 frame`, `12,828 frames`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
@@ -94,6 +98,12 @@ pub fn pointer(evidence: &Evidence) -> (String, &str) {
     }
 }
 
+/// The subclasses that the evidence does not tell apart.
+pub fn candidates(cause: &Cause) -> Option<String> {
+    let names: Vec<_> = cause.candidates.iter().map(|it| format!("{} ({})", it.label, percent(it.probability))).collect();
+    (!names.is_empty()).then(|| format!("More exactly: {}", listed(&names, 4, "or")))
+}
+
 /// Findings of one class, told through the worst of them.
 pub struct Group<'a> {
     pub id: FindingId,
@@ -158,12 +168,12 @@ impl Diagnosis {
     /// The reason for the verdict.
     pub fn headline(&self) -> String {
         let symptoms = count(self.ids(Status::Symptom).len(), "symptom");
-        let likely = self.causes.iter().filter(|cause| cause.is_likely()).count();
+        let likely = self.reasoning.causes.iter().filter(|cause| cause.probability >= LIKELY).count();
         let passed = self.ids(Status::InOrder).len();
-        match self.verdict {
+        match self.verdict() {
             Verdict::Faulty => {
-                let causes = if likely == 0 { count(self.causes.len(), "possible cause") } else { count(likely, "likely cause") };
-                match self.unexplained.len() {
+                let causes = if likely == 0 { count(self.reasoning.causes.len(), "possible cause") } else { count(likely, "likely cause") };
+                match self.reasoning.unexplained.len() {
                     0 => format!("{causes} for {symptoms}"),
                     open => format!("{causes} for {symptoms}, {open} of them unexplained"),
                 }
@@ -177,7 +187,19 @@ impl Diagnosis {
         }
     }
 
-    /// `1 plan, 2 captures with 19,310 frames`.
+    /// What the user stated, in words.
+    pub fn stated(&self, answer: &Answer) -> String {
+        let named = |name| capitalised(self.label(name));
+        match answer {
+            Answer::Check { check, at, result: Outcome::Fault } => format!("{} at {at}: shows the fault", named(check)),
+            Answer::Check { check, at, result: Outcome::Ok } => format!("{} at {at}: in order", named(check)),
+            Answer::RuleOut { cause, at: Some(at) } => format!("{} at {at}: ruled out", named(cause)),
+            Answer::RuleOut { cause, at: None } => format!("{}: ruled out", named(cause)),
+            Answer::Symptom { symptom, at } => format!("{} at {at}: seen", named(symptom)),
+        }
+    }
+
+    /// `2 captures with 19,310 frames, no plan`.
     pub fn inputs_in_brief(&self) -> String {
         let used = |kind| self.inputs.iter().filter(move |it| it.kind == Some(kind) && it.status != InputStatus::Skipped);
         let mut parts = Vec::new();
@@ -194,19 +216,6 @@ impl Diagnosis {
             None => "no plan".to_owned(),
         });
         parts.join(", ")
-    }
-}
-
-impl Cause {
-    /// `at sw2:p2 or sw3:p1`; empty where the cause has no place.
-    pub fn whereabouts(&self, plan: &Plan, most: usize) -> String {
-        let names: Vec<String> = self.places.iter().map(|place| place.name(plan)).collect();
-        if names.is_empty() { String::new() } else { format!("at {}", listed(&names, most, "or")) }
-    }
-
-    /// `Gate window too short at sw2:p2`.
-    pub fn title(&self, plan: &Plan, most_places: usize) -> String {
-        format!("{} {}", capitalised(&self.label), self.whereabouts(plan, most_places)).trim_end().to_owned()
     }
 }
 

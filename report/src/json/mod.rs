@@ -1,11 +1,11 @@
 //! The JSON report. Scripts depend on it: fields may be added, but none is renamed or removed within a version.
 
-use crate::{Action, Diagnosis, FindingId, Input, NextCheck, Verdict};
+mod convert;
+
+use crate::{Diagnosis, Input, Verdict};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
-use tsndiag_model::{Nanos, Plan};
-use tsndiag_symptoms::{self as symptoms, Status, Value};
 
 pub const VERSION: u32 = 1;
 
@@ -60,13 +60,16 @@ pub struct Cause {
     pub probability: f64,
     /// The ports or devices where the fault may be, likeliest first.
     pub location: Vec<String>,
+    /// Subclasses that the evidence does not tell apart, likeliest first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub candidates: Vec<Candidate>,
     /// The fault stated as a setting.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub setting: Option<String>,
     pub actions: Vec<String>,
     /// Those of the actions that come with a command.
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub commands: Vec<Action>,
+    pub commands: Vec<Command>,
     /// Indices into `symptoms` of those that point to this cause.
     pub evidence: Vec<usize>,
     /// Indices into `symptoms` of those that follow from it.
@@ -74,6 +77,40 @@ pub struct Cause {
     /// What speaks against it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub against: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Candidate {
+    pub class: String,
+    pub probability: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Command {
+    pub action: String,
+    /// The corrected command or configuration line. It is never run.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub command: Option<String>,
+    /// The command that confirms the repair.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub confirm: Option<String>,
+}
+
+/// The one step that best separates the causes or places that remain open.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct NextCheck {
+    pub check: String,
+    pub place: String,
+    pub text: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub command: Option<String>,
+    /// The information expected from it.
+    pub bits: f64,
+    pub chance_of_fault: f64,
+    /// What to give to `--answer` if it shows the fault.
+    pub if_fault: String,
+    /// What to give to `--answer` if it does not.
+    pub if_ok: String,
 }
 
 /// The result of one check.
@@ -165,137 +202,6 @@ pub struct Latency {
     pub uncertainty_ns: i64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub limit_ns: Option<i64>,
-}
-
-impl From<&Diagnosis> for Report {
-    fn from(diagnosis: &Diagnosis) -> Self {
-        let symptom_ids = diagnosis.ids(Status::Symptom);
-        let indices = |ids: &[FindingId]| ids.iter().filter_map(|id| symptom_ids.binary_search(id).ok()).collect();
-        let findings = |status| {
-            let chosen = diagnosis.measurements.findings.iter().filter(|finding| finding.status == status);
-            chosen.map(|finding| Finding::new(finding, diagnosis.label(&finding.class), &diagnosis.plan)).collect()
-        };
-        let cause = |cause: &crate::Cause| Cause {
-            class: cause.class.clone(),
-            label: cause.label.clone(),
-            probability: (cause.probability * 1e4).round() / 1e4,
-            location: cause.location(&diagnosis.plan),
-            setting: cause.setting.clone(),
-            actions: cause.actions.iter().map(|action| action.text.clone()).collect(),
-            commands: cause.actions.iter().filter(|it| it.command.is_some() || it.confirm.is_some()).cloned().collect(),
-            evidence: indices(&cause.evidence),
-            consequences: indices(&cause.consequences),
-            against: cause.against.iter().filter_map(|&id| Some(diagnosis.finding(id)?.summary.clone())).collect(),
-        };
-        Self {
-            version: VERSION,
-            verdict: diagnosis.verdict,
-            summary: diagnosis.headline(),
-            causes: diagnosis.causes.iter().map(cause).collect(),
-            symptoms: findings(Status::Symptom),
-            unexplained: indices(&diagnosis.unexplained),
-            next_check: diagnosis.next_check.clone(),
-            answers: diagnosis.answers.clone(),
-            in_order: findings(Status::InOrder),
-            not_checked: findings(Status::NotChecked),
-            remarks: findings(Status::Remark),
-            measured: findings(Status::Measured),
-            streams: diagnosis.measurements.streams.iter().map(Stream::from).collect(),
-            latencies: diagnosis.measurements.latencies.iter().map(Latency::from).collect(),
-            inputs: diagnosis.inputs.clone(),
-        }
-    }
-}
-
-impl Finding {
-    fn new(finding: &symptoms::Finding, label: &str, plan: &Plan) -> Self {
-        let mut lists: BTreeMap<String, Vec<serde_json::Value>> = BTreeMap::new();
-        for (property, value) in &finding.values {
-            if let Some(value) = plain(value) {
-                lists.entry((*property).to_owned()).or_default().push(value);
-            }
-        }
-        let single = |list: Vec<_>| <[serde_json::Value; 1]>::try_from(list).map_or_else(Into::into, |[one]| one);
-        let mut values: BTreeMap<_, _> = lists.into_iter().map(|(property, list)| (property, single(list))).collect();
-        let mut places: BTreeMap<String, Vec<String>> = BTreeMap::new();
-        for (property, place) in &finding.places {
-            places.entry((*property).to_owned()).or_default().push(place.name(plan));
-        }
-        let unit = match finding.value("measured").or(finding.value("limit")) {
-            Some(Value::Duration(_)) => Some("ns".to_owned()),
-            Some(Value::Speed(_)) => Some("bit/s".to_owned()),
-            _ => None,
-        };
-        let evidence = finding.evidence.iter().cloned().map(|evidence| match evidence {
-            symptoms::Evidence::Frames { file, numbers, filter } => Evidence::Frames { file, frames: numbers, filter },
-            symptoms::Evidence::Line { file, line, text } => Evidence::Line { file, line, text },
-        });
-        Self {
-            class: finding.class.clone(),
-            label: label.to_owned(),
-            summary: finding.summary.clone(),
-            stream: finding.stream.clone(),
-            tap: finding.tap.clone(),
-            span: finding.span.map(|(first, last)| Span { first_ns: first.0, last_ns: last.0 }),
-            measured: values.remove("measured"),
-            limit: values.remove("limit"),
-            unit,
-            values,
-            places,
-            evidence: evidence.collect(),
-        }
-    }
-}
-
-/// `None` for a number that JSON cannot hold.
-fn plain(value: &Value) -> Option<serde_json::Value> {
-    Some(match value {
-        Value::Duration(duration) => duration.0.into(),
-        Value::Speed(speed) => speed.0.into(),
-        Value::Integer(integer) => (*integer).into(),
-        Value::Number(number) => serde_json::Number::from_f64(*number)?.into(),
-        Value::Flag(flag) => (*flag).into(),
-        Value::Text(text) => text.as_str().into(),
-    })
-}
-
-fn nanos(duration: Option<Nanos>) -> Option<i64> {
-    duration.map(|duration| duration.0)
-}
-
-impl From<&symptoms::StreamRow> for Stream {
-    fn from(row: &symptoms::StreamRow) -> Self {
-        Self {
-            name: row.name.clone(),
-            tap: row.tap.clone(),
-            planned: row.planned.is_some(),
-            protocol: row.protocol.map(str::to_owned),
-            priority: row.priority,
-            frames: row.frames,
-            lost: row.lost,
-            duplicates: row.duplicates,
-            period_ns: nanos(row.period),
-            jitter_ns: nanos(row.jitter),
-            jitter_limit_ns: nanos(row.jitter_limit),
-        }
-    }
-}
-
-impl From<&symptoms::LatencyRow> for Latency {
-    fn from(row: &symptoms::LatencyRow) -> Self {
-        Self {
-            stream: row.stream.clone(),
-            from: row.from.clone(),
-            to: row.to.clone(),
-            matched_by: row.matched_by.to_owned(),
-            frames: row.frames,
-            min_ns: row.min.0,
-            mean_ns: row.mean.0,
-            max_ns: row.max.0,
-            uncertainty_ns: row.uncertainty.0,
-            limit_ns: nanos(row.limit),
-        }
-    }
 }
 
 pub fn render(diagnosis: &Diagnosis) -> String {
