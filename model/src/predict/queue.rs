@@ -1,0 +1,232 @@
+//! One egress port: how long frames wait for their gate and for each other.
+
+use super::{blocking, in_first_period};
+use crate::{Nanos, Plan, PortId, Schedule, Stream, Window};
+
+/// More frames than this in a port's common period are not laid out one by one.
+const MOST_FRAMES: i64 = 50_000;
+
+/// What a frame is assumed to wait for, besides its gate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Contention {
+    None,
+    /// Planned frames in their expected order, in the period that has fewest.
+    Least,
+    /// Planned frames in any order that their bounds allow, in the period that has most.
+    Planned,
+    /// Traffic that is no stream's too.
+    All,
+}
+
+impl Contention {
+    pub fn is_upper_bound(self) -> bool {
+        matches!(self, Self::Planned | Self::All)
+    }
+}
+
+pub(super) struct Arrival<'a> {
+    pub stream: &'a Stream,
+    pub ingress: Option<PortId>,
+    /// The earliest that it can be ready under any assumption.
+    pub soonest: Nanos,
+    pub ready: Nanos,
+}
+
+/// One period's frames of one arrival, placed in the port's common period.
+struct Instance {
+    arrival: usize,
+    /// Where its own period starts.
+    origin: Nanos,
+    ready: Nanos,
+}
+
+/// The queue of one priority.
+struct Queue<'a> {
+    plan: &'a Plan,
+    port: PortId,
+    priority: u8,
+    gate: Option<(&'a Schedule, Vec<Window>)>,
+    arrivals: &'a [Arrival<'a>],
+    contention: Contention,
+}
+
+/// When each arrival starts to leave. `None`: no window is long enough.
+pub(super) fn starts(
+    plan: &Plan,
+    port: PortId,
+    arrivals: &[Arrival<'_>],
+    contention: Contention,
+) -> Vec<Option<Nanos>> {
+    let mut starts = vec![None; arrivals.len()];
+    for priority in (0..8).filter(|&priority| arrivals.iter().any(|arrival| arrival.stream.priority == priority)) {
+        let gate = plan[port].schedule.as_ref().map(|schedule| (schedule, schedule.windows(priority)));
+        Queue { plan, port, priority, gate, arrivals, contention }.serve(&mut starts);
+    }
+    starts
+}
+
+/// From the start of one of a stream's frames to the start of the next, as the link and its shaper allow.
+pub(super) fn spacing(plan: &Plan, port: PortId, stream: &Stream) -> Nanos {
+    let shaper = plan[port].shapers.iter().find(|shaper| shaper.priority == stream.priority);
+    shaper.map_or(plan.link_of(port).speed, |shaper| shaper.idle_slope).slot_time(stream.size)
+}
+
+pub(super) fn open_together(plan: &Plan, port: PortId, one: u8, other: u8) -> bool {
+    let together = |schedule: &Schedule| schedule.slots().any(|(_, open)| open.contains(one) && open.contains(other));
+    plan[port].schedule.as_ref().is_none_or(together)
+}
+
+impl Queue<'_> {
+    fn serve(&self, starts: &mut [Option<Nanos>]) {
+        let ahead: Vec<bool> = (0..8)
+            .map(|other| other >= self.priority && open_together(self.plan, self.port, self.priority, other))
+            .collect();
+        let is_rival = |arrival: &Arrival<'_>| ahead.get(usize::from(arrival.stream.priority)) == Some(&true);
+        let rivals: Vec<usize> = (0..self.arrivals.len()).filter(|&index| is_rival(&self.arrivals[index])).collect();
+        let (mut timed, mut loose): (Vec<usize>, Vec<usize>) =
+            rivals.iter().partition(|&&index| self.arrivals[index].stream.offset.is_some());
+        let common = self.common_period(&timed);
+        if common.is_none() {
+            loose.append(&mut timed);
+        }
+        let total = |indices: &[usize]| indices.iter().map(|&index| self.occupation(index)).sum::<Nanos>();
+        let (all, unforeseen) = (total(&rivals), total(&loose));
+        for &index in loose.iter().filter(|&&index| self.is_served(index)) {
+            starts[index] = self.start_at_any_phase(index, all - self.occupation(index));
+        }
+        if let Some(common) = common {
+            self.serve_in_order(&self.lay_out(&timed, common), common, unforeseen, starts);
+        }
+    }
+
+    fn is_served(&self, arrival: usize) -> bool {
+        self.arrivals[arrival].stream.priority == self.priority
+    }
+
+    /// How long one period's frames of an arrival keep this queue's frames waiting.
+    fn occupation(&self, arrival: usize) -> Nanos {
+        let stream = self.arrivals[arrival].stream;
+        let each = if self.is_served(arrival) {
+            spacing(self.plan, self.port, stream)
+        } else {
+            self.plan.link_of(self.port).speed.slot_time(stream.size)
+        };
+        each * i64::from(stream.frames)
+    }
+
+    /// The time after which all periods and the gates repeat together.
+    fn common_period(&self, timed: &[usize]) -> Option<Nanos> {
+        let periods = || timed.iter().map(|&index| self.arrivals[index].stream.period.0.max(1));
+        let cycle = self.gate.as_ref().map(|(schedule, _)| schedule.cycle.0.max(1));
+        let common =
+            periods().chain(cycle).try_fold(1_i64, |common, next| (common / gcd(common, next)).checked_mul(next))?;
+        let frames = periods().try_fold(0_i64, |sum, period| sum.checked_add(common / period))?;
+        (frames <= MOST_FRAMES).then_some(Nanos(common))
+    }
+
+    /// Three common periods in order of arrival. The middle one has neighbours on both sides.
+    fn lay_out(&self, timed: &[usize], common: Nanos) -> Vec<Instance> {
+        let mut instances = Vec::new();
+        for &arrival in timed {
+            let Arrival { stream, ready, .. } = self.arrivals[arrival];
+            let first = ready.modulo(stream.period);
+            instances.extend((0..common.periods(stream.period) * 3).map(|count| {
+                let placed = first + stream.period * count;
+                Instance { arrival, origin: placed - ready, ready: placed }
+            }));
+        }
+        instances.sort_by_key(|instance| instance.ready);
+        instances
+    }
+
+    fn serve_in_order(&self, instances: &[Instance], common: Nanos, unforeseen: Nanos, starts: &mut [Option<Nanos>]) {
+        let widest = self.arrivals.iter().map(|arrival| arrival.ready - arrival.soonest).max().unwrap_or_default();
+        let blocked = self.blocked();
+        let mut busy_until = Nanos::ZERO;
+        for (position, instance) in instances.iter().enumerate().take_while(|(_, next)| next.ready < common * 2) {
+            let index = instance.arrival;
+            let free =
+                if self.contention == Contention::None { instance.ready } else { instance.ready.max(busy_until) };
+            let start = if self.is_served(index) { self.gate_opens(index, free) } else { Some(free) };
+            let Some(mut start) = start else { continue };
+            busy_until = start + self.occupation(index);
+            if instance.ready < common || !self.is_served(index) {
+                continue;
+            }
+            if self.contention.is_upper_bound() && self.arrivals[index].ingress.is_some() {
+                let others = unforeseen + blocked;
+                let overtaking = self.overtaking(instance, start + others, &instances[position + 1..], widest);
+                start = self.gate_opens(index, start + others + overtaking).unwrap_or(start);
+            }
+            let start = start - instance.origin;
+            let worse = if self.contention.is_upper_bound() { Nanos::max } else { Nanos::min };
+            starts[index] = Some(starts[index].map_or(start, |known| worse(known, start)));
+        }
+    }
+
+    /// The time taken by frames that are expected after `instance` but may get in front of it.
+    fn overtaking(&self, instance: &Instance, start: Nanos, later: &[Instance], widest: Nanos) -> Nanos {
+        let own = &self.arrivals[instance.arrival];
+        let same_speed =
+            own.ingress.is_some_and(|from| self.plan.link_of(from).speed <= self.plan.link_of(self.port).speed);
+        let (mut sum, mut longest_in_line) = (Nanos::ZERO, Nanos::ZERO);
+        for next in later {
+            let other = &self.arrivals[next.arrival];
+            let decided = if self.is_served(next.arrival) { instance.ready } else { start + sum };
+            if next.ready > start + sum + widest {
+                break;
+            }
+            if next.origin + other.soonest > decided {
+                continue;
+            }
+            let in_line = other.ingress == own.ingress && self.is_served(next.arrival);
+            if in_line && other.stream.talker == own.stream.talker {
+                continue;
+            }
+            // Frames that come in over one link are already spaced, so only a longer one holds this one up.
+            if in_line && same_speed && self.plan[self.port].shapers.is_empty() {
+                longest_in_line =
+                    longest_in_line.max(self.occupation(next.arrival) - self.occupation(instance.arrival));
+            } else {
+                sum += self.occupation(next.arrival);
+            }
+        }
+        sum + longest_in_line
+    }
+
+    fn blocked(&self) -> Nanos {
+        if self.contention == Contention::All { blocking(self.plan, self.port, self.priority) } else { Nanos::ZERO }
+    }
+
+    /// How much of a window a frame needs.
+    fn needs(&self, arrival: usize) -> Nanos {
+        let duration = self.plan.link_of(self.port).speed.frame_time(self.arrivals[arrival].stream.size);
+        duration.max(self.plan[self.plan[self.port].device].guard_band.unwrap_or_default())
+    }
+
+    fn gate_opens(&self, arrival: usize, ready: Nanos) -> Option<Nanos> {
+        let Some((schedule, windows)) = &self.gate else { return Some(ready) };
+        let at = in_first_period(self.plan, ready);
+        Some(ready + (schedule.next_start(windows, at, self.needs(arrival))? - at))
+    }
+
+    /// For a frame whose phase in the cycle is unknown.
+    fn start_at_any_phase(&self, arrival: usize, others: Nanos) -> Option<Nanos> {
+        let ready = self.arrivals[arrival].ready;
+        self.gate_opens(arrival, ready)?;
+        if !self.contention.is_upper_bound() {
+            return Some(ready);
+        }
+        let closed = self.gate.as_ref().map_or(Nanos::ZERO, |(schedule, windows)| {
+            let longest = windows.iter().map(|window| window.length).max().unwrap_or_default();
+            let usable = (longest - self.needs(arrival)).max(Nanos(1));
+            let rounds = 1 + (others + self.blocked()).periods(usable);
+            if longest >= schedule.cycle { Nanos::ZERO } else { (schedule.cycle - usable + others) * rounds }
+        });
+        Some(ready + closed + others + self.blocked())
+    }
+}
+
+fn gcd(one: i64, other: i64) -> i64 {
+    if other == 0 { one } else { gcd(other, one % other) }
+}
