@@ -1,12 +1,15 @@
 //! One Ethernet frame as every analysis sees it. It borrows the reader's buffer, so nothing is allocated.
 
+use crate::protocols::Flow;
 use tsndiag_model::{Instant, Mac, Redundancy};
 
 pub mod ethertype {
     pub const IPV4: u16 = 0x0800;
+    pub const ARP: u16 = 0x0806;
     pub const IPV6: u16 = 0x86dd;
     pub const MAC_CONTROL: u16 = 0x8808;
     pub const PROFINET: u16 = 0x8892;
+    pub const MRP: u16 = 0x88e3;
     pub const LLDP: u16 = 0x88cc;
     pub const PTP: u16 = 0x88f7;
 }
@@ -19,6 +22,7 @@ pub struct Frame<'a> {
     pub time: Instant,
     /// True size from the destination address through the FCS, also when the capture cut or left out bytes.
     pub size: u32,
+    /// All zero where the capture leaves it out, as a Linux cooked capture does for all but broadcasts.
     pub dst: Mac,
     pub src: Mac,
     /// The outermost tag.
@@ -36,8 +40,20 @@ pub struct Frame<'a> {
     pub frame_id: Option<u16>,
     /// The cyclic protocol's own counter, where it has one and it was captured.
     pub counter: Option<Counter>,
+    /// The stream that the frame belongs to, as its own protocol names it.
+    pub flow: Option<Flow>,
     pub redundancy: Option<RedundancyTag>,
     pub preemption: Preemption,
+    pub heading: Heading,
+}
+
+/// Which way a frame passed the capturing interface.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Heading {
+    #[default]
+    Unknown,
+    Inbound,
+    Outbound,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

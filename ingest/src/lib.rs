@@ -1,5 +1,6 @@
 //! Captures become frame records, exports become readings, planner files become plans. Knows no symptom.
 
+mod octets;
 pub mod capture;
 pub mod exports;
 mod frame;
@@ -10,4 +11,4 @@ pub mod protocols;
 pub mod ptp;
 pub mod text;
 
-pub use frame::{Counter, Frame, Preemption, RedundancyTag, Udp, VlanTag, ethertype};
+pub use frame::{Counter, Frame, Heading, Preemption, RedundancyTag, Udp, VlanTag, ethertype};

@@ -1,1 +1,133 @@
+//! Streams pcap and pcapng files, plain or compressed, into frames. Memory does not grow with the file.
+//!
+//! Bytes pass through `compression` and `window` to `pcap` or `pcapng`, which cut them into records. `link` takes
+//! off what the capturing device put around each frame, and `ethernet` decodes the frame.
 
+mod compression;
+mod cooked;
+mod ethernet;
+mod fcs;
+mod link;
+mod mpacket;
+mod pcap;
+mod pcapng;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod window;
+
+pub use compression::Compression;
+pub use ethernet::decode;
+pub use summary::{CaptureError, Damage, Fault, Interface, LinkType, Summary, Unused};
+
+use crate::Frame;
+use link::Links;
+use std::io::Read;
+use std::ops::ControlFlow;
+use window::Window;
+
+/// Past one of these, reading stops with a [`Fault`] that names it.
+pub mod limits {
+    /// Bytes in one record or block.
+    pub const RECORD: usize = 16 << 20;
+    /// Interfaces in one file, the ports of measuring devices included.
+    pub const INTERFACES: usize = 256;
+    /// Decompressed bytes for each compressed one, once [`FREE_EXPANSION`] is used up.
+    pub const EXPANSION: u64 = 1_000;
+    /// Decompressed bytes that any file may yield.
+    pub const FREE_EXPANSION: u64 = 256 << 20;
+}
+
+/// How much of a file's start [`sniff`] needs: zstd yields nothing before its first block is whole.
+pub const SNIFF_BYTES: usize = 160 << 10;
+
+const MAGIC_BYTES: usize = 4;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Pcap,
+    Pcapng,
+}
+
+impl Format {
+    fn of(head: &[u8]) -> Option<Self> {
+        if pcapng::starts(head) { Some(Self::Pcapng) } else { pcap::starts(head).then_some(Self::Pcap) }
+    }
+}
+
+/// Tells from a file's first bytes whether it is a capture, looking inside gzip and zstd.
+pub fn sniff(head: &[u8]) -> Option<Format> {
+    match Compression::of(head) {
+        None => Format::of(head),
+        Some(compression) => {
+            let mut magic = [0; MAGIC_BYTES];
+            compression.decoder(head).ok()?.read_exact(&mut magic).ok()?;
+            Format::of(&magic)
+        }
+    }
+}
+
+/// Hands every Ethernet frame of a capture to `sink`, in the order of the file, until the sink breaks.
+///
+/// `input` needs no buffering, and a frame is delivered as soon as its bytes have come. A file that is cut off or
+/// damaged behind its header is no error: the frames before that place are delivered, and [`Summary::damage`] is set.
+pub fn read(
+    mut input: impl Read,
+    mut sink: impl FnMut(&Interface, &Frame<'_>) -> ControlFlow<()>,
+) -> Result<Summary, CaptureError> {
+    read_any(&mut input, &mut sink)
+}
+
+type Sink<'a> = dyn FnMut(&Interface, &Frame<'_>) -> ControlFlow<()> + 'a;
+
+/// Why reading ended before the file did.
+enum Stop {
+    Cancelled,
+    Fault(Fault),
+}
+
+impl From<Fault> for Stop {
+    fn from(fault: Fault) -> Self {
+        Self::Fault(fault)
+    }
+}
+
+fn read_any(input: &mut dyn Read, sink: &mut Sink<'_>) -> Result<Summary, CaptureError> {
+    let mut head = Vec::with_capacity(MAGIC_BYTES);
+    input.take(MAGIC_BYTES as u64).read_to_end(&mut head).map_err(Fault::from)?;
+    if head.is_empty() {
+        return Err(CaptureError::Empty);
+    }
+    let mut whole = head.as_slice().chain(input);
+    match Compression::of(&head) {
+        None => read_plain(&mut whole, None, sink),
+        Some(compression) => read_plain(&mut compression.beside(whole).map_err(Fault::from)?, Some(compression), sink),
+    }
+}
+
+fn read_plain(
+    input: &mut dyn Read,
+    compression: Option<Compression>,
+    sink: &mut Sink<'_>,
+) -> Result<Summary, CaptureError> {
+    let mut window = Window::new(input);
+    let format = Format::of(window.up_to(MAGIC_BYTES)?).ok_or(CaptureError::NotACapture)?;
+    let mut links = Links::new(sink);
+    let mut end = match format {
+        Format::Pcap => pcap::read(&mut window, &mut links),
+        Format::Pcapng => pcapng::read(&mut window, &mut links),
+    };
+    if !matches!(end, Err(Stop::Cancelled)) {
+        end = end.and(links.flush());
+    }
+    let mut summary = links.into_summary(format, compression);
+    match end {
+        Ok(()) => {}
+        Err(Stop::Cancelled) => summary.cancelled = true,
+        Err(Stop::Fault(fault)) if window.offset() == 0 => return Err(fault.into()),
+        Err(Stop::Fault(fault)) => {
+            summary.damage = Some(Damage { offset: window.offset(), records: summary.records, fault });
+        }
+    }
+    Ok(summary)
+}
