@@ -9,6 +9,8 @@ mod quantity;
 mod resolve;
 mod routes;
 mod streams;
+#[cfg(test)]
+mod tests;
 mod values;
 mod write;
 
