@@ -159,7 +159,9 @@ impl<'a> Lldp<'a> {
     }
 
     fn specific(&self, [a, b, c]: [u8; 3], subtype: u8) -> impl Iterator<Item = &'a [u8]> + 'a {
-        tlvs(self.tlvs).filter(|tlv| tlv.0 == ORGANISATION).filter_map(move |tlv| tlv.1.strip_prefix(&[a, b, c, subtype]))
+        tlvs(self.tlvs)
+            .filter(|tlv| tlv.0 == ORGANISATION)
+            .filter_map(move |tlv| tlv.1.strip_prefix(&[a, b, c, subtype]))
     }
 
     fn word(&self, organisation: [u8; 3], subtype: u8) -> Option<u16> {

@@ -1,24 +1,42 @@
 //! Command output, logs, YANG data and tables become readings. The kind of a file is told from its content.
 
+mod ethtool;
 mod frames;
+mod ip;
+mod lldpcli;
+mod paste;
+mod planner;
 mod queuing;
 mod reading;
+mod sections;
+mod table;
+mod tc;
+mod testbench;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod yang;
 
 pub use frames::FrameTable;
 pub use queuing::*;
 pub use reading::*;
+pub use table::field_names as column_fields;
 
 use crate::{linuxptp, text};
 use tsndiag_model::{DeviceId, Mac, Plan};
 
 /// The largest export that is read.
 pub const MAX_BYTES: usize = 256 << 20;
+/// The most lines that an export may have.
+pub const MAX_LINES: usize = 4_000_000;
+/// How many of the lines that were not understood are kept.
+const LISTED: usize = 1000;
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     /// The device that the file belongs to: the name of its folder, or given by a flag.
     pub device: Option<String>,
-    /// Which CSV column holds a field, as (field, header or number from 1).
+    /// Which CSV column holds a field, as (field, header or number from 1). `:us` or another unit may follow.
     pub columns: Vec<(String, String)>,
 }
 
@@ -29,7 +47,7 @@ pub enum Skipped {
     Empty,
     #[error("neither a capture nor text")]
     Binary,
-    #[error("larger than {} MiB, the limit for an export; cut it down to the time of the fault", MAX_BYTES >> 20)]
+    #[error("over the limit of {} MiB or {MAX_LINES} lines for an export; cut it down to the time of the fault", MAX_BYTES >> 20)]
     TooLarge,
     #[error("{0}: it states intent and not a device's state; `tsndiag plan import` turns it into a plan")]
     PlannerFile(&'static str),
@@ -95,11 +113,107 @@ impl Export {
 
 /// Reads one export of any kind.
 pub fn read(file: &str, bytes: &[u8], options: &Options) -> Result<Export, Skipped> {
-    let text = text::plain(&text::decode(bytes));
-    let linuxptp = linuxptp::read((1..).zip(text.lines()));
-    if linuxptp.is_empty() {
-        return Err(Skipped::Unknown);
+    let text = clean(bytes)?;
+    let lines = paste::lines(&text);
+    if let Some(kind) = planner::recognise(&lines) {
+        return Err(Skipped::PlannerFile(kind));
     }
-    let (host, addresses) = (linuxptp.host.clone(), linuxptp.own_addresses.clone());
-    Ok(Export { file: file.to_owned(), device: options.device.clone(), host, addresses, linuxptp, ..Export::default() })
+    let found = table::read(&lines, options).unwrap_or_else(|| paste::read(&lines))?;
+    let unknown = found.unknown.iter().filter_map(|&number| lines.get(number.checked_sub(1)?));
+    Ok(Export {
+        file: file.to_owned(),
+        device: options.device.clone(),
+        not_understood: unknown.take(LISTED).map(|row| row.line()).collect(),
+        not_understood_count: found.unknown.len(),
+        ..found.export
+    })
+}
+
+/// The readings in tc output or YANG data, also where they are part of a planner's file.
+pub fn readings(bytes: &[u8]) -> Result<Vec<Reading>, Skipped> {
+    Ok(paste::read(&paste::lines(&clean(bytes)?))?.export.readings)
+}
+
+fn clean(bytes: &[u8]) -> Result<String, Skipped> {
+    if bytes.len() > MAX_BYTES {
+        return Err(Skipped::TooLarge);
+    }
+    let text = text::decode(bytes);
+    if !text::is_text(&text) {
+        Err(Skipped::Binary)
+    } else if text.trim().is_empty() {
+        Err(Skipped::Empty)
+    } else if text.lines().count() > MAX_LINES {
+        Err(Skipped::TooLarge)
+    } else {
+        Ok(text::plain(&text))
+    }
+}
+
+/// A line of the input.
+#[derive(Clone, Copy, Debug)]
+struct Row<'a> {
+    number: usize,
+    text: &'a str,
+}
+
+impl Row<'_> {
+    fn line(&self) -> Line {
+        Line::new(self.number, self.text)
+    }
+
+    fn states<T>(&self, value: T) -> Stated<T> {
+        Stated { value, line: self.line() }
+    }
+}
+
+/// What the readers have found so far.
+#[derive(Default)]
+struct Found {
+    export: Export,
+    /// The numbers of the lines that were not understood.
+    unknown: std::collections::BTreeSet<usize>,
+}
+
+impl Found {
+    fn add(&mut self, format: &'static str, line: Line, interface: Option<&str>, state: State) {
+        self.recognise(format);
+        self.export.readings.push(Reading { line, interface: interface.map(str::to_owned), state });
+    }
+
+    fn recognise(&mut self, format: &'static str) {
+        if !self.export.formats.contains(&format) {
+            self.export.formats.push(format);
+        }
+    }
+
+    fn pass_over(&mut self, row: &Row<'_>) {
+        self.unknown.insert(row.number);
+    }
+
+    fn note(&mut self, note: impl Into<String>) {
+        const MOST: usize = 20;
+        let note = note.into();
+        if self.export.notes.len() < MOST && !self.export.notes.contains(&note) {
+            self.export.notes.push(note);
+        }
+    }
+}
+
+/// A decimal number, or a hexadecimal one after `0x`.
+fn integer<T: TryFrom<u64>>(text: &str) -> Option<T> {
+    let text = text.trim();
+    let value = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
+        Some(digits) => u64::from_str_radix(digits, 16),
+        None => text.parse(),
+    };
+    value.ok()?.try_into().ok()
+}
+
+fn switch(text: &str) -> Option<bool> {
+    match text.split_whitespace().next()?.to_ascii_lowercase().as_str() {
+        "on" | "yes" | "true" | "1" | "enabled" => Some(true),
+        "off" | "no" | "false" | "0" | "disabled" => Some(false),
+        _ => None,
+    }
 }

@@ -14,7 +14,9 @@ pub struct Line {
 impl Line {
     pub(crate) fn new(number: usize, text: &str) -> Self {
         const KEPT: usize = 200;
-        let words = text.split_whitespace().flat_map(|word| std::iter::once(' ').chain(word.chars()));
+        let start = text.trim_start();
+        let start = start.char_indices().nth(4 * KEPT).and_then(|(end, _)| start.get(..end)).unwrap_or(start);
+        let words = start.split_whitespace().flat_map(|word| std::iter::once(' ').chain(word.chars()));
         Self { number, text: words.skip(1).take(KEPT).collect() }
     }
 }
