@@ -3,8 +3,8 @@
 use crate::escape::{fence, markdown as text};
 use crate::table::{self, Table};
 use crate::words::{capitalised, percent, pointer};
-use tsndiag_reasoner::Cause;
 use crate::{Diagnosis, FindingId, printable, printable_lines};
+use tsndiag_reasoner::Cause;
 use tsndiag_symptoms::Status;
 
 /// A ticket with thousands of rows helps nobody; the CSV report has them all.
@@ -33,16 +33,28 @@ pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
         out += &findings(diagnosis, heading, &diagnosis.ids(status), verbose);
     }
     let inputs = diagnosis.inputs.iter().map(|input| {
-        vec![input.path.clone(), input.status.word().to_owned(), input.details(), input.sha256.clone().unwrap_or_default()]
+        vec![
+            input.path.clone(),
+            input.status.word().to_owned(),
+            input.details(),
+            input.sha256.clone().unwrap_or_default(),
+        ]
     });
-    let inputs =
-        Table { title: "Inputs", header: &["File", "Status", "Content", "SHA-256"], first_number: 4, rows: inputs.collect() };
+    let inputs = Table {
+        title: "Inputs",
+        header: &["File", "Status", "Content", "SHA-256"],
+        first_number: 4,
+        rows: inputs.collect(),
+    };
     let most = if verbose { usize::MAX } else { MOST_ROWS };
-    out + &grid(&table::streams(diagnosis), most) + &grid(&table::latencies(diagnosis), most) + &grid(&inputs, usize::MAX)
+    out + &grid(&table::streams(diagnosis), most)
+        + &grid(&table::latencies(diagnosis), most)
+        + &grid(&inputs, usize::MAX)
 }
 
 fn details(diagnosis: &Diagnosis, cause: &Cause, verbose: bool) -> String {
-    let mut out = cause.setting.iter().map(|setting| format!("\n{}\n", text(&capitalised(setting)))).collect::<String>();
+    let mut out =
+        cause.setting.iter().map(|setting| format!("\n{}\n", text(&capitalised(setting)))).collect::<String>();
     out.extend(crate::words::candidates(cause).map(|candidates| format!("\n{}\n", text(&candidates))));
     out += &findings(diagnosis, "### Evidence", &diagnosis.evidence(cause), verbose);
     out += &findings(diagnosis, "### Consequences", &diagnosis.consequences(cause), verbose);
@@ -63,7 +75,9 @@ fn findings(diagnosis: &Diagnosis, heading: &str, ids: &[FindingId], verbose: bo
     for group in diagnosis.fold(ids, verbose) {
         let label = text(&capitalised(diagnosis.label(&group.worst.class)));
         out += &format!("- **{label}:** {}\n", text(&group.sentence()));
-        for (place, detail) in group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(pointer) {
+        for (place, detail) in
+            group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(pointer)
+        {
             let detail = if detail.is_empty() { String::new() } else { format!(": {}", code(detail)) };
             out += &format!("  - {}{detail}\n", text(&place));
         }
@@ -87,7 +101,8 @@ fn grid(table: &Table, most: usize) -> String {
     if table.rows.is_empty() {
         return String::new();
     }
-    let rule: String = (0..table.header.len()).map(|column| if column < table.first_number { "---|" } else { "--:|" }).collect();
+    let rule: String =
+        (0..table.header.len()).map(|column| if column < table.first_number { "---|" } else { "--:|" }).collect();
     let mut out = format!("\n## {}\n\n| {} |\n|{rule}\n", table.title, table.header.join(" | "));
     for row in table.rows.iter().take(most) {
         out += &format!("| {} |\n", row.iter().map(|cell| text(cell)).collect::<Vec<_>>().join(" | "));

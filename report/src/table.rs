@@ -46,7 +46,9 @@ impl Table {
         let header = self.header.iter().map(|cell| printable(cell)).collect::<Vec<_>>();
         let rows = self.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect());
         let lines: Vec<Vec<_>> = std::iter::once(header).chain(rows).collect();
-        let widest = |column| lines.iter().filter_map(|line| line.get(column)).map(|cell: &std::borrow::Cow<'_, str>| cell.width()).max();
+        let widest = |column| {
+            lines.iter().filter_map(|line| line.get(column)).map(|cell: &std::borrow::Cow<'_, str>| cell.width()).max()
+        };
         let widths: Vec<usize> = (0..self.header.len()).filter_map(widest).collect();
         let line = |cells: &Vec<std::borrow::Cow<'_, str>>| {
             let padded = cells.iter().zip(&widths).enumerate().map(|(column, (cell, width))| {

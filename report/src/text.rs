@@ -1,8 +1,8 @@
 //! The report for a terminal: the verdict, each cause with evidence and action, then what stayed open.
 
 use crate::words::{capitalised, count, instant, percent, pointer, wrap};
-use tsndiag_reasoner::{Cause, NextCheck};
 use crate::{Diagnosis, FindingId, InputStatus, Verdict, escape, printable, table};
+use tsndiag_reasoner::{Cause, NextCheck};
 use tsndiag_symptoms::Status;
 use unicode_width::UnicodeWidthStr;
 
@@ -100,7 +100,8 @@ pub fn render(diagnosis: &Diagnosis, style: TextStyle) -> String {
 
 fn causes(page: &mut Page, diagnosis: &Diagnosis) {
     let in_full = diagnosis.reasoning.causes.iter().enumerate();
-    let in_full = in_full.take_while(|(rank, cause)| page.style.verbose || *rank == 0 || cause.probability >= 0.25).count();
+    let in_full =
+        in_full.take_while(|(rank, cause)| page.style.verbose || *rank == 0 || cause.probability >= 0.25).count();
     for (rank, cause) in diagnosis.reasoning.causes.iter().enumerate() {
         let title = diagnosis.title(cause, if page.style.verbose { usize::MAX - 1 } else { MOST_PLACES });
         let title = format!("{title} ({})", percent(cause.probability));
@@ -188,7 +189,8 @@ fn in_order(page: &mut Page, diagnosis: &Diagnosis) {
         section(page, diagnosis, "In order", &ids);
         section(page, diagnosis, "Measured", &diagnosis.ids(Status::Measured));
     } else if !ids.is_empty() {
-        let named = |group: &crate::Group<'_>| format!("{} ({})", diagnosis.label(&group.worst.class), group.others.len() + 1);
+        let named =
+            |group: &crate::Group<'_>| format!("{} ({})", diagnosis.label(&group.worst.class), group.others.len() + 1);
         page.heading("In order");
         page.say("  ", ink::PLAIN, &diagnosis.fold(&ids, false).iter().map(named).collect::<Vec<_>>().join(", "));
     }
@@ -201,7 +203,11 @@ fn next_check(page: &mut Page, check: &NextCheck) {
         page.verbatim("    ", ink::CYAN, command);
     }
     for (outcome, answer) in [("If it shows the fault", &check.if_fault), ("If it is in order", &check.if_ok)] {
-        page.verbatim("  ", ink::DIM, &format!("{outcome}, add {} {}", answer.flag(), escape::shell(&answer.to_string())));
+        page.verbatim(
+            "  ",
+            ink::DIM,
+            &format!("{outcome}, add {} {}", answer.flag(), escape::shell(&answer.to_string())),
+        );
     }
 }
 
@@ -219,12 +225,17 @@ fn inputs(page: &mut Page, diagnosis: &Diagnosis) {
     page.hang((ink::BOLD, "Inputs: "), ink::PLAIN, &diagnosis.inputs_in_brief());
     let verbose = page.style.verbose;
     let notable = diagnosis.inputs.iter();
-    let notable: Vec<_> = notable.filter(|it| verbose || it.reason.is_some() || !it.not_understood.is_empty()).collect();
+    let notable: Vec<_> =
+        notable.filter(|it| verbose || it.reason.is_some() || !it.not_understood.is_empty()).collect();
     let is_listing = notable.iter().any(|input| !input.not_understood.is_empty());
     let shown = if verbose || is_listing { notable.len() } else { 2 * MOST_NOTES };
     for input in notable.iter().take(shown) {
         let ink = if input.status == InputStatus::Read { ink::PLAIN } else { ink::YELLOW };
-        page.hang((ink, &format!("  {:<8}", input.status.word())), ink::PLAIN, &format!("{}: {}", input.path, input.details()));
+        page.hang(
+            (ink, &format!("  {:<8}", input.status.word())),
+            ink::PLAIN,
+            &format!("{}: {}", input.path, input.details()),
+        );
         for line in &input.not_understood {
             page.verbatim(&format!("{:>14}: ", line.line), ink::DIM, &line.text);
         }

@@ -100,7 +100,8 @@ pub fn pointer(evidence: &Evidence) -> (String, &str) {
 
 /// The subclasses that the evidence does not tell apart.
 pub fn candidates(cause: &Cause) -> Option<String> {
-    let names: Vec<_> = cause.candidates.iter().map(|it| format!("{} ({})", it.label, percent(it.probability))).collect();
+    let names: Vec<_> =
+        cause.candidates.iter().map(|it| format!("{} ({})", it.label, percent(it.probability))).collect();
     (!names.is_empty()).then(|| format!("More exactly: {}", listed(&names, 4, "or")))
 }
 
@@ -152,7 +153,8 @@ impl Diagnosis {
         let mut groups: Vec<Group<'_>> = Vec::new();
         let mut positions: HashMap<&str, usize> = HashMap::new();
         for (id, finding) in ids.iter().filter_map(|&id| Some((id, self.finding(id)?))) {
-            let position = if unfolded { groups.len() } else { *positions.entry(&finding.class).or_insert(groups.len()) };
+            let position =
+                if unfolded { groups.len() } else { *positions.entry(&finding.class).or_insert(groups.len()) };
             match groups.get_mut(position) {
                 None => groups.push(Group { id, worst: finding, others: Vec::new() }),
                 Some(group) if excess(finding) > excess(group.worst) => {
@@ -172,7 +174,11 @@ impl Diagnosis {
         let passed = self.ids(Status::InOrder).len();
         match self.verdict() {
             Verdict::Faulty => {
-                let causes = if likely == 0 { count(self.reasoning.causes.len(), "possible cause") } else { count(likely, "likely cause") };
+                let causes = if likely == 0 {
+                    count(self.reasoning.causes.len(), "possible cause")
+                } else {
+                    count(likely, "likely cause")
+                };
                 match self.reasoning.unexplained.len() {
                     0 => format!("{causes} for {symptoms}"),
                     open => format!("{causes} for {symptoms}, {open} of them unexplained"),
@@ -201,7 +207,8 @@ impl Diagnosis {
 
     /// `2 captures with 19,310 frames, no plan`.
     pub fn inputs_in_brief(&self) -> String {
-        let used = |kind| self.inputs.iter().filter(move |it| it.kind == Some(kind) && it.status != InputStatus::Skipped);
+        let used =
+            |kind| self.inputs.iter().filter(move |it| it.kind == Some(kind) && it.status != InputStatus::Skipped);
         let mut parts = Vec::new();
         if let captures @ 1.. = used(InputKind::Capture).count() {
             let frames: u64 = used(InputKind::Capture).filter_map(|input| input.frames).sum();

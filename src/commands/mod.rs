@@ -1,5 +1,7 @@
 //! The command line. Each subcommand has a file with its `Args` and `run(Args) -> Result<ExitCode>`.
 
+mod analyze;
+mod args;
 mod shell;
 
 use crate::error::Result;
@@ -29,12 +31,14 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Analyze(analyze::Args),
     Completions(shell::CompletionsArgs),
     Man(shell::ManArgs),
 }
 
 fn dispatch(command: Command) -> Result<ExitCode> {
     match command {
+        Command::Analyze(args) => analyze::run(args),
         Command::Completions(args) => shell::completions(args),
         Command::Man(args) => shell::man(args),
     }

@@ -19,10 +19,19 @@ impl From<&Diagnosis> for Report {
             label: cause.label.clone(),
             probability: rounded(cause.probability),
             location: diagnosis.location(cause),
-            candidates: cause.candidates.iter().map(|it| Candidate { class: it.class.clone(), probability: rounded(it.probability) }).collect(),
+            candidates: cause
+                .candidates
+                .iter()
+                .map(|it| Candidate { class: it.class.clone(), probability: rounded(it.probability) })
+                .collect(),
             setting: cause.setting.clone(),
             actions: cause.actions.iter().map(|action| action.text.clone()).collect(),
-            commands: cause.actions.iter().filter(|it| it.command.is_some() || it.confirm.is_some()).map(Command::from).collect(),
+            commands: cause
+                .actions
+                .iter()
+                .filter(|it| it.command.is_some() || it.confirm.is_some())
+                .map(Command::from)
+                .collect(),
             evidence: indices(&diagnosis.evidence(cause)),
             consequences: indices(&diagnosis.consequences(cause)),
             against: cause.against.iter().filter_map(|&id| Some(diagnosis.finding(id)?.summary.clone())).collect(),
@@ -162,4 +171,3 @@ impl From<&symptoms::LatencyRow> for Latency {
         }
     }
 }
-

@@ -156,8 +156,16 @@ pub struct Span {
 #[serde(untagged)]
 pub enum Evidence {
     /// Example frame numbers, and a Wireshark display filter for all frames concerned.
-    Frames { file: String, frames: Vec<u64>, filter: String },
-    Line { file: String, line: usize, text: String },
+    Frames {
+        file: String,
+        frames: Vec<u64>,
+        filter: String,
+    },
+    Line {
+        file: String,
+        line: usize,
+        text: String,
+    },
 }
 
 /// One stream at one tap.
