@@ -1,0 +1,67 @@
+use super::*;
+use crate::vocabulary::{LABEL, PRIOR};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const HEADER: &str =
+    "Prefix: : <https://w3id.org/tsndiag/ontology#>\nPrefix: swrlb: <http://www.w3.org/2003/11/swrlb#>\n";
+
+fn load(text: &str) -> Result<KnowledgeBase, LoadError> {
+    let core = Source::shipped(&[]).swap_remove(0);
+    KnowledgeBase::load(&[core, Source::new("own.omn", format!("{HEADER}{text}"))])
+}
+
+#[test]
+fn entities_and_rules_know_their_file_and_line() {
+    let kb = load("# Class: Not\nClass: A Annotations: rdfs:label \"Rule: \\\"a\\\"\n  b\"\n\nRule: A(?x) -> Port(?x)").unwrap();
+    let class = kb.named("A").unwrap();
+    assert_eq!(kb.entity(class).unwrap().origin.to_string(), "own.omn:4");
+    assert_eq!(kb.text(class, LABEL), Some("Rule: \"a\" b"));
+    assert_eq!(kb.rules[0].origin.line, 7);
+    assert_eq!(kb.named("Not"), None);
+}
+
+#[test]
+fn a_later_file_overrides_a_number() {
+    let kb = load("Individual: a Annotations: prior 0.1\nIndividual: a Facts: prior 2e-3f").unwrap();
+    assert_eq!(kb.inherited_number(kb.named("a").unwrap(), PRIOR), Some(0.002));
+}
+
+#[test]
+fn what_cannot_be_used_is_refused_by_name_with_its_line() {
+    let nested = format!("Class: A SubClassOf: {}Port{}", "(".repeat(5000), ")".repeat(5000));
+    let chained = format!("Class: A SubClassOf: {}Port", "portOf some ".repeat(5000));
+    for (text, message) in [
+        ("Class: A SubClassOf: portOf some Device", "ObjectSomeValuesFrom is not supported"),
+        ("ObjectProperty: p Characteristics: Reflexive", "ReflexiveObjectProperty is not supported"),
+        ("Individual: a SameAs: b", "SameIndividual is not supported"),
+        ("Rule: Port(?p), swrlb:matches(?p, \"a\") -> Link(?p)", "the built-in swrlb:matches is not supported"),
+        ("Rule: Port(?p) -> portOf(?p, ?d)", "unsafe variable ?d"),
+        ("Rule: Port(?p), swrlb:lessThan(?a, 3) -> Link(?p)", "unsafe variable ?a"),
+        ("Rule: Prot(?p) -> Link(?p)", "unknown class `Prot`; did you mean `Port`?"),
+        ("Rule: Port(?p), measured(?p, ?a, ?b) -> Link(?p)", "`measured` is no built-in"),
+        ("Rule: Port(?p) -> hasCause(?p, Link)", "`Link` is declared as class but used as individual"),
+        ("Individual: a Annotations: prior 3", "prior is 3; it must be a number between 0 and 1"),
+        ("Class: A SubClassOf: , B", "not Manchester syntax at `, B`"),
+        ("Class: A Annotations: rdfs:label \"a", "this string is never closed"),
+        ("Class: nowhere:A", "prefix"),
+        (&nested, "nested more than"),
+        (&chained, "nested more than"),
+    ] {
+        let error = load(&format!("\n{text}\nClass: Z")).unwrap_err().to_string();
+        assert!(error.starts_with("own.omn:4: ") && error.contains(message), "{message}: {error}");
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #[test]
+    fn no_text_makes_the_loader_panic(text in concat!(
+        r#"((Class|Rule|Individual|ObjectProperty|Annotations|SubClassOf|Facts|InverseOf): |inverse|not|[a-c]|\?x|"#,
+        r#"a\(\?x\)|b\(\?x, 1\)| -> |[ \n(),"\\#<>é]){0,24}"#
+    )) {
+        let lines = text.lines().count() + 3;
+        let (_, refused) = KnowledgeBase::load_readable(&[Source::new("own.omn", format!("{HEADER}{text}"))]);
+        prop_assert!(refused.iter().all(|problem| (1..=lines).contains(&problem.origin.line)));
+    }
+}
