@@ -1,7 +1,7 @@
 //! The forms of a report.
 
 use std::path::Path;
-use tsndiag_report::{Diagnosis, TextStyle, csv, json, markdown as html, markdown, text};
+use tsndiag_report::{Diagnosis, TextStyle, csv, html, json, markdown, text};
 
 /// The forms of a report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -147,6 +147,11 @@ impl Diagnosis {
         self.labels.get(class).map_or(class, String::as_str)
     }
 
+    /// The files that were used.
+    pub fn input_paths(&self) -> impl Iterator<Item = &std::path::Path> {
+        self.inputs.iter().filter(|input| input.kind.is_some()).map(|input| input.path.as_ref())
+    }
+
     pub fn has_plan(&self) -> bool {
         !self.plan.devices.is_empty()
     }

@@ -37,6 +37,20 @@ pub fn capitalised(text: &str) -> String {
     characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
 }
 
+/// At most `width` cells of a terminal, with `…` where it was cut. Control characters are spelled out.
+pub fn shortened(text: &str, width: usize) -> String {
+    let text = crate::printable(text);
+    if text.width() <= width {
+        return text.into_owned();
+    }
+    let mut used = 0;
+    let fits = |character: &char| {
+        used += character.width().unwrap_or(0);
+        used < width
+    };
+    text.chars().take_while(fits).chain((width > 0).then_some('…')).collect()
+}
+
 /// `a`, `a or b`, `a, b, c or 4 more`.
 pub fn listed(names: &[impl AsRef<str>], most: usize, conjunction: &str) -> String {
     let shown = if names.len() > most + 1 { most } else { names.len() };

@@ -179,7 +179,7 @@ impl ReportArgs {
     /// Returns the exit status for the verdict.
     pub fn write(&self, mut diagnosis: Diagnosis) -> Result<ExitCode> {
         if let Some(path) = &self.output {
-            inputs::refuse_to_overwrite(&diagnosis.inputs, path)?;
+            inputs::refuse_to_overwrite(diagnosis.input_paths(), path)?;
         }
         if !self.not_understood {
             diagnosis.inputs.iter_mut().for_each(|input| input.not_understood.clear());

@@ -112,9 +112,14 @@ impl File {
         Ok(text::decode(&bytes))
     }
 
+    /// The first lines, to tell what kind of text this is.
+    pub(crate) fn head(&self) -> String {
+        text::decode(&self.first_bytes(4 * HEAD).unwrap_or_default())
+    }
+
     pub(super) fn looks_like_a_plan(&self) -> bool {
-        let head = text::decode(&self.first_bytes(4 * HEAD).unwrap_or_default());
-        head.lines()
+        self.head()
+            .lines()
             .any(|line| ["[[device]]", "[[link]]", "[[stream]]"].iter().any(|table| line.trim().starts_with(table)))
     }
 

@@ -216,10 +216,8 @@ fn is_same_file(one: &Path, other: &Path) -> bool {
 }
 
 /// Inputs are never changed, so an output must not be one of them.
-pub(crate) fn refuse_to_overwrite(inputs: &[Input], output: &Path) -> Result<()> {
-    let is_input =
-        |input: &Input| input.kind.is_some() && input.path != "-" && is_same_file(Path::new(&input.path), output);
-    if inputs.iter().any(is_input) {
+pub(crate) fn refuse_to_overwrite<'a>(inputs: impl IntoIterator<Item = &'a Path>, output: &Path) -> Result<()> {
+    if output.is_file() && inputs.into_iter().any(|input| is_same_file(input, output)) {
         return Err(Error::in_file(output, "this is an input, and inputs are never overwritten"));
     }
     Ok(())

@@ -216,6 +216,19 @@ pub fn render(diagnosis: &Diagnosis) -> String {
     pretty(&Report::from(diagnosis))
 }
 
+/// Reads a saved report. The error says what is wrong with it.
+pub fn read(text: &str) -> Result<Report, String> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let damaged = |error| format!("not a report of tsndiag: {error}");
+    match serde_json::from_str::<Versioned>(text).map_err(damaged)?.version {
+        VERSION => serde_json::from_str(text).map_err(damaged),
+        other => Err(format!("the report has version {other}, and this tsndiag reads version {VERSION}")),
+    }
+}
+
 pub fn schema() -> String {
     let settings = schemars::generate::SchemaSettings::draft2020_12().for_serialize();
     pretty(&settings.into_generator().into_root_schema_for::<Report>())

@@ -1,0 +1,176 @@
+//! Whether a repair worked: what went, what stayed and what is new between two reports.
+
+use crate::json::{self, Cause, Finding, Report};
+use crate::text::{Page, ink};
+use crate::words::{LIKELY, capitalised, count, listed, percent};
+use crate::{TextStyle, Verdict};
+use serde::Serialize;
+use std::collections::{BTreeMap, HashSet};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Outcome {
+    Repaired,
+    PartlyRepaired,
+    NotRepaired,
+    /// Something is wrong that was not before.
+    NewFault,
+    /// The second case does not show what the first did, but it could not have.
+    CannotTell,
+    StillHealthy,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Comparison {
+    version: u32,
+    pub outcome: Outcome,
+    before: Verdict,
+    after: Verdict,
+    causes: Changes<Cause>,
+    symptoms: Changes<Finding>,
+}
+
+#[derive(Clone, Debug, Default, Serialize)]
+struct Changes<T> {
+    gone: Vec<T>,
+    /// As they are now.
+    stayed: Vec<T>,
+    new: Vec<T>,
+    /// Absent from the second case, which did not look where they had shown.
+    not_checked_again: Vec<T>,
+}
+
+/// What makes two symptoms the same, whatever their numbers.
+fn identity(symptom: &Finding) -> (&str, Option<&String>, Option<&String>, Option<&Vec<String>>) {
+    (&symptom.class, symptom.stream.as_ref(), symptom.tap.as_ref(), symptom.places.get("observedAt"))
+}
+
+fn is_same_fault(one: &Cause, other: &Cause) -> bool {
+    let is_anywhere = one.location.is_empty() || other.location.is_empty();
+    one.class == other.class && (is_anywhere || one.location.iter().any(|place| other.location.contains(place)))
+}
+
+/// The causes that a report stands by.
+fn held(report: &Report) -> impl Iterator<Item = &Cause> {
+    report.causes.iter().enumerate().filter(|(rank, cause)| *rank == 0 || cause.probability >= LIKELY).map(|(_, it)| it)
+}
+
+/// Whether `after` holds the measurement that had shown `symptom`.
+fn looked_again(symptom: &Finding, before: &Report, after: &Report) -> bool {
+    let is_about = |it: &Finding| {
+        it.class == symptom.class
+            && (it.stream.is_none() || it.stream == symptom.stream)
+            && (it.tap.is_none() || it.tap == symptom.tap)
+    };
+    let has_tap = |report: &Report, tap| report.inputs.iter().any(|input| input.taps.contains(tap));
+    let device_of = |file: &String| before.inputs.iter().find(|input| input.path == *file)?.device.as_ref();
+    let mut devices = symptom.evidence.iter().filter_map(|evidence| match evidence {
+        json::Evidence::Line { file, .. } => device_of(file),
+        json::Evidence::Frames { .. } => None,
+    });
+    after.verdict != Verdict::Inconclusive
+        && !after.not_checked.iter().any(is_about)
+        && symptom.tap.as_ref().is_none_or(|tap| !has_tap(before, tap) || has_tap(after, tap))
+        && (symptom.tap.is_none() || after.inputs.iter().any(|input| input.frames.is_some_and(|frames| frames > 0)))
+        && devices.all(|device| after.inputs.iter().any(|input| input.device.as_ref() == Some(device)))
+}
+
+impl Comparison {
+    pub fn new(before: &Report, after: &Report) -> Self {
+        let (earlier, later): (HashSet<_>, HashSet<_>) =
+            (before.symptoms.iter().map(identity).collect(), after.symptoms.iter().map(identity).collect());
+        let is_gone = |symptom: &Finding| !later.contains(&identity(symptom)) && looked_again(symptom, before, after);
+        let (mut symptoms, mut causes) = (Changes::default(), Changes::default());
+        (symptoms.stayed, symptoms.new) =
+            after.symptoms.iter().cloned().partition(|it| earlier.contains(&identity(it)));
+        (symptoms.gone, symptoms.not_checked_again) =
+            before.symptoms.iter().filter(|it| !later.contains(&identity(it))).cloned().partition(is_gone);
+        (causes.stayed, causes.new) =
+            held(after).cloned().partition(|now| before.causes.iter().any(|then| is_same_fault(then, now)));
+        let absent = held(before).filter(|then| !held(after).any(|now| is_same_fault(then, now)));
+        (causes.gone, causes.not_checked_again) = absent
+            .cloned()
+            .partition(|cause| cause.evidence.iter().filter_map(|&index| before.symptoms.get(index)).any(is_gone));
+        let is_open = !causes.not_checked_again.is_empty()
+            || (before.causes.is_empty() && !symptoms.not_checked_again.is_empty());
+        let outcome = match after.verdict {
+            _ if !causes.new.is_empty() && (!causes.stayed.is_empty() || !is_open) => Outcome::NewFault,
+            Verdict::Faulty if causes.gone.is_empty() => Outcome::NotRepaired,
+            Verdict::Faulty => Outcome::PartlyRepaired,
+            Verdict::Inconclusive if !symptoms.stayed.is_empty() => Outcome::NotRepaired,
+            Verdict::Inconclusive => Outcome::CannotTell,
+            Verdict::Healthy if is_open => Outcome::CannotTell,
+            Verdict::Healthy if before.symptoms.is_empty() => Outcome::StillHealthy,
+            Verdict::Healthy => Outcome::Repaired,
+        };
+        Self { version: json::VERSION, outcome, before: before.verdict, after: after.verdict, causes, symptoms }
+    }
+
+    pub fn exit_status(&self) -> u8 {
+        if self.outcome == Outcome::CannotTell { Verdict::Inconclusive } else { self.after }.exit_status()
+    }
+
+    pub fn json(&self) -> String {
+        json::pretty(self)
+    }
+
+    pub fn text(&self, style: TextStyle) -> String {
+        let mut page = Page { style, out: String::new() };
+        let headline = match self.outcome {
+            Outcome::Repaired => (ink::GREEN, "REPAIRED: "),
+            Outcome::StillHealthy => (ink::GREEN, "NO FAULT: "),
+            Outcome::PartlyRepaired => (ink::YELLOW, "PARTLY REPAIRED: "),
+            Outcome::CannotTell => (ink::YELLOW, "CANNOT TELL: "),
+            Outcome::NotRepaired => (ink::RED, "NOT REPAIRED: "),
+            Outcome::NewFault => (ink::RED, "NEW FAULT: "),
+        };
+        page.hang(headline, ink::PLAIN, &format!("{} before, {} after", self.before.word(), self.after.word()));
+        let (causes, symptoms) = (&self.causes, &self.symptoms);
+        for (title, causes, symptoms) in [
+            ("New", &causes.new, &symptoms.new),
+            ("Stayed", &causes.stayed, &symptoms.stayed),
+            ("Gone", &causes.gone, &symptoms.gone),
+            (
+                "Not checked again: the second case lacks the measurement that showed these",
+                &causes.not_checked_again,
+                &symptoms.not_checked_again,
+            ),
+        ] {
+            if !causes.is_empty() || !symptoms.is_empty() {
+                page.heading(title);
+                list(&mut page, causes, symptoms);
+            }
+        }
+        page.out
+    }
+}
+
+fn list(page: &mut Page, causes: &[Cause], symptoms: &[Finding]) {
+    let name = |label: &str, class: &str| capitalised(if label.is_empty() { class } else { label });
+    for cause in causes {
+        let at =
+            if cause.location.is_empty() { String::new() } else { format!(" at {}", listed(&cause.location, 6, "or")) };
+        page.say(
+            "  ",
+            ink::BOLD,
+            &format!("{}{at} ({})", name(&cause.label, &cause.class), percent(cause.probability)),
+        );
+        cause.setting.iter().for_each(|setting| page.say("    ", ink::PLAIN, &capitalised(setting)));
+    }
+    let mut by_class: BTreeMap<String, Vec<&Finding>> = BTreeMap::new();
+    symptoms.iter().for_each(|symptom| by_class.entry(name(&symptom.label, &symptom.class)).or_default().push(symptom));
+    for (label, symptoms) in by_class {
+        match symptoms.as_slice() {
+            [first, _, ..] if !page.style.verbose => {
+                page.say(
+                    "  - ",
+                    ink::PLAIN,
+                    &format!("{label}, {}. One: {}", count(symptoms.len(), "time"), first.summary),
+                );
+            }
+            all => {
+                all.iter().for_each(|symptom| page.say("  - ", ink::PLAIN, &format!("{label}: {}", symptom.summary)))
+            }
+        }
+    }
+}
