@@ -1,20 +1,48 @@
+//! Planned streams at planned taps. Every stream at every tap is a probe of the path that it came along.
+
+mod clock;
+mod gates;
+mod incident;
+mod latency;
+mod link;
+mod load;
+mod locate;
+mod loss;
+mod presence;
+mod record;
+mod scene;
+mod shaper;
+mod stats;
+mod surplus;
+mod tables;
+mod tagging;
+mod tally;
+mod timing;
+mod topology;
+mod view;
+
+pub(crate) use record::{Observed, Observer};
+
 use crate::{Case, Measurements};
-use tsndiag_ingest::Frame;
-use tsndiag_model::{Plan, TapId};
 
-pub(crate) struct Observer<'a>(&'a Plan);
-pub(crate) struct Observed;
-
-impl<'a> Observer<'a> {
-    pub(crate) fn new(plan: &'a Plan, _tap: Option<TapId>) -> Self {
-        Self(plan)
+pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
+    if case.plan.streams.is_empty() {
+        return;
     }
-    pub(crate) fn observe(&mut self, _frame: &Frame<'_>) -> bool {
-        false
-    }
-    pub(crate) fn snapshot(&self) -> Observed {
-        Observed
-    }
+    let findings = &mut out.findings;
+    let scene = scene::Scene::new(case, findings);
+    let latencies = latency::measure(&scene);
+    let courses = timing::judge(&scene, &latencies, findings);
+    timing::report(&scene, &courses, findings);
+    gates::check(&scene, findings);
+    link::check(&scene, findings);
+    shaper::check(&scene, findings);
+    presence::check(&scene, findings);
+    loss::check(&scene, &courses, findings);
+    surplus::check(&scene, findings);
+    tagging::check(&scene, findings);
+    load::check(&scene, findings);
+    out.streams.extend(tables::streams(&scene, &courses));
+    out.cycles.extend(tables::cycles(&scene, &courses));
+    out.latencies.extend(latencies.into_iter().map(|latency| latency.row));
 }
-
-pub(crate) fn check(_case: &Case<'_>, _out: &mut Measurements) {}

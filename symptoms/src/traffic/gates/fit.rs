@@ -1,0 +1,178 @@
+//! Tries altered gates on the frames that left a port.
+
+use super::Departure;
+use crate::traffic::stats::{Sorted, share};
+use tsndiag_model::{Instant, Nanos, Priorities, Schedule, Window};
+
+/// The share of each priority's frames that a fit must admit.
+const FITTING: f64 = 0.97;
+
+pub(super) struct Layout<'a> {
+    pub schedule: &'a Schedule,
+    pub windows: Vec<Vec<Window>>,
+    pub tolerance: Nanos,
+}
+
+/// How far a frame lies outside the nearest of the windows.
+pub(in crate::traffic) fn outside_by(
+    schedule: &Schedule,
+    windows: &[Window],
+    start: Instant,
+    duration: Nanos,
+) -> Nanos {
+    let phase = schedule.phase(start);
+    let distance = |window: &Window| {
+        let into = (phase - window.start).modulo(schedule.cycle);
+        let overrun = if window.length >= schedule.cycle { Nanos::ZERO } else { into + duration - window.length };
+        overrun.max(Nanos::ZERO).min(schedule.cycle - into)
+    };
+    windows.iter().map(distance).min().unwrap_or(schedule.cycle)
+}
+
+pub(super) fn priorities(frames: &[Departure]) -> Priorities {
+    frames.iter().map(|frame| frame.priority).collect()
+}
+
+impl<'a> Layout<'a> {
+    pub fn new(schedule: &'a Schedule, tolerance: Nanos) -> Self {
+        Self { schedule, windows: (0..8).map(|priority| schedule.windows(priority)).collect(), tolerance }
+    }
+
+    pub fn windows_of(&self, priority: u8) -> &[Window] {
+        &self.windows[usize::from(priority & 7)]
+    }
+
+    /// The longest time for which any gate is closed in a cycle; a tap that cannot resolve it sees nothing.
+    pub fn longest_closed(&self) -> Option<Nanos> {
+        let open = |windows: &Vec<Window>| windows.iter().map(|window| window.length).sum::<Nanos>();
+        self.windows.iter().map(|windows| self.schedule.cycle - open(windows)).max()
+    }
+
+    pub fn admits(&self, frame: &Departure) -> bool {
+        self.admits_as(frame, frame.priority, Nanos::ZERO)
+    }
+
+    fn admits_as(&self, frame: &Departure, priority: u8, shift: Nanos) -> bool {
+        outside_by(self.schedule, self.windows_of(priority), frame.start - shift, frame.duration) <= self.tolerance
+    }
+
+    fn admits_all(&self, frames: &[Departure], priority: u8, admits: impl Fn(&Departure) -> bool) -> bool {
+        let own = || frames.iter().filter(|frame| frame.priority == priority);
+        share(own().filter(|frame| admits(frame)).count(), own().count()) >= FITTING
+    }
+
+    fn starts_at_opening(&self, frame: &Departure, priority: u8, shift: Nanos) -> bool {
+        let phase = self.schedule.phase(frame.start - shift);
+        let opens = |window: &Window| (phase - window.start).centred(self.schedule.cycle).abs() <= self.tolerance;
+        self.windows_of(priority).iter().any(|window| window.length < self.schedule.cycle && opens(window))
+    }
+
+    /// How many frames start just as their gate opens, with all gates moved by `shift`.
+    pub fn released_by(&self, frames: &[Departure], shift: Nanos) -> usize {
+        frames.iter().filter(|frame| self.starts_at_opening(frame, frame.priority, shift)).count()
+    }
+
+    /// Whether more frames start at the openings than by chance, which shows that they waited there.
+    pub fn is_pinned(&self, frames: &[Departure], shift: Nanos) -> bool {
+        let elsewhere = self.released_by(frames, shift + self.tolerance * 3);
+        let planned =
+            frames.iter().filter(|frame| frame.planned && self.starts_at_opening(frame, frame.priority, shift));
+        let released = self.released_by(frames, shift);
+        released >= 4 && (released > elsewhere * 2 || planned.count() >= 4)
+    }
+
+    /// Whether the frames that are out of place start as the gate of another priority opens.
+    pub fn starts_at_openings(&self, frames: &[Departure]) -> bool {
+        let strays = frames.iter().filter(|frame| !self.admits(frame));
+        strays.filter(|frame| (0..8).any(|other| self.starts_at_opening(frame, other, Nanos::ZERO))).count() >= 4
+    }
+
+    /// Whether other frames were seen waiting for the end of this priority's windows.
+    pub fn handover_seen(&self, frames: &[Departure], priority: u8) -> bool {
+        let at_end = |frame: &&Departure, window: &Window| {
+            (self.schedule.phase(frame.start) - window.end()).centred(self.schedule.cycle).abs() <= self.tolerance
+        };
+        let others = || frames.iter().filter(|frame| frame.priority != priority);
+        self.windows_of(priority).iter().any(|window| others().filter(|frame| at_end(frame, window)).count() >= 4)
+    }
+
+    /// The shift of all gates, within one cycle, that admits the frames. Of a range of such shifts it takes the
+    /// largest, since frames that waited start as their gate opens.
+    pub fn best_shift(&self, frames: &[Departure]) -> Option<Nanos> {
+        let cycle = self.schedule.cycle;
+        let count = |priority: u8| frames.iter().filter(|frame| frame.priority == priority).count().max(1) as i64;
+        // Each priority weighs the same, so that a few PTP messages count against thousands of other frames.
+        let weights: Vec<i64> = (0..8).map(|priority| 1_000_000_000 / count(priority)).collect();
+        let mut edges: Vec<(Nanos, i64)> = Vec::new();
+        for frame in frames {
+            let weight = weights[usize::from(frame.priority & 7)];
+            for window in self.windows_of(frame.priority).iter().filter(|window| window.length < cycle) {
+                let room = window.length - frame.duration + self.tolerance * 2;
+                let last = (self.schedule.phase(frame.start) - window.start + self.tolerance).modulo(cycle);
+                if room >= Nanos::ZERO && room < cycle {
+                    let turns = [last, last + cycle];
+                    edges
+                        .extend(turns.into_iter().flat_map(|last| [(last - room, weight), (last + Nanos(1), -weight)]));
+                }
+            }
+        }
+        edges.sort_unstable();
+        let mut admitted = 0;
+        let mut best = (0, Nanos::ZERO);
+        for (at, change) in edges {
+            if (Nanos::ZERO..=cycle).contains(&at) && change < 0 {
+                best = if admitted > best.0 { (admitted, at) } else { best };
+            }
+            admitted += change;
+        }
+        let shift = (best.1 - self.tolerance).modulo(cycle);
+        let fits = |priority| self.admits_all(frames, priority, |frame| self.admits_as(frame, priority, shift));
+        priorities(frames).iter().all(fits).then_some(shift)
+    }
+
+    /// The one priority that keeps to the windows of another, while all others keep to their own.
+    pub fn foreign_window(&self, frames: &[Departure]) -> Option<(u8, Priorities)> {
+        let seen = priorities(frames);
+        let mut astray = seen.iter().filter(|&priority| !self.admits_all(frames, priority, |frame| self.admits(frame)));
+        let priority = astray.next().filter(|_| astray.next().is_none())?;
+        let own = || frames.iter().filter(|frame| frame.priority == priority);
+        let mostly_astray = own().filter(|frame| !self.admits(frame)).count() * 2 > own().count();
+        let open = |other: u8| self.windows_of(other).iter().map(|window| window.length).sum::<Nanos>();
+        let hosts = |other: &u8| {
+            open(*other) < self.schedule.cycle
+                && self.admits_all(frames, priority, |frame| self.admits_as(frame, *other, Nanos::ZERO))
+        };
+        let hosts: Priorities = (0..8).filter(hosts).collect();
+        (mostly_astray && !hosts.is_empty()).then_some((priority, hosts))
+    }
+
+    /// A window whose last part other traffic has taken over: its priority, what is left of it, and its planned length.
+    pub fn shortened_window(&self, frames: &[Departure], strays: &[Departure]) -> Option<(u8, Nanos, Nanos)> {
+        let intruders = priorities(strays);
+        let cycle = self.schedule.cycle;
+        let windows = (0..8).rev().filter(|&priority| !intruders.contains(priority)).flat_map(|priority| {
+            self.windows_of(priority)
+                .iter()
+                .filter(|window| window.length < cycle)
+                .map(move |window| (priority, *window))
+        });
+        let fitting = windows.filter_map(|(priority, window)| {
+            let into = |frame: &Departure| (self.schedule.phase(frame.start) - window.start).modulo(cycle);
+            let taken: Sorted = strays.iter().map(into).collect();
+            let left = taken.quantile(0.02);
+            let inside = taken.share_within(Nanos::ZERO, window.length) >= FITTING;
+            // Without gates, intruders would come evenly and none would be seen waiting.
+            let waiting = taken.share_within(left - self.tolerance, left + self.tolerance);
+            let evenly = (self.tolerance * 2).as_f64() / (window.length - left).as_f64().max(1.0);
+            let yields = self.admits_all(frames, priority, |frame| {
+                (into(frame) - self.tolerance).centred(cycle) <= left
+                    || !self.admits(frame)
+                    || into(frame) > window.length
+            });
+            let used = frames.iter().any(|frame| frame.priority == priority);
+            (inside && left > self.tolerance && (waiting > evenly * 1.5 || waiting > 0.5) && (yields || !used))
+                .then_some((used, priority, left, window.length))
+        });
+        fitting.max_by_key(|fit| (fit.0, -fit.3, fit.1)).map(|(_, priority, left, planned)| (priority, left, planned))
+    }
+}

@@ -1,0 +1,193 @@
+//! What left a tapped port, against its planned gates.
+
+mod cycle;
+mod fit;
+
+use super::incident;
+use super::scene::Scene;
+use super::stats::{Sorted, percent, share};
+use super::view::View;
+use crate::{Finding, Place};
+use fit::Layout;
+use tsndiag_ingest::Preemption;
+use tsndiag_model::{Instant, Nanos, PortId, Priorities, wire};
+
+/// A frame that left the port, on the network's time.
+#[derive(Clone, Copy)]
+pub(super) struct Departure {
+    pub start: Instant,
+    /// Zero for a frame that may have been interrupted.
+    pub duration: Nanos,
+    pub priority: u8,
+    pub planned: bool,
+    pub management: bool,
+    pub number: u64,
+    pub tap_time: Instant,
+}
+
+pub(super) use fit::outside_by;
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    for (view, side, port) in scene.tapped_ports() {
+        let Some(schedule) = &scene.plan[port].schedule else { continue };
+        let departures = departures(scene, view, side, port);
+        let layout = Layout::new(schedule, view.tolerance());
+
+        if layout.longest_closed().is_some_and(|closed| closed <= view.tolerance() * 2) {
+            let reason = format!(
+                "Timestamps of tap {} are too coarse for the gates of {}.",
+                view.name,
+                scene.plan.port_name(port)
+            );
+            findings.push(Finding::not_checked("SequenceScheduledTrafficNotAsExpected", reason).at_tap(view.name));
+        } else if departures.len() >= 8 {
+            Gate { scene, view, port, layout }.check(&departures, findings);
+        }
+    }
+}
+
+fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> Vec<Departure> {
+    let Some(clock) = view.absolute_clock() else { return Vec::new() };
+    let link = scene.plan.link_of(port);
+    // A wrong tag is a finding of its own; the frame's queue is then anyone's guess.
+    let frames =
+        view.frames_of(side).filter(|frame| frame.stream.is_none_or(|id| !view.record.mistagged.contains_key(&id)));
+    let departures = frames.filter_map(|frame| {
+        let whole = match frame.preemption {
+            Preemption::Preemptable { fragments } => fragments <= 1,
+            Preemption::Express => true,
+            Preemption::Unknown => link.express.is_empty() || link.express.contains(frame.priority),
+        };
+        Some(Departure {
+            start: clock.trusted(frame.time)? - link.speed.time_of(wire::PREAMBLE),
+            duration: if whole { link.speed.frame_time(frame.size) } else { Nanos::ZERO },
+            priority: frame.priority,
+            planned: frame.stream.is_some(),
+            management: frame.management,
+            number: frame.number,
+            tap_time: frame.time,
+        })
+    });
+    departures.collect()
+}
+
+struct Gate<'a> {
+    scene: &'a Scene<'a>,
+    view: &'a View<'a>,
+    port: PortId,
+    layout: Layout<'a>,
+}
+
+impl Gate<'_> {
+    fn check(&self, all: &[Departure], findings: &mut Vec<Finding>) {
+        let name = self.scene.plan.port_name(self.port);
+        // Many bridges send their own PTP and LLDP frames past the gates.
+        let strays: Vec<Departure> =
+            all.iter().filter(|frame| !frame.management && !self.layout.admits(frame)).copied().collect();
+        let by_chance = if self.view.has_software_timestamps() { all.len() / 100 } else { 0 };
+        let Some((first, last)) = strays.first().zip(strays.last()).filter(|_| strays.len() > by_chance + 1) else {
+            findings.push(self.view.about(self.port, self.respected(all, &name)));
+            return;
+        };
+        let calm = all.iter().take_while(|frame| frame.number != first.number).count();
+        let starts_late = share(strays.len(), all.len() - calm) * calm as f64 > 20.0;
+        let Some(mut shape) = self.shape(if starts_late { &all[calm..] } else { all }, &strays, &name) else { return };
+        if starts_late {
+            shape.summary = format!("{} It starts {}.", shape.summary, self.view.moment(first.tap_time));
+        }
+        let classes: Priorities = strays.iter().map(|frame| frame.priority).collect();
+        let text = format!(
+            "{} of {} frames left {name} while their gate was planned closed (priority {classes}).",
+            strays.len(),
+            all.len()
+        );
+        let sequence = Finding::symptom("SequenceScheduledTrafficNotAsExpected", text).against(strays.len(), 0_u8);
+        let numbers: Vec<String> = strays.iter().take(5).map(|frame| frame.number.to_string()).collect();
+        let evidence = self
+            .view
+            .observation
+            .evidence(strays.iter().map(|frame| frame.number), format!("frame.number in {{{}}}", numbers.join(", ")));
+        let shown = |finding: Finding| {
+            self.view.about(self.port, finding.during(first.tap_time, last.tap_time).shown_by(evidence.clone()))
+        };
+        let places = [Place::Port(self.port), Place::Device(self.scene.plan[self.port].device)];
+        let pattern = shown(shape).with("startsLate", starts_late).placed("passedThrough", [Place::Port(self.port)]);
+        incident::record(findings, pattern.originating_at(places), [shown(sequence)]);
+    }
+
+    /// That no frame strays says much only if frames were waiting for the gates.
+    fn respected(&self, all: &[Departure], name: &str) -> Finding {
+        let held = self.layout.released_by(all, Nanos::ZERO);
+        let streams: Priorities = all.iter().filter(|frame| frame.planned).map(|frame| frame.priority).collect();
+        let ends_seen = !streams.is_empty() && streams.iter().all(|priority| self.layout.handover_seen(all, priority));
+        let management_strays = all.iter().any(|frame| frame.management && !self.layout.admits(frame));
+        Finding::in_order("GatesRespected", format!("{} frames left {name} within their planned windows.", all.len()))
+            .with("framesWereHeld", held >= 4 && !management_strays)
+            .with("windowEndSeen", ends_seen)
+            .with("streamsPassed", !streams.is_empty())
+    }
+
+    /// `None`: the gates are only as far off as the plan allows clocks to be.
+    fn shape(&self, frames: &[Departure], strays: &[Departure], name: &str) -> Option<Finding> {
+        let (layout, cycle) = (&self.layout, self.layout.schedule.cycle);
+        // Frames that the bridge sends past its gates would spoil every fit.
+        let unruly = |frames: &[Departure]| {
+            layout.best_shift(&frames.iter().filter(|frame| frame.management).copied().collect::<Vec<_>>()).is_none()
+        };
+        let foreign = layout.foreign_window(frames);
+        let shift = layout.best_shift(frames);
+        if let Some((priority, usual)) = foreign
+            .filter(|_| shift.is_none_or(|shift| !layout.is_pinned(frames, shift)) || layout.starts_at_openings(frames))
+        {
+            let text = format!("Frames of priority {priority} leave {name} in the window of priority {usual}.");
+            let finding = Finding::symptom("ClassInForeignWindow", text)
+                .with("trafficPriority", priority)
+                .with("windowOf", usual.to_string());
+            return Some(finding.with("shiftFitsToo", shift.is_some()));
+        }
+        let drift = cycle::drift(layout, frames);
+        if let Some(shift) = shift.filter(|_| drift.is_none()) {
+            if shift.centred(cycle).abs() <= self.scene.allowed_offset() && !self.hurts_a_stream(strays) {
+                return None;
+            }
+            let fits = |leap: Nanos| (shift - leap).centred(cycle).abs() <= layout.tolerance * 2;
+            let text = format!("All windows of {name} open {shift} later than planned, in a cycle of {cycle}.");
+            let finding =
+                Finding::symptom("WindowsDisplaced", text).with("displacement", shift).against(shift, layout.tolerance);
+            let finding = finding.with("matchesLeapSeconds", fits(Nanos::TAI_MINUS_UTC) || fits(-Nanos::TAI_MINUS_UTC));
+            return Some(finding.with("framesWereHeld", layout.is_pinned(frames, shift)));
+        }
+        if let Some(excess) = drift.or_else(|| cycle::other_cycle(layout, frames)) {
+            let running = cycle + Nanos::from_f64(cycle.as_f64() * excess);
+            let text = format!(
+                "The windows of {name} repeat every {running}, {:+.1} ppm off the planned {cycle}.",
+                excess * 1e6
+            );
+            let finding =
+                Finding::symptom("WindowsAtOtherPace", text).with("driftPpm", (excess.abs() * 1e7).round() / 10.0);
+            let finding = finding.with("clockRuns", if excess > 0.0 { "slow" } else { "fast" });
+            return Some(finding.with("fittedCycle", running).with("expectedCycle", cycle));
+        }
+        if let Some((priority, length, planned)) = layout.shortened_window(frames, strays) {
+            let text = format!(
+                "Other traffic takes over the window of priority {priority} at {name} after {length}; planned are {planned}."
+            );
+            let finding =
+                Finding::symptom("WindowEndsEarly", text).with("trafficPriority", priority).against(length, planned);
+            return Some(finding.with("fittedWindow", length).with("windowInPlan", planned));
+        }
+        let phases: Sorted = strays.iter().map(|frame| layout.schedule.phase(frame.start)).collect();
+        let held = layout.is_pinned(frames, Nanos::ZERO) && !unruly(frames);
+        let text = format!(
+            "{} of the frames leave {name} with no regard to its gates.",
+            percent(share(strays.len(), frames.len()))
+        );
+        let finding = Finding::symptom("GatesIgnored", text).with("framesWereHeld", held);
+        Some(finding.with("spread", phases.shortest_arc(cycle, 0.95).1))
+    }
+
+    /// Whether a stream is among the frames that are out of place.
+    fn hurts_a_stream(&self, strays: &[Departure]) -> bool {
+        strays.iter().any(|frame| frame.planned)
+    }
+}

@@ -1,0 +1,102 @@
+//! What the spacing of frames at a tap shows about its link: the speed, preemption, damage.
+
+use super::record::WireFrame;
+use super::scene::Scene;
+use super::view::View;
+use crate::{Finding, Place};
+use tsndiag_ingest::Preemption;
+use tsndiag_model::{Nanos, PortId, Speed, wire};
+
+const STANDARD_SPEEDS: [Speed; 3] = [Speed::mbit(1_000), Speed::mbit(100), Speed::mbit(10)];
+/// This many frames back to back are no coincidence.
+const ENOUGH: usize = 8;
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    for (view, side, port) in scene.tapped_ports() {
+        let mut frames: Vec<&WireFrame> = view.frames_of(side).collect();
+        frames.sort_by_key(|frame| frame.time);
+        let found = [speed(scene, view, port, &frames), preemption(scene, view, port, &frames)];
+        findings.extend(found.into_iter().flatten().map(|finding| view.about(port, finding)));
+    }
+    findings.extend(scene.views.iter().filter_map(|view| damage(scene, view)));
+}
+
+fn speed(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]) -> Option<Finding> {
+    let link = scene.plan.link_of(port);
+    let place = Place::Link(scene.plan[port].link);
+    // An express frame may start inside the frame that it interrupts.
+    let uninterrupted =
+        |two: &&[&WireFrame]| link.express.contains(two[0].priority) || !link.express.contains(two[1].priority);
+    let pairs = || frames.windows(2).filter(uninterrupted).map(|two| (two[0], two[1], two[1].time - two[0].time));
+    let tolerance = view.precision * 2;
+    let too_close =
+        |speed: Speed| pairs().filter(|&(one, _, gap)| gap + tolerance < speed.frame_time(one.size) * 9 / 10).count();
+    let mut lower = STANDARD_SPEEDS.into_iter().filter(|&speed| speed < link.speed && link.segment.is_none());
+    let next_lower = lower.clone().next()?;
+    if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() {
+        let text = format!("Frames at {} follow each other too closely for less than {}.", view.name, link.speed);
+        return Some(Finding::in_order("SpacedForPlannedSpeed", text).observed_at(place));
+    }
+    lower.find_map(|speed| {
+        // Behind a slow link further up, the spacing follows the second frame's size, not the first's.
+        let tight = |&(one, next, gap): &(&WireFrame, &WireFrame, Nanos)| {
+            let (own, other) = (speed.slot_time(one.size), speed.slot_time(next.size));
+            (gap - own).abs() <= tolerance && (own - other).abs() > tolerance * 4 && own > tolerance * 8
+        };
+        let examples: Vec<u64> = pairs().filter(tight).map(|(_, next, _)| next.number).collect();
+        let text = format!(
+            "Frames at {} follow each other back to back as at {speed}, and never closer; planned is {}.",
+            view.name, link.speed
+        );
+        let finding =
+            Finding::symptom("SpacedForLowerSpeed", text).against(speed, link.speed).originating_at([place.clone()]);
+        let finding = finding.with("fittedSpeed", speed).with("speedInPlan", link.speed).with("hasShape", true);
+        let convincing = examples.len() >= ENOUGH.max(frames.len() / 50) && too_close(speed) * 100 <= frames.len();
+        convincing.then(|| finding.shown_by(view.observation.evidence(examples, "frame")))
+    })
+}
+
+fn preemption(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]) -> Option<Finding> {
+    let link = scene.plan.link_of(port);
+    let name = scene.plan.port_name(port);
+    let tolerance = view.precision * 2;
+    let long = |frame: &WireFrame| !link.express.contains(frame.priority) && frame.size > 4 * wire::MAX_UNPREEMPTABLE;
+    let pairs = frames
+        .windows(2)
+        .filter(|two| long(two[0]) && two[1].stream.is_some() && link.express.contains(two[1].priority));
+    let early_by = |two: &[&WireFrame]| link.speed.slot_time(two[0].size) - (two[1].time - two[0].time);
+    let inside = pairs.clone().filter(|two| early_by(two) > tolerance + link.speed.time_of(wire::MIN_FRAME)).count();
+    let split =
+        frames.iter().filter(|frame| matches!(frame.preemption, Preemption::Preemptable { fragments: 2.. })).count();
+    if split.max(inside) >= 2 {
+        let text = format!("Express frames interrupted {} other frames at {name}.", split.max(inside));
+        return Some(Finding::in_order("PreemptionSeen", text));
+    }
+    let behind: Vec<u64> = pairs.filter(|two| early_by(two).abs() <= tolerance).map(|two| two[1].number).collect();
+    if behind.len() < ENOUGH || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE) {
+        return None;
+    }
+    let evidence = view.observation.evidence(behind.iter().copied(), "vlan.priority");
+    let waited = format!("{} express frames left {name} right behind a long frame", behind.len());
+    let finding = if frames.iter().any(|frame| frame.preemption != Preemption::Unknown) {
+        let text = format!("{waited}, and no frame was ever split.");
+        Finding::symptom("NoFragments", text).originating_at([Place::Port(port)]).with("hasShape", true)
+    } else {
+        // A tap that joins fragments may stamp the frame with the time of the last one.
+        Finding::measured("WaitsBehindWholeFrames", format!("{waited}, and none inside one."))
+    };
+    Some(finding.shown_by(evidence))
+}
+
+fn damage(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
+    let count = view.record.damaged_count;
+    let port = scene.plan[view.tap].port;
+    // A capture in which most checksums are wrong holds something else in their place.
+    (count >= 2 && count * 2 < view.observation.frames).then(|| {
+        let text = format!("{count} of {} frames at {} have a wrong checksum.", view.observation.frames, view.name);
+        let evidence = view.observation.evidence(view.record.damaged.iter().copied(), "eth.fcs.status == 0");
+        let finding =
+            Finding::symptom("DamagedFrames", text).against(count, 0_u8).shown_by(evidence).with("hasShape", true);
+        view.about(port, finding).originating_at([Place::Link(scene.plan[port].link)])
+    })
+}

@@ -1,0 +1,170 @@
+//! How much each tapped port carries, in all and by priority, and who uses a stream's priority without being planned.
+
+use super::record::{Flow, Load};
+use super::scene::Scene;
+use super::stats::percent;
+use super::view::View;
+use crate::{Finding, Place};
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::{DeviceId, Nanos, PortId, Stream};
+
+/// From this share on, queues no longer drain between bursts.
+const SATURATED: f64 = 0.9;
+/// A class is overloaded when it carries this many times its plan, and more than `NOTICEABLE` of the link on top.
+const CLASS_FACTOR: f64 = 1.5;
+const NOTICEABLE: f64 = 0.002;
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    for (view, side, port) in scene.tapped_ports() {
+        let span = view.span.1 - view.span.0;
+        let Some(load) = view.record.loads.get(side).filter(|_| span >= Nanos::millis(1)) else { continue };
+        let tapped = Tapped { scene, view, port, span };
+        let flows = || view.record.flows.iter().filter(|flow| flow.side == Some(side as u8) && !flow.management);
+        let mut found: Vec<Finding> = tapped.total(load).into_iter().collect();
+        for priority in (1..8).filter(|&priority| scene.plan.streams.iter().any(|stream| stream.priority == priority)) {
+            let flows: Vec<&Flow> = flows().filter(|flow| flow.priority == priority).collect();
+            found.extend(tapped.class(load, priority, &flows));
+        }
+        findings.extend(found.into_iter().map(|finding| view.about(port, finding)));
+        findings.extend(tapped.outsiders_kept_low(&flows().collect::<Vec<_>>()));
+    }
+}
+
+struct Tapped<'a> {
+    scene: &'a Scene<'a>,
+    view: &'a View<'a>,
+    port: PortId,
+    span: Nanos,
+}
+
+impl Tapped<'_> {
+    fn share(&self, bytes: u64, span: Nanos) -> f64 {
+        let copies = if self.view.doubled { 2.0 } else { 1.0 };
+        bytes as f64 * 8e9 / copies / span.as_f64() / self.scene.plan.link_of(self.port).speed.0.max(1) as f64
+    }
+
+    fn total(&self, load: &Load) -> Option<Finding> {
+        let mean = self.share(load.by_priority.iter().sum(), self.span);
+        let peak = load.peak.map_or(mean, |(bytes, _)| self.share(bytes, Load::WINDOW)).max(mean);
+        let name = self.scene.plan.port_name(self.port);
+        let finding = match self.scene.plan.network.max_load {
+            Some(limit) if peak > limit => {
+                let text = format!("{name} is used to {}; {} is allowed.", percent(peak), percent(limit));
+                let finding =
+                    Finding::symptom("NetLoad", text).against(peak, limit).originating_at([Place::Port(self.port)]);
+                let finding = finding
+                    .during(self.view.span.0, self.view.span.1)
+                    .shown_by(self.view.observation.evidence([], "frame"));
+                let finding = finding.placed("passedThrough", self.heaviest_way().into_iter().map(Place::Port));
+                finding.with("wholePort", true).with("hasShape", true).placed("burdens", [Place::Port(self.port)])
+            }
+            _ if peak >= SATURATED => {
+                Finding::measured("SaturatedPort", format!("{name} is used to {}.", percent(peak)))
+            }
+            _ => Finding::in_order("LoadInOrder", format!("{name} is used to {}.", percent(peak))),
+        };
+        (peak > 0.0).then(|| finding.with("loadPercent", (peak * 1000.0).round() / 10.0))
+    }
+
+    /// The ports that the heaviest unplanned flow has come through.
+    fn heaviest_way(&self) -> Vec<PortId> {
+        let heaviest = self.view.record.flows.iter().max_by_key(|flow| flow.bytes);
+        heaviest.map(|flow| self.scene.ports_of_flow(self.view, flow)).unwrap_or_default()
+    }
+
+    fn class(&self, load: &Load, priority: u8, flows: &[&Flow]) -> Vec<Finding> {
+        let plan = self.scene.plan;
+        let speed = plan.link_of(self.port).speed;
+        let here =
+            |stream: &&Stream| stream.priority == priority && stream.hops.iter().any(|hop| hop.port == self.port);
+        let own_share = |stream: &Stream| {
+            (speed.slot_time(stream.size) * i64::from(stream.frames)).as_f64() / stream.period.as_f64()
+        };
+        let planned: f64 = plan.streams.iter().filter(here).map(own_share).sum();
+        let carried = self.share(load.by_priority[usize::from(priority)], self.span);
+        let overloaded = carried > planned * CLASS_FACTOR && carried > planned + NOTICEABLE;
+        let mut findings: Vec<Finding> =
+            flows.iter().filter_map(|flow| self.intruder(flow, overloaded)).take(16).collect();
+        let has_surplus = |index: &usize| self.scene.probes[*index].tally.surplus > 0;
+        let intruded = findings.iter().any(|finding| finding.status == crate::Status::Symptom);
+        if overloaded && (intruded || self.scene.through[self.port.0].iter().any(has_surplus)) {
+            let text = format!(
+                "Priority {priority} takes {} of {}; planned is {}.",
+                percent(carried),
+                plan.port_name(self.port),
+                percent(planned)
+            );
+            let finding = Finding::symptom("NetLoad", text)
+                .against(carried, planned)
+                .with("trafficPriority", priority)
+                .with("wholePort", false);
+            let evidence = self
+                .view
+                .observation
+                .evidence(flows.iter().map(|flow| flow.first_number), format!("vlan.priority == {priority}"));
+            let finding = finding.during(self.view.span.0, self.view.span.1).shown_by(evidence).with("hasShape", true);
+            findings.push(finding.placed("passedThrough", [Place::Port(self.port)]));
+        }
+        findings
+    }
+
+    /// The bridge port at which a flow enters the TSN domain, if it comes from outside and the tap is inside.
+    fn entry(&self, ports: &[PortId]) -> Option<PortId> {
+        let plan = self.scene.plan;
+        let outside = ports.iter().rfind(|&&port| !plan[plan[port].device].in_domain)?;
+        (*outside != self.port).then(|| plan[*outside].peer)
+    }
+
+    fn outsiders_kept_low(&self, flows: &[&Flow]) -> Vec<Finding> {
+        let plan = self.scene.plan;
+        let mut kept_low = BTreeMap::new();
+        for &flow in flows {
+            let Some(sender) = self.scene.graph.owner(flow.src).filter(|&sender| !plan[sender].in_domain) else {
+                continue;
+            };
+            let intrudes = flow.priority > 0 && plan.streams.iter().any(|stream| stream.priority == flow.priority);
+            kept_low.entry(sender).or_insert((flow, true)).1 &= !intrudes;
+        }
+        let finding = |(sender, (flow, low)): (DeviceId, (&Flow, bool))| {
+            let entry = self.entry(&self.scene.ports_of_flow(self.view, flow)).filter(|_| low)?;
+            let text = format!("Frames from {} carry no stream's priority at {}.", plan[sender].name, self.view.name);
+            Some(self.view.about(entry, Finding::in_order("OutsiderKeptLow", text)))
+        };
+        kept_low.into_iter().filter_map(finding).collect()
+    }
+
+    /// Unplanned frames that carry a stream's priority.
+    fn intruder(&self, flow: &Flow, overloaded: bool) -> Option<Finding> {
+        let plan = self.scene.plan;
+        let sender = self.scene.graph.owner(flow.src);
+        let ports = self.scene.ports_of_flow(self.view, flow);
+        let inside = |port: PortId| plan[plan[port].device].in_domain;
+        let share = self.share(flow.bytes, self.span);
+        let name = sender.map_or(flow.src.to_string(), |sender| plan[sender].name.clone());
+        let what =
+            format!("{} frames from {name} pass {} with priority {}", flow.frames, self.view.name, flow.priority);
+        let finding = match self.entry(&ports) {
+            _ if !inside(self.port) => return None,
+            Some(entry) if flow.frames >= 2 => {
+                let text = format!("{what}, although {name} is outside the TSN domain.");
+                Finding::symptom("OutsiderUsesStreamPriority", text).originating_at([Place::Port(entry)])
+            }
+            _ if overloaded && share > NOTICEABLE => {
+                let text = format!("{what}. They belong to no planned stream and take {} of the link.", percent(share));
+                Finding::measured("UnplannedPriorityTraffic", text)
+                    .originating_at([sender.map_or(Place::Seen(name.clone()), Place::Device)])
+            }
+            _ => return None,
+        };
+        let onward = self.scene.graph.owner(flow.dst).and_then(|receiver| plan.ports_of(receiver).next());
+        let onward = sender.zip(onward).map(|(sender, port)| self.scene.graph.ports_up_to(sender, plan[port].peer));
+        let burdened = onward.into_iter().flatten().chain(ports).map(Place::Port).collect::<BTreeSet<_>>();
+        let filter = format!("eth.src == {} && vlan.priority == {}", flow.src, flow.priority);
+        let finding = finding.shown_by(self.view.observation.evidence([flow.first_number, flow.last_number], filter));
+        let finding = finding
+            .with("trafficPriority", flow.priority)
+            .with("senderName", name)
+            .with("loadPercent", (share * 1000.0).round() / 10.0);
+        Some(finding.during(flow.first, flow.last).placed("burdens", burdened).with("hasShape", true))
+    }
+}

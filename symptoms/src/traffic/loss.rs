@@ -1,0 +1,196 @@
+//! Frames that are lost on the way, told from frames that only the tap lost.
+
+use super::locate::{Element, Incident, group};
+use super::scene::{Probe, Scene};
+use super::stats::percent;
+use super::timing::{Courses, Standing};
+use crate::{Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::{Nanos, PortId};
+
+/// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
+const EXPECTED_LOSSES: f64 = 5.0;
+/// Without a counter, frames that slip into later periods look like this many losses.
+const SLIPS: u64 = 3;
+
+pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
+    let seen = || scene.probes.iter().enumerate().filter(|(_, probe)| probe.trace.is_some());
+    let lossy: BTreeSet<usize> =
+        seen().filter(|&(index, probe)| is_lossy(scene, courses, index, probe)).map(|(index, _)| index).collect();
+    let dropping: BTreeSet<usize> =
+        (0..scene.views.len()).filter(|&view| tap_drops(scene, &lossy, view, findings)).collect();
+    let sufferers = lossy.iter().filter(|&&index| !dropping.contains(&scene.probes[index].view));
+    let incidents = group(sufferers.map(|&index| (index, suspects(scene, &scene.probes[index]))).collect());
+    let unplaced = |view: usize| {
+        incidents
+            .iter()
+            .filter(|incident| {
+                incident.is_one_streams_own() && incident.members.iter().all(|&index| scene.probes[index].view == view)
+            })
+            .count()
+    };
+    for incident in &incidents {
+        let probe = &scene.probes[incident.members[0]];
+        let confirmed = is_confirmed(scene, incident);
+        if !confirmed && (incident.suspects.is_empty() || incident.is_one_streams_own() && unplaced(probe.view) > 1) {
+            let text = format!(
+                "{}: {} frames are missing, though every link on the way delivers others. The tap probably lost them.",
+                scene.label(probe),
+                probe.tally.lost
+            );
+            findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
+        } else {
+            describe(scene, incident, confirmed, findings);
+        }
+    }
+    for (index, probe) in seen() {
+        findings.extend(slow_talker(scene, probe));
+        if !lossy.contains(&index) && probe.tally.outages.is_empty() && probe.tally.frames > 1 {
+            let text = format!("{}: {} of {} frames lost.", scene.label(probe), probe.tally.lost, probe.tally.expected);
+            findings
+                .push(Finding::in_order("NoLoss", text).of_stream(&probe.stream.name).at_tap(scene.view(probe).name));
+        }
+    }
+}
+
+fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_>) -> bool {
+    let tally = &probe.tally;
+    let unsteady = courses[index].as_ref().is_none_or(|course| course.standing == Standing::Alarming);
+    let clock_jumps = scene.view(probe).clock.as_ref().is_some_and(|clock| !clock.jumps().is_empty());
+    let budget: f64 =
+        probe.crossed().filter_map(|port| Some(scene.plan.link_of(port).segment.as_ref()?.loss_budget)).sum();
+    let budgeted = budget * tally.expected as f64;
+    let allowed = if budget > 0.0 { (budgeted + 4.0 * budgeted.sqrt() + 1.0) as u64 } else { 0 };
+    let uncertain = if unsteady && !tally.by_counter { SLIPS * u64::from(probe.stream.frames) } else { 0 };
+    tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
+}
+
+/// Whether a tap says that it dropped frames, or misses frames that a tap further on has.
+fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: &mut Vec<Finding>) -> bool {
+    let own = || lossy.iter().map(|&index| &scene.probes[index]).filter(|probe| probe.view == view);
+    let lost: u64 = own().map(|probe| probe.tally.lost).sum();
+    let arrives = |probe: &Probe<'_>| {
+        let share = probe.tally.loss_share();
+        let fewer = |later: &Probe<'_>| {
+            later.tally.loss_share() * 3.0 < share
+                && (share * later.tally.expected as f64 >= 3.0 || saw_it_all(scene, later, probe))
+        };
+        scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && fewer(later))
+    };
+    let (name, reported) = (scene.views[view].name, scene.views[view].observation.source.dropped);
+    let text = if lost > 0 && reported >= lost {
+        format!(
+            "Tap {name} reports {reported} dropped frames, so the {lost} that its streams lack are not held against the network."
+        )
+    } else if own().any(arrives) {
+        format!(
+            "Tap {name} lacks frames that a tap further on saw, so the {lost} that its streams lack are not held against the network."
+        )
+    } else {
+        return false;
+    };
+    findings.push(Finding::not_checked("PacketLoss", format!("Tap {name} drops frames itself.")).at_tap(name));
+    findings.push(Finding::remark("TapDropsFrames", text).at_tap(name));
+    true
+}
+
+/// Whether `witness` was recording at the time of each loss that `probe` noted.
+fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool {
+    let Some(((clock, trace), (from, to))) =
+        scene.view(probe).absolute_clock().zip(probe.trace).zip(scene.watched(witness))
+    else {
+        return false;
+    };
+    trace.silences.iter().any(|silence| from < clock.to_network(silence.from) && clock.to_network(silence.to) < to)
+}
+
+fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
+    let share = probe.tally.loss_share();
+    let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
+        let others = || {
+            scene.through[port.0]
+                .iter()
+                .map(|&other| &scene.probes[other])
+                .filter(|other| other.tally.lost == 0 && passed(other))
+        };
+        // The same frames may pass several taps, so each stream counts once.
+        let mut streams = BTreeSet::new();
+        let frames: u64 = others().filter(|other| streams.insert(other.id)).map(|other| other.tally.expected).sum();
+        frames as f64 * share >= EXPECTED_LOSSES
+            || others().any(|other| other.id == probe.id && saw_it_all(scene, other, probe))
+    };
+    let links =
+        probe.crossed().filter(|&port| !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port)));
+    let queues = probe.ports().filter(|&port| !is_sound(port, &|other| other.stream.priority <= probe.stream.priority));
+    let mut elements: Vec<Element> =
+        links.map(|port| Element::Link(scene.plan[port].link)).chain(queues.map(Element::Port)).collect();
+    if !is_sound(probe.stream.hops[0].port, &|other| other.id == probe.id) {
+        elements.push(Element::Stream(probe.id));
+    }
+    elements
+}
+
+/// A second tap sees the loss too, or the tap shows on another stream that it loses nothing.
+fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
+    let probe = &scene.probes[incident.members[0]];
+    let complete = scene.probes.iter().filter(|other| other.view == probe.view && other.tally.lost == 0);
+    let frames: u64 = complete.map(|other| other.tally.expected).sum();
+    incident.members.iter().any(|&index| scene.probes[index].view != probe.view)
+        || frames as f64 * probe.tally.loss_share() >= 3.0
+}
+
+fn describe(scene: &Scene<'_>, incident: &Incident<usize>, confirmed: bool, findings: &mut Vec<Finding>) {
+    let members = || incident.members.iter().map(|&index| &scene.probes[index]);
+    let (lost, expected) =
+        members().fold((0, 0), |sums, probe| (sums.0 + probe.tally.lost, sums.1 + probe.tally.expected));
+    let share = lost as f64 / expected.max(1) as f64;
+    let probe = &scene.probes[incident.members[0]];
+    let shown = |probe: &Probe<'_>, finding: Finding| {
+        let silences = probe.trace.map_or(&[][..], |trace| &trace.silences);
+        let span = silences.first().zip(silences.last()).map(|(first, last)| (first.from, last.to));
+        scene.about(probe, Finding { span, ..finding }, silences.iter().map(|silence| silence.number))
+    };
+    let mut text = format!("{} of the frames of {} are lost.", percent(share), scene.stream_names(&incident.members));
+    let first_loss = probe.trace.and_then(|trace| Some((trace.silences.first()?.from, trace.first.time)));
+    if let Some((began, _)) = first_loss
+        .filter(|&(began, start)| (began - start).periods(probe.stream.period) as f64 * probe.tally.loss_share() > 6.0)
+    {
+        text = format!("{text} It starts {}.", scene.view(probe).moment(began));
+    }
+    let talkers_port = probe.stream.hops[0].port;
+    let at_talker = incident
+        .suspects
+        .iter()
+        .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
+    let pattern = Finding::symptom("ScatteredLoss", text)
+        .with("lossPercent", share * 100.0)
+        .with("streamCount", scene.stream_count(&incident.members))
+        .with("tapIsSound", confirmed)
+        .with("sharesQueue", probe.stream.priority == 0)
+        .placed("launchedAt", at_talker.then_some(Place::Port(talkers_port)))
+        .with("othersInOrder", incident.is_one_streams_own())
+        .placed("passedThrough", scene.passed(incident.members.iter().copied()))
+        .originating_at(incident.places(scene.plan).into_iter().chain(at_talker.then_some(Place::Port(talkers_port))));
+    let losses = members().map(|probe| {
+        let text = format!("{}: {} of {} frames lost.", scene.label(probe), probe.tally.lost, probe.tally.expected);
+        shown(probe, Finding::symptom("PacketLoss", text).against(probe.tally.lost, 0_u8))
+    });
+    super::incident::record(findings, shown(probe, pattern), losses);
+}
+
+/// The counter has no gaps, yet the frames come too seldom: the talker has another period.
+fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
+    let (planned, tally) = (probe.stream.period, &probe.tally);
+    let measured = tally.measured_period.filter(|_| tally.by_counter && tally.frames >= 16)?;
+    (measured - planned > planned / 5 && planned > Nanos::ZERO).then(|| {
+        let text = format!(
+            "{}: a frame comes every {measured} with no gap in the counter; planned is {planned}.",
+            scene.label(probe)
+        );
+        let finding = Finding::symptom("PeriodTooLong", text).against(measured, planned).with("hasShape", true);
+        let finding = finding
+            .originating_at([Place::Device(probe.stream.talker)])
+            .placed("passedThrough", probe.ports().map(Place::Port));
+        scene.about(probe, finding, probe.samples.iter().map(|sample| sample.number))
+    })
+}

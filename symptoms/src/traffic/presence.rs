@@ -1,0 +1,317 @@
+//! Streams that never come, stop, or pause; and what else fell silent with them.
+
+use super::locate::{Element, Incident, group};
+use super::record::Flow;
+use super::scene::{Probe, Scene};
+use super::view::View;
+use crate::{Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::{DeviceId, Instant, Nanos, PortId};
+
+/// A stream is silent after this many periods. PROFINET's default watchdog takes three.
+const SILENT_PERIODS: i64 = 4;
+/// Only the busiest unplanned flows of a tap serve as probes.
+const MOST_FLOWS: usize = 64;
+
+/// Times on the tap's clock.
+#[derive(Clone, Copy, PartialEq)]
+enum Absence {
+    Never,
+    Since(Instant),
+    Between(Instant, Instant),
+}
+
+#[derive(Clone, Copy)]
+enum Member {
+    Absent(usize, Absence),
+    /// Traffic that ended at the same moment, but that is no symptom by itself.
+    Witness,
+}
+
+/// Traffic that passed a tap, planned or not.
+struct Passer<'a> {
+    view: &'a View<'a>,
+    ports: Vec<PortId>,
+    probe: Option<&'a Probe<'a>>,
+    sender: Option<DeviceId>,
+    first: Instant,
+    last: Instant,
+    /// The longest that it is silent in normal times.
+    pause: Nanos,
+    frames: u64,
+}
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    let mut absences: Vec<(usize, Absence)> = Vec::new();
+    for (index, probe) in scene.probes.iter().enumerate() {
+        match absence(scene, probe) {
+            Some(absence) if !is_the_taps(scene, probe, absence, findings) => absences.push((index, absence)),
+            None if probe.trace.is_none() => {
+                let reason =
+                    format!("{}: the capture is too short to tell whether the stream is there.", scene.label(probe));
+                findings.push(Finding::not_checked("ConnectionLoss", reason));
+            }
+            _ => {}
+        }
+    }
+    let passers = if absences.is_empty() { Vec::new() } else { passers(scene) };
+    while let Some(&(index, absence)) = absences.first() {
+        let event = Event { scene, passers: &passers, probe: &scene.probes[index], absence };
+        let (together, rest): (Vec<_>, Vec<_>) = absences
+            .iter()
+            .partition(|&&(other, absence)| other == index || event.includes(&scene.probes[other], absence));
+        event.report(&together, findings);
+        absences = rest;
+    }
+}
+
+fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
+    let (first, last) = scene.view(probe).span;
+    let longest_gate =
+        probe.ports().filter_map(|port| Some(scene.plan[port].schedule.as_ref()?.cycle)).max().unwrap_or_default();
+    let patience = probe.stream.period * SILENT_PERIODS + longest_gate * 2;
+    let Some(trace) = probe.trace else { return (last - first > patience).then_some(Absence::Never) };
+    // A lossy stream is silent longer by chance.
+    let by_chance = (-14.0 / probe.tally.loss_share().clamp(1e-9, 0.9).ln()) as i64;
+    let longest = probe.tally.outages.iter().max_by_key(|outage| outage.to - outage.from);
+    if last - trace.last.time > patience + probe.stream.period * by_chance {
+        Some(Absence::Since(trace.last.time))
+    } else {
+        longest
+            .filter(|outage| outage.to - outage.from > probe.stream.period * by_chance)
+            .map(|outage| Absence::Between(outage.from, outage.to))
+    }
+}
+
+/// Whether the capture, and not the network, has the hole.
+fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &mut Vec<Finding>) -> bool {
+    let view = scene.view(probe);
+    let seen_behind = scene.probes_of(probe.id).any(|(_, later)| {
+        let watching = |time| {
+            view.absolute_clock()
+                .zip(scene.watched(later))
+                .is_some_and(|(clock, (from, to))| (from..to).contains(&clock.to_network(time)))
+        };
+        let arrives = match hole {
+            Absence::Never => later.trace.is_some(),
+            Absence::Since(last) => {
+                watching(last + probe.stream.period * SILENT_PERIODS) && later.tally.outages.is_empty()
+            }
+            Absence::Between(from, to) => watching(from) && watching(to) && later.tally.outages.is_empty(),
+        };
+        probe.is_before(later) && arrives
+    });
+    let all_silent = matches!(hole, Absence::Between(from, to) if {
+        let pause = (to - from) - probe.stream.period * 2;
+        let others_pause = view.record.flows.iter().all(|flow| flow.longest_gap >= pause || flow.last <= from || flow.first >= to);
+        let streams_pause = scene.probes.iter().filter(|other| other.view == probe.view).all(|other| !other.tally.outages.is_empty() || other.stream.period * 16 > pause);
+        let elsewhere = scene.probes.iter().any(|other| other.view != probe.view && !other.tally.outages.is_empty());
+        let alone = view.record.flows.is_empty() && view.record.traces.len() == 1;
+        others_pause && streams_pause && !elsewhere && !alone || view.observation.source.dropped >= probe.tally.missed_in_outages
+    });
+    if seen_behind || all_silent {
+        let why = if seen_behind {
+            "a tap further on saw them"
+        } else {
+            "the tap recorded nothing else then either, or reports drops"
+        };
+        let text = format!("{}: frames are missing from the capture, but {why}.", scene.label(probe));
+        findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
+    }
+    seen_behind || all_silent
+}
+
+fn passers<'a>(scene: &'a Scene<'a>) -> Vec<Passer<'a>> {
+    let streams = scene.probes.iter().filter_map(|probe| {
+        let trace = probe.trace?;
+        let (first, last, frames) = (trace.first.time, trace.last.time, trace.frames);
+        let sender = Some(probe.stream.talker);
+        Some(Passer {
+            view: scene.view(probe),
+            ports: probe.ports().collect(),
+            probe: Some(probe),
+            sender,
+            first,
+            last,
+            pause: probe.stream.period,
+            frames,
+        })
+    });
+    let flows = scene.views.iter().flat_map(|view| {
+        let mut flows: Vec<&Flow> = view.record.flows.iter().collect();
+        flows.sort_by_key(|flow| std::cmp::Reverse(flow.frames));
+        flows.into_iter().take(MOST_FLOWS).map(move |flow| {
+            let Flow { first, last, frames, longest_gap, .. } = *flow;
+            let sender = scene.graph.owner(flow.src);
+            Passer {
+                view,
+                ports: scene.ports_of_flow(view, flow),
+                probe: None,
+                sender,
+                first,
+                last,
+                pause: longest_gap,
+                frames,
+            }
+        })
+    });
+    streams.chain(flows).collect()
+}
+
+/// Absences that began together.
+struct Event<'a> {
+    scene: &'a Scene<'a>,
+    passers: &'a [Passer<'a>],
+    probe: &'a Probe<'a>,
+    absence: Absence,
+}
+
+impl Event<'_> {
+    /// How long after the event began this time of another tap is. Without tied clocks, the captures are taken to
+    /// have started together, give or take a quarter of their length.
+    fn since(&self, view: &View<'_>, time: Instant) -> Option<(Nanos, Nanos)> {
+        let (Absence::Since(began) | Absence::Between(began, _)) = self.absence else { return None };
+        let own = self.scene.view(self.probe);
+        Some(match (own.absolute_clock(), view.absolute_clock()) {
+            _ if own.tap == view.tap => (time - began, Nanos::ZERO),
+            (Some(own), Some(other)) => (other.to_network(time) - own.to_network(began), Nanos::ZERO),
+            _ => ((time - view.span.0) - (began - own.span.0), (own.span.1 - own.span.0) / 4),
+        })
+    }
+
+    fn is_then(&self, view: &View<'_>, time: Instant, pause: Nanos) -> bool {
+        self.since(view, time)
+            .is_some_and(|(since, doubt)| since.abs() <= doubt + (pause + self.probe.stream.period) * 3 / 2)
+    }
+
+    fn includes(&self, probe: &Probe<'_>, absence: Absence) -> bool {
+        match (self.absence, absence) {
+            (Absence::Never, Absence::Never) => true,
+            (Absence::Since(_), Absence::Since(time)) | (Absence::Between(..), Absence::Between(time, _)) => {
+                self.is_then(self.scene.view(probe), time, probe.stream.period)
+            }
+            _ => false,
+        }
+    }
+
+    fn goes_on(&self, passer: &Passer<'_>) -> bool {
+        let Some((since, doubt)) = self.since(passer.view, passer.last) else { return true };
+        let outlasts = since > doubt + self.probe.stream.period * 2 + Nanos::millis(1);
+        let Absence::Between(from, to) = self.absence else { return outlasts };
+        let was_there = self.since(passer.view, passer.first).is_some_and(|(since, _)| since < Nanos::ZERO);
+        outlasts
+            && was_there
+            && passer.pause * 2 < to - from
+            && passer.probe.is_none_or(|probe| probe.tally.outages.is_empty())
+    }
+
+    /// A flow that ended with the event, or anything at a tap that fell silent with it.
+    fn is_witness(&self, passer: &Passer<'_>) -> bool {
+        let (view, own) = (passer.view, self.scene.view(self.probe));
+        let Absence::Since(began) = self.absence else { return false };
+        let tied = view.tap == own.tap || view.absolute_clock().and(own.absolute_clock()).is_some();
+        let tap_fell_silent = view.span.1 - passer.last <= passer.pause * 3 / 2
+            && self.is_then(view, view.span.1, passer.probe.map_or(Nanos::millis(1), |_| passer.pause));
+        let flow_ended = passer.probe.is_none() && passer.frames >= 20 && view.span.1 - passer.last > passer.pause * 3;
+        let would_have_come = passer.frames >= 2 && own.span.1 - began > passer.pause * 2;
+        tied && would_have_come
+            && !self.goes_on(passer)
+            && self.is_then(view, passer.last, passer.pause)
+            && (tap_fell_silent || flow_ended)
+    }
+
+    fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) {
+        let (scene, plan) = (self.scene, self.scene.plan);
+        let mut cleared: BTreeSet<Element> = BTreeSet::new();
+        let mut heard: BTreeSet<DeviceId> = BTreeSet::new();
+        let mut open_gates: BTreeSet<(PortId, u8)> = BTreeSet::new();
+        for passer in self.passers.iter().filter(|passer| self.goes_on(passer)) {
+            heard.extend(passer.sender);
+            for &port in &passer.ports {
+                cleared.insert(Element::Link(plan[port].link));
+                heard.extend(plan[plan[port].link].ends.map(|end| plan[end].device));
+                open_gates.extend(passer.probe.map(|probe| (port, probe.stream.priority)));
+            }
+            cleared.extend(
+                passer.probe.iter().flat_map(|probe| [Element::Stream(probe.id), Element::Device(probe.stream.talker)]),
+            );
+        }
+        let on_the_way = |ports: &[PortId]| -> Vec<Element> {
+            let bridges = ports.iter().skip(1).map(|&port| plan[port].device).filter(|device| !heard.contains(device));
+            ports.iter().map(|&port| Element::Link(plan[port].link)).chain(bridges.map(Element::Device)).collect()
+        };
+        let absent = absences.iter().map(|&(index, absence)| {
+            let probe = &scene.probes[index];
+            let mut elements = on_the_way(&probe.ports().collect::<Vec<_>>());
+            elements.extend([Element::Stream(probe.id), Element::Device(probe.stream.talker)]);
+            elements.extend(
+                probe.ports().filter(|&port| !open_gates.contains(&(port, probe.stream.priority))).map(Element::Port),
+            );
+            (Member::Absent(index, absence), elements)
+        });
+        let witnesses = self.passers.iter().filter(|passer| self.is_witness(passer)).map(|passer| {
+            let mut elements = on_the_way(&passer.ports);
+            elements.extend(
+                passer.sender.filter(|_| passer.probe.is_some() || passer.ports.len() > 1).map(Element::Device),
+            );
+            elements.extend(passer.probe.map(|probe| Element::Stream(probe.id)));
+            (Member::Witness, elements)
+        });
+        let mut sufferers: Vec<(Member, Vec<Element>)> = absent.chain(witnesses).collect();
+        sufferers.iter_mut().for_each(|(_, elements)| elements.retain(|element| !cleared.contains(element)));
+        for incident in group(sufferers) {
+            describe(scene, &incident, &heard, findings);
+        }
+    }
+}
+
+fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<DeviceId>, findings: &mut Vec<Finding>) {
+    let absent = incident
+        .members
+        .iter()
+        .filter_map(|member| if let Member::Absent(index, absence) = member { Some((*index, *absence)) } else { None });
+    let absent: Vec<(usize, Absence)> = absent.collect();
+    let indices: Vec<usize> = absent.iter().map(|member| member.0).collect();
+    let places = incident.places(scene.plan);
+    let Some(&(first, absence)) = absent.first() else { return };
+    let probe = &scene.probes[first];
+    let witnessed = absent.len() < incident.members.len();
+    let (class, what) = wording(scene.view(probe), absence);
+    let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
+    let redundant = probe.stream.redundancy.is_some() && probe.spare_hops.is_empty();
+    let path = if redundant { " on one of their redundant paths" } else { "" };
+    let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
+    let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
+    let pattern = Finding::symptom(class, text)
+        .with("streamCount", scene.stream_count(&indices))
+        .with("trafficPriority", probe.stream.priority)
+        .placed("unheard", silent.cloned().collect::<Vec<_>>())
+        .placed("sentBy", [Place::Device(probe.stream.talker)]);
+    let pattern = pattern.placed("passedThrough", scene.passed(indices)).originating_at(places);
+    let lost = absent.iter().map(|&(index, absence)| {
+        let probe = &scene.probes[index];
+        let text = format!("{}: frames {}.", scene.label(probe), wording(scene.view(probe), absence).1);
+        shown(scene, probe, absence, Finding::symptom("ConnectionLoss", text))
+    });
+    super::incident::record(findings, shown(scene, probe, absence, pattern), lost);
+}
+
+fn wording(view: &View<'_>, absence: Absence) -> (&'static str, String) {
+    match absence {
+        Absence::Never => ("NeverSeen", "never come".to_owned()),
+        Absence::Since(last) => ("StopsForGood", format!("stop {}", view.moment(last))),
+        Absence::Between(from, to) => ("Outage", format!("pause for {}, {}", to - from, view.moment(from))),
+    }
+}
+
+fn shown(scene: &Scene<'_>, probe: &Probe<'_>, absence: Absence, finding: Finding) -> Finding {
+    let span = scene.view(probe).span;
+    let (from, to, example) = match absence {
+        Absence::Never => (span.0, span.1, None),
+        Absence::Since(last) => (last, span.1, probe.trace.map(|trace| trace.last.number)),
+        Absence::Between(from, to) => {
+            (from, to, probe.tally.outages.iter().find(|outage| outage.to == to).map(|outage| outage.number))
+        }
+    };
+    scene.about(probe, finding.during(from, to).against(to - from, probe.stream.period * SILENT_PERIODS), example)
+}

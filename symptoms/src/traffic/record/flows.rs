@@ -1,0 +1,129 @@
+//! Traffic that is no planned stream's, by sender, receiver and priority; and the load of each direction.
+
+use crate::traffic::topology::Sides;
+use rustc_hash::FxHashMap;
+use tsndiag_ingest::Frame;
+use tsndiag_model::{Instant, Mac, Nanos, wire};
+
+const MOST_FLOWS: usize = 16_384;
+/// Flows of senders that the plan does not know leave room for the others.
+const MOST_UNKNOWN_FLOWS: usize = 4_096;
+/// A mirror port sends its second copy sooner than this.
+const TWIN_GAP: Nanos = Nanos::micros(200);
+
+#[derive(Clone)]
+pub struct Flow {
+    pub src: Mac,
+    pub dst: Mac,
+    pub priority: u8,
+    pub management: bool,
+    pub side: Option<u8>,
+    pub frames: u64,
+    /// On the wire, with preamble and gap.
+    pub bytes: u64,
+    /// Frames that repeat the one before.
+    pub twins: u64,
+    pub first: Instant,
+    pub last: Instant,
+    pub longest_gap: Nanos,
+    pub first_number: u64,
+    pub last_number: u64,
+    fingerprint: u64,
+}
+
+#[derive(Default)]
+pub(super) struct Flows {
+    index: FxHashMap<(u64, u64), usize>,
+    flows: Vec<Flow>,
+}
+
+impl Flows {
+    /// Returns the frame's side, and whether it repeats the flow's frame before.
+    #[inline]
+    pub fn observe(&mut self, frame: &Frame<'_>, priority: u8, management: bool, sides: &Sides) -> (Option<u8>, bool) {
+        let word = |Mac([a, b, c, d, e, f]): Mac, more: u8| u64::from_le_bytes([a, b, c, d, e, f, more, 0]);
+        let key = (word(frame.src, priority), word(frame.dst, management.into()));
+        let index = match self.index.get(&key) {
+            Some(&index) => index,
+            None if self.flows.len() >= if sides.knows(frame.src) { MOST_FLOWS } else { MOST_UNKNOWN_FLOWS } => {
+                return (sides.of_address(frame.src), false);
+            }
+            None => {
+                self.index.insert(key, self.flows.len());
+                self.flows.push(Flow::new(frame, priority, management, sides.of_address(frame.src)));
+                self.flows.len() - 1
+            }
+        };
+        let flow = &mut self.flows[index];
+        let (gap, fingerprint) = (frame.time - flow.last, fingerprint(frame));
+        let twin = flow.frames > 0 && fingerprint == flow.fingerprint && gap < TWIN_GAP;
+        flow.frames += 1;
+        flow.bytes += on_the_wire(frame);
+        flow.twins += u64::from(twin);
+        flow.longest_gap = flow.longest_gap.max(gap);
+        (flow.last, flow.last_number, flow.fingerprint) = (frame.time, frame.number, fingerprint);
+        (flow.side, twin)
+    }
+
+    pub fn all(&self) -> Vec<Flow> {
+        self.flows.clone()
+    }
+}
+
+impl Flow {
+    fn new(frame: &Frame<'_>, priority: u8, management: bool, side: Option<u8>) -> Self {
+        Self {
+            src: frame.src,
+            dst: frame.dst,
+            priority,
+            management,
+            side,
+            frames: 0,
+            bytes: 0,
+            twins: 0,
+            first: frame.time,
+            last: frame.time,
+            longest_gap: Nanos::ZERO,
+            first_number: frame.number,
+            last_number: frame.number,
+            fingerprint: 0,
+        }
+    }
+}
+
+/// Covers the size, the IPv4 identification and the PTP type and sequence number.
+fn fingerprint(frame: &Frame<'_>) -> u64 {
+    let word =
+        |at: usize| frame.payload.get(at..).and_then(|rest| rest.first_chunk()).map_or(0, |b| u64::from_le_bytes(*b));
+    word(0) ^ word(24).rotate_left(13) ^ u64::from(frame.size) << 3
+}
+
+fn on_the_wire(frame: &Frame<'_>) -> u64 {
+    u64::from(frame.size) + u64::from(wire::PREAMBLE + wire::GAP)
+}
+
+/// Bytes on the wire in one direction.
+#[derive(Clone, Default)]
+pub struct Load {
+    pub by_priority: [u64; 8],
+    /// The most in one whole `WINDOW`, and when that window began.
+    pub peak: Option<(u64, Instant)>,
+    window: Option<(u64, Instant)>,
+}
+
+impl Load {
+    pub const WINDOW: Nanos = Nanos::millis(100);
+
+    #[inline]
+    pub(super) fn add(&mut self, frame: &Frame<'_>, priority: u8) {
+        let bytes = on_the_wire(frame);
+        self.by_priority[usize::from(priority & 7)] += bytes;
+        match &mut self.window {
+            Some((sum, start)) if frame.time >= *start && frame.time - *start < Self::WINDOW => *sum += bytes,
+            window => {
+                self.peak = self.peak.max(*window);
+                *window = Some((bytes, frame.time));
+            }
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Condenses one tap's frames, in one pass and bounded memory: exact counts, and samples for the analysis of shapes.
+
+mod flows;
+mod matcher;
+mod syncs;
+mod thinned;
+mod trace;
+
+pub(super) use flows::{Flow, Load};
+pub(super) use syncs::SyncPoint;
+pub(super) use trace::{Sample, Silence, Trace};
+
+use super::topology::Sides;
+use flows::Flows;
+use matcher::{Matched, Matcher};
+use std::collections::BTreeMap;
+use syncs::Syncs;
+use thinned::Thinned;
+use tsndiag_ingest::{Frame, Preemption, VlanTag, ethertype};
+use tsndiag_model::{Instant, Plan, PortId, StreamId, TapId};
+
+/// Samples that all streams of a tap share.
+const SAMPLE_BUDGET: usize = 400_000;
+const WIRE_SAMPLES: usize = 65_536;
+/// The wire is sampled in runs of 2 to the power of this many frames.
+const WIRE_RUN_BITS: u32 = 11;
+
+pub(crate) struct Observer<'a> {
+    plan: &'a Plan,
+    /// `None`: the plan does not place this tap, so there is nothing to compare with.
+    recording: Option<Recording>,
+}
+
+struct Recording {
+    matcher: Matcher,
+    sides: Sides,
+    samples_per_stream: usize,
+    /// By stream, for frames with the planned tag and with another.
+    traces: Vec<Option<Box<Trace>>>,
+    mistagged: BTreeMap<StreamId, Mistagged>,
+    stream_sides: Vec<Option<u8>>,
+    flows: Flows,
+    loads: [Load; 2],
+    wire: Thinned<WireFrame>,
+    syncs: Syncs,
+    frames: u64,
+    damaged: Vec<u64>,
+    damaged_count: u64,
+}
+
+/// Frames that are a stream's in all but their VLAN tag.
+#[derive(Clone)]
+pub(super) struct Mistagged {
+    pub tag: Option<VlanTag>,
+    pub trace: Trace,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct WireFrame {
+    pub time: Instant,
+    pub number: u64,
+    pub size: u32,
+    pub stream: Option<StreamId>,
+    pub priority: u8,
+    /// Which of the tap's ports it left; `None` where a tap on both directions cannot tell.
+    pub side: Option<u8>,
+    pub management: bool,
+    /// It repeats the frame before it.
+    pub twin: bool,
+    pub preemption: Preemption,
+}
+
+#[derive(Default)]
+pub(crate) struct Observed {
+    /// The egress ports that the tap sees; a side is an index into this.
+    pub(super) ports: Vec<PortId>,
+    pub(super) traces: BTreeMap<StreamId, Trace>,
+    pub(super) mistagged: BTreeMap<StreamId, Mistagged>,
+    pub(super) flows: Vec<Flow>,
+    pub(super) loads: [Load; 2],
+    pub(super) wire: Vec<WireFrame>,
+    pub(super) syncs: Vec<SyncPoint>,
+    /// Examples of frames with a wrong FCS, and how many there were.
+    pub(super) damaged: Vec<u64>,
+    pub(super) damaged_count: u64,
+}
+
+impl<'a> Observer<'a> {
+    pub(crate) fn new(plan: &'a Plan, tap: Option<TapId>) -> Self {
+        Self { plan, recording: tap.map(|tap| Recording::new(plan, tap)) }
+    }
+
+    /// Returns whether the frame belongs to a planned stream.
+    pub(crate) fn observe(&mut self, frame: &Frame<'_>) -> bool {
+        self.recording.as_mut().is_some_and(|recording| recording.observe(self.plan, frame))
+    }
+
+    pub(crate) fn snapshot(&self) -> Observed {
+        let Some(recording) = &self.recording else { return Observed::default() };
+        let traces = recording.traces.iter().enumerate();
+        Observed {
+            ports: recording.sides.ports.clone(),
+            traces: traces.filter_map(|(id, trace)| Some((StreamId(id), trace.as_deref()?.clone()))).collect(),
+            mistagged: recording.mistagged.clone(),
+            flows: recording.flows.all(),
+            loads: recording.loads.clone(),
+            wire: recording.wire.items().collect(),
+            syncs: recording.syncs.points(),
+            damaged: recording.damaged.clone(),
+            damaged_count: recording.damaged_count,
+        }
+    }
+}
+
+impl Recording {
+    fn new(plan: &Plan, tap: TapId) -> Self {
+        let sides = Sides::new(plan, tap);
+        let stream_sides: Vec<Option<u8>> = plan.streams.iter().map(|stream| sides.of_stream(stream)).collect();
+        let expected = stream_sides.iter().flatten().count();
+        Self {
+            matcher: Matcher::new(plan, &sides.ports),
+            sides,
+            samples_per_stream: (SAMPLE_BUDGET / expected.max(1)).clamp(128, 16_384),
+            traces: vec![None; plan.streams.len()],
+            mistagged: BTreeMap::new(),
+            stream_sides,
+            flows: Flows::default(),
+            loads: Default::default(),
+            wire: Thinned::new(WIRE_SAMPLES),
+            syncs: Syncs::new(plan.ptp.as_ref().and_then(|ptp| ptp.domain)),
+            frames: 0,
+            damaged: Vec::new(),
+            damaged_count: 0,
+        }
+    }
+
+    fn observe(&mut self, plan: &Plan, frame: &Frame<'_>) -> bool {
+        if frame.damaged {
+            self.damaged_count += 1;
+            if self.damaged.len() < 8 {
+                self.damaged.push(frame.number);
+            }
+            return false;
+        }
+        let management = matches!(frame.ethertype, ethertype::PTP | ethertype::LLDP) || is_link_local(frame);
+        let untagged = if management { plan.network.management_priority } else { 0 };
+        let priority = frame.vlan.map_or(untagged, |tag| tag.priority);
+        let matched = self.matcher.find(plan, frame);
+        let (side, twin) = match matched {
+            Some(matched) => self.record_stream(plan, matched, frame),
+            None => {
+                self.syncs.observe(frame);
+                self.flows.observe(frame, priority, management, &self.sides)
+            }
+        };
+        if let Some(load) = side.and_then(|side| self.loads.get_mut(usize::from(side))) {
+            load.add(frame, priority);
+        }
+        let stream = matched.map(|matched| matched.stream);
+        let Frame { time, number, size, preemption, .. } = *frame;
+        let run = (self.frames >> WIRE_RUN_BITS).cast_signed();
+        self.wire.offer(run, || WireFrame { time, number, size, stream, priority, side, management, twin, preemption });
+        self.frames += 1;
+        stream.is_some()
+    }
+
+    /// Returns the frame's side, and whether it repeats the one before.
+    fn record_stream(&mut self, plan: &Plan, matched: Matched, frame: &Frame<'_>) -> (Option<u8>, bool) {
+        let id = matched.stream;
+        let side = self.stream_sides[id.0];
+        // A stream that does not belong here is only counted.
+        let samples = if side.is_some() { self.samples_per_stream } else { 16 };
+        let new_trace = || Trace::new(&plan[id], samples, frame);
+        let trace = if matched.tag_as_planned {
+            self.traces[id.0].get_or_insert_with(|| Box::new(new_trace()))
+        } else {
+            &mut self.mistagged.entry(id).or_insert_with(|| Mistagged { tag: frame.vlan, trace: new_trace() }).trace
+        };
+        let twin = trace.observe(frame);
+        (side.or_else(|| self.sides.of_address(frame.src)), twin)
+    }
+}
+
+/// Bridges do not forward frames to 01:80:c2:00:00:0x (IEEE 802.1Q, table 8-1).
+fn is_link_local(frame: &Frame<'_>) -> bool {
+    matches!(frame.dst.0, [0x01, 0x80, 0xc2, 0, 0, 0..=0x0f])
+}

@@ -1,0 +1,204 @@
+//! The record of one stream at one tap.
+
+use super::thinned::Thinned;
+use std::hash::{BuildHasher, BuildHasherDefault};
+use tsndiag_ingest::{Counter, Frame};
+use tsndiag_model::{Instant, Nanos, Stream};
+
+const MOST_NOTABLE: usize = 32;
+const MOST_SILENCES: usize = 64;
+const MOST_STEPS: usize = 32;
+/// After a silence of more periods than this, a counter may have wrapped or restarted.
+const COUNTER_REACH: i64 = 32;
+/// Little enough to survive the shortest snap length in common use.
+const HASHED_BYTES: usize = 40;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Sample {
+    pub time: Instant,
+    pub number: u64,
+    /// Since the stream's frame before; the period, for the first.
+    pub gap: Nanos,
+    /// The frame's counter, or else a hash of its first bytes.
+    pub identity: u32,
+    /// It follows closely on a frame that cannot be told from it.
+    pub twin: bool,
+}
+
+/// A time of at least one and a half periods without a frame.
+#[derive(Clone, Copy, Debug)]
+pub struct Silence {
+    pub from: Instant,
+    pub to: Instant,
+    /// The frame that ended it.
+    pub number: u64,
+}
+
+#[derive(Clone)]
+pub struct Trace {
+    period: Nanos,
+    run_bits: u32,
+    pub frames: u64,
+    pub first: Sample,
+    pub last: Sample,
+    /// The sum of all gaps, each rounded to whole periods.
+    pub periods: i64,
+    /// Frames that came less than half a period after the one before.
+    pub bunched: u64,
+    pub bunched_examples: Vec<Sample>,
+    /// The first ones, and in the last place the longest of the rest.
+    pub silences: Vec<Silence>,
+    pub counting: Option<Counting>,
+    samples: Thinned<Sample>,
+    /// The frames whose gap is furthest from whole periods, so that thinning loses no rare event.
+    notable: Vec<(Nanos, Sample)>,
+    least_notable: Nanos,
+}
+
+/// How a stream's counter moved.
+#[derive(Clone)]
+pub struct Counting {
+    previous: u32,
+    /// How often it moved by each step.
+    pub steps: Vec<(i64, u64)>,
+    /// All moves, also those that `steps` has no room for, and their sum.
+    pub moves: u64,
+    pub advance: i64,
+    /// Periods without a frame in silences too long for the counter.
+    pub uncounted: i64,
+}
+
+fn counter_of(frame: &Frame<'_>) -> Option<Counter> {
+    frame.counter.or(frame.redundancy.map(|tag| Counter { value: tag.sequence.into(), modulus: 1 << 16 }))
+}
+
+fn identity_of(frame: &Frame<'_>) -> u32 {
+    counter_of(frame).map_or_else(
+        || {
+            let head = &frame.payload[..frame.payload.len().min(HASHED_BYTES)];
+            BuildHasherDefault::<rustc_hash::FxHasher>::default().hash_one(head) as u32
+        },
+        |counter| counter.value,
+    )
+}
+
+impl Trace {
+    /// An empty trace, which `first` is about to open.
+    pub fn new(stream: &Stream, capacity: usize, first: &Frame<'_>) -> Self {
+        let period = stream.period.max(Nanos(1));
+        let periods_in_run = (capacity as i64 / 64 / i64::from(stream.frames.max(1))).max(4);
+        let first = Sample { time: first.time, number: first.number, gap: period, identity: 0, twin: false };
+        Self {
+            period,
+            run_bits: (period * periods_in_run).0.ilog2(),
+            frames: 0,
+            first,
+            last: first,
+            periods: 0,
+            bunched: 0,
+            bunched_examples: Vec::new(),
+            silences: Vec::new(),
+            counting: None,
+            samples: Thinned::new(capacity),
+            notable: Vec::new(),
+            least_notable: Nanos::ZERO,
+        }
+    }
+
+    /// Returns whether the frame repeats the one before.
+    #[inline]
+    pub fn observe(&mut self, frame: &Frame<'_>) -> bool {
+        let gap = if self.frames == 0 { self.period } else { frame.time - self.last.time };
+        let off_beat = (gap - self.period).abs();
+        let on_beat = off_beat.0 < self.period.0 / 2;
+        let periods = if on_beat { 1 } else { gap.nearest_periods(self.period) };
+        let identity = identity_of(frame);
+        let twin = periods == 0 && identity == self.last.identity;
+        let sample = Sample { time: frame.time, number: frame.number, gap, identity, twin };
+        if self.frames > 0 {
+            self.periods = self.periods.saturating_add(periods);
+        }
+        if !on_beat {
+            self.note_off_beat(sample, periods);
+        }
+        if let Some(counter) = counter_of(frame) {
+            self.count(counter, periods);
+        }
+        let surprise = if on_beat { off_beat } else { gap.centred(self.period).abs() };
+        if surprise > self.least_notable && periods > 0 {
+            self.note_surprise(surprise, sample);
+        }
+        self.samples.offer(frame.time.0 >> self.run_bits, || sample);
+        self.frames += 1;
+        self.last = sample;
+        twin
+    }
+
+    #[cold]
+    fn note_off_beat(&mut self, sample: Sample, periods: i64) {
+        if periods <= 0 {
+            self.bunched += 1;
+            if self.bunched_examples.len() < 8 {
+                self.bunched_examples.push(sample);
+            }
+        } else if periods > 1 {
+            let silence = Silence { from: self.last.time, to: sample.time, number: sample.number };
+            if self.silences.len() < MOST_SILENCES {
+                self.silences.push(silence);
+            } else if let Some(longest) = self.silences.last_mut().filter(|last| sample.gap > last.to - last.from) {
+                *longest = silence;
+            }
+        }
+    }
+
+    #[cold]
+    fn note_surprise(&mut self, surprise: Nanos, sample: Sample) {
+        let place = self.notable.partition_point(|(known, _)| *known >= surprise);
+        self.notable.insert(place, (surprise, sample));
+        self.notable.truncate(MOST_NOTABLE);
+        self.least_notable = self.notable.get(MOST_NOTABLE - 1).map_or(Nanos::ZERO, |(least, _)| *least);
+    }
+
+    #[inline]
+    fn count(&mut self, counter: Counter, periods: i64) {
+        let Some(counting) = &mut self.counting else {
+            self.counting =
+                Some(Counting { previous: counter.value, steps: vec![], moves: 0, advance: 0, uncounted: 0 });
+            return;
+        };
+        let mut step = i64::from(counter.value) - i64::from(counting.previous);
+        counting.previous = counter.value;
+        if periods > COUNTER_REACH {
+            counting.uncounted = counting.uncounted.saturating_add(periods - 1);
+            return;
+        }
+        let modulus = counter.modulus.min(1 << 32).cast_signed();
+        if step.abs() * 2 > modulus {
+            step -= modulus * step.signum();
+        }
+        counting.moves += 1;
+        counting.advance = counting.advance.saturating_add(step);
+        let room = counting.steps.len() < MOST_STEPS;
+        match counting.steps.iter_mut().find(|(known, _)| *known == step) {
+            Some((_, count)) => *count += 1,
+            None if room => counting.steps.push((step, 1)),
+            None => {}
+        }
+    }
+
+    /// Whether `samples` holds every frame.
+    pub fn is_complete(&self) -> bool {
+        self.samples.is_complete()
+    }
+
+    /// In the order of the capture.
+    pub fn samples(&self) -> Vec<Sample> {
+        let mut samples: Vec<Sample> = self.samples.items().collect();
+        if !self.is_complete() {
+            samples.extend(self.notable.iter().map(|(_, sample)| *sample));
+            samples.sort_by_key(|sample| sample.number);
+            samples.dedup_by_key(|sample| (sample.number, sample.time));
+        }
+        samples
+    }
+}

@@ -1,0 +1,243 @@
+//! The plan, its prediction, the taps and the probes: what every check of the traffic works on.
+
+use super::record::{Flow, Sample, Trace};
+use super::tally::Tally;
+use super::topology::Graph;
+use super::view::View;
+use crate::{Case, Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::predict::{Passage, Prediction, predict};
+use tsndiag_model::{Instant, Nanos, Plan, PortId, Stream, StreamId};
+
+pub(super) struct Scene<'a> {
+    pub plan: &'a Plan,
+    pub prediction: Prediction,
+    pub graph: Graph<'a>,
+    pub views: Vec<View<'a>>,
+    pub probes: Vec<Probe<'a>>,
+    /// For each port, the probes whose path holds it.
+    pub through: Vec<Vec<usize>>,
+    /// For each stream, its probes.
+    of_stream: Vec<Vec<usize>>,
+}
+
+/// One stream at one tap.
+pub(super) struct Probe<'a> {
+    pub view: usize,
+    pub id: StreamId,
+    pub stream: &'a Stream,
+    /// The hop that the tap sees; of several redundant ones, the quickest.
+    pub hop: usize,
+    pub port: PortId,
+    /// The hops of the other redundant paths that reach this tap.
+    pub spare_hops: Vec<usize>,
+    /// The hops that every frame has taken, from the talker to the tap.
+    pub path: Vec<usize>,
+    /// The tap sits at the receiving end of the link.
+    pub behind_link: bool,
+    pub trace: Option<&'a Trace>,
+    /// Without planned copies, and without those that the tap added.
+    pub samples: Vec<Sample>,
+    pub tally: Tally,
+}
+
+impl Probe<'_> {
+    pub fn ports(&self) -> impl Iterator<Item = PortId> + '_ {
+        self.path.iter().map(|&hop| self.stream.hops[hop].port)
+    }
+
+    /// The ports whose link the frames had crossed when the tap saw them.
+    pub fn crossed(&self) -> impl Iterator<Item = PortId> + '_ {
+        self.ports().filter(|&port| port != self.port || self.behind_link)
+    }
+
+    pub fn hop_at(&self, port: PortId) -> Option<usize> {
+        self.path.iter().copied().find(|&hop| self.stream.hops[hop].port == port)
+    }
+
+    /// Whether `other` sees the same frames, further along their way.
+    pub fn is_before(&self, other: &Probe<'_>) -> bool {
+        self.id == other.id
+            && other.hop_at(self.port).is_some()
+            && (self.port != other.port || !self.behind_link && other.behind_link)
+    }
+}
+
+impl<'a> Scene<'a> {
+    pub fn new(case: &Case<'a>, findings: &mut Vec<Finding>) -> Self {
+        let plan = case.plan;
+        let prediction = predict(plan);
+        let views = View::all(case, &prediction, findings);
+        let mut probes = Vec::new();
+        for (index, view) in views.iter().enumerate() {
+            probes
+                .extend((0..plan.streams.len()).filter_map(|id| probe(plan, &prediction, (index, view), StreamId(id))));
+        }
+        let mut through = vec![Vec::new(); plan.ports.len()];
+        let mut of_stream = vec![Vec::new(); plan.streams.len()];
+        for (index, probe) in probes.iter().enumerate() {
+            probe.ports().for_each(|port| through[port.0].push(index));
+            of_stream[probe.id.0].push(index);
+        }
+        let scene = Self { plan, prediction, graph: Graph::new(plan), views, probes, through, of_stream };
+        scene.report_blind_spots(case, findings);
+        scene
+    }
+
+    pub fn view(&self, probe: &Probe<'_>) -> &View<'a> {
+        &self.views[probe.view]
+    }
+
+    pub fn passage(&self, probe: &Probe<'_>) -> Option<Passage> {
+        self.prediction.passage(probe.id, probe.hop)
+    }
+
+    /// All probes of a stream, with their indices.
+    pub fn probes_of(&self, stream: StreamId) -> impl Iterator<Item = (usize, &Probe<'a>)> {
+        self.of_stream[stream.0].iter().map(|&index| (index, &self.probes[index]))
+    }
+
+    /// Each tapped port, with its tap and its side there.
+    pub fn tapped_ports(&self) -> impl Iterator<Item = (&View<'a>, usize, PortId)> {
+        self.views
+            .iter()
+            .flat_map(|view| view.record.ports.iter().enumerate().map(move |(side, &port)| (view, side, port)))
+    }
+
+    /// How far a device's clock may be off without that being a fault.
+    pub fn allowed_offset(&self) -> Nanos {
+        self.plan.ptp.as_ref().and_then(|ptp| ptp.max_offset).unwrap_or_default()
+    }
+
+    /// The probe's capture on the network's time, if the tap's clock is tied to it.
+    pub fn watched(&self, probe: &Probe<'_>) -> Option<(Instant, Instant)> {
+        let (clock, trace) = (self.view(probe).absolute_clock()?, probe.trace?);
+        Some((clock.to_network(trace.first.time), clock.to_network(trace.last.time)))
+    }
+
+    /// The ports that a flow is certain to have left, the tapped one last.
+    pub fn ports_of_flow(&self, view: &View<'_>, flow: &Flow) -> Vec<PortId> {
+        let Some(&port) = flow.side.and_then(|side| view.record.ports.get(usize::from(side))) else {
+            return Vec::new();
+        };
+        match self.graph.owner(flow.src).filter(|_| !flow.management) {
+            Some(sender) => self.graph.ports_up_to(sender, port),
+            None => vec![port],
+        }
+    }
+
+    /// `plc-io3 at mp2`.
+    pub fn label(&self, probe: &Probe<'_>) -> String {
+        format!("{} at {}", probe.stream.name, self.view(probe).name)
+    }
+
+    /// Marks a finding as being about this probe, and adds example frames.
+    pub fn about(&self, probe: &Probe<'_>, finding: Finding, examples: impl IntoIterator<Item = u64>) -> Finding {
+        let view = self.view(probe);
+        let evidence = view.observation.evidence(examples, display_filter(probe.stream));
+        view.about(probe.port, finding).of_stream(&probe.stream.name).shown_by(evidence)
+    }
+
+    /// Every port that one of the probes has passed.
+    pub fn passed(&self, probes: impl IntoIterator<Item = usize>) -> Vec<Place> {
+        let ports: BTreeSet<PortId> = probes.into_iter().flat_map(|index| self.probes[index].ports()).collect();
+        ports.into_iter().map(Place::Port).collect()
+    }
+
+    /// The names of the probes' streams, shortened to the first few.
+    pub fn stream_names(&self, probes: &[usize]) -> String {
+        let streams: BTreeSet<StreamId> = probes.iter().map(|&index| self.probes[index].id).collect();
+        listed(streams.into_iter().map(|id| self.plan[id].name.as_str()).collect())
+    }
+
+    pub fn stream_count(&self, probes: &[usize]) -> usize {
+        probes.iter().map(|&index| self.probes[index].id).collect::<BTreeSet<_>>().len()
+    }
+
+    fn report_blind_spots(&self, case: &Case<'_>, findings: &mut Vec<Finding>) {
+        let mut skip = |reason: String| findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason));
+        for seen in case.taps.iter().filter(|seen| seen.tap.is_none()) {
+            skip(format!(
+                "The plan has no tap named {}, so its frames were not compared with the plan.",
+                seen.source.name
+            ));
+        }
+        for (index, tap) in self.plan.taps.iter().enumerate() {
+            if !self.views.iter().any(|view| view.tap.0 == index) {
+                skip(format!("There are no frames from tap {}.", tap.name));
+            }
+        }
+        let streams = self.plan.streams.iter().zip(&self.of_stream);
+        let unseen: Vec<&str> =
+            streams.filter(|(_, probes)| probes.is_empty()).map(|(stream, _)| &*stream.name).collect();
+        if !unseen.is_empty() {
+            skip(format!("No tap lies on the route of {}.", listed(unseen)));
+        }
+    }
+}
+
+fn probe<'a>(
+    plan: &'a Plan,
+    prediction: &Prediction,
+    (index, view): (usize, &View<'a>),
+    id: StreamId,
+) -> Option<Probe<'a>> {
+    let stream = &plan[id];
+    let mut hops: Vec<usize> =
+        (0..stream.hops.len()).filter(|&hop| view.record.ports.contains(&stream.hops[hop].port)).collect();
+    hops.sort_by_key(|&hop| prediction.passage(id, hop).map_or(Nanos(i64::MAX), |passage| passage.unhindered));
+    let (&hop, spare_hops) = hops.split_first()?;
+    let port = stream.hops[hop].port;
+    let on_path = |last: usize, port: PortId| stream.hops_to(last).iter().any(|&hop| stream.hops[hop].port == port);
+    let mut path = stream.hops_to(hop);
+    path.retain(|&hop| spare_hops.iter().all(|&spare| on_path(spare, stream.hops[hop].port)));
+    let planned_copies = hops.iter().map(|&hop| stream.hops[hop].port).collect::<BTreeSet<_>>().len() as u64;
+    let copies = planned_copies * if view.doubled { 2 } else { 1 };
+    let traces = [view.record.traces.get(&id), view.record.mistagged.get(&id).map(|wrong| &wrong.trace)];
+    let trace = traces.into_iter().flatten().max_by_key(|trace| trace.frames);
+    let mut samples = trace.map(Trace::samples).unwrap_or_default();
+    samples.retain(|sample| !sample.twin || copies == 1);
+    Some(Probe {
+        view: index,
+        id,
+        stream,
+        hop,
+        port,
+        spare_hops: spare_hops.to_vec(),
+        path,
+        behind_link: plan[view.tap].port != port,
+        trace,
+        samples,
+        tally: trace.map(|trace| Tally::new(stream, trace, copies)).unwrap_or_default(),
+    })
+}
+
+/// `a, b, c and 4 more`.
+pub(super) fn listed(names: Vec<&str>) -> String {
+    const SHOWN: usize = 3;
+    match names.as_slice() {
+        [] => String::new(),
+        [only] => (*only).to_owned(),
+        [first @ .., last] if first.len() <= SHOWN => format!("{} and {last}", first.join(", ")),
+        _ => format!("{} and {} more", names[..SHOWN].join(", "), names.len() - SHOWN),
+    }
+}
+
+/// The Wireshark display filter for a stream. It leaves the VLAN out where it can, since the tag may be the fault.
+pub(super) fn display_filter(stream: &Stream) -> String {
+    let wanted = &stream.matches;
+    let mut terms: Vec<String> = [
+        wanted.dst.map(|dst| format!("eth.dst == {dst}")),
+        wanted.src.map(|src| format!("eth.src == {src}")),
+        wanted.ethertype.map(|kind| format!("(eth.type == {kind:#06x} || vlan.etype == {kind:#06x})")),
+        wanted.frame_id.map(|id| format!("pn_rt.frame_id == {id:#06x}")),
+        wanted.udp_port.map(|port| format!("udp.dstport == {port}")),
+    ]
+    .into_iter()
+    .flatten()
+    .collect();
+    if wanted.frame_id.is_none() && wanted.udp_port.is_none() {
+        terms.extend(wanted.vlan.map(|vlan| format!("vlan.id == {vlan}")));
+    }
+    terms.join(" && ")
+}

@@ -1,0 +1,84 @@
+//! Streams with more frames than planned.
+
+use super::locate::{Element, Incident, group};
+use super::scene::{Probe, Scene};
+use super::stats::percent;
+use crate::{Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::PortId;
+
+/// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
+const BUNCH: u64 = 2;
+const EXPECTED_COPIES: f64 = 5.0;
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    let surplus = |probe: &Probe<'_>| probe.tally.surplus > if probe.tally.repeats > 0 { 0 } else { BUNCH };
+    let mut sufferers = Vec::new();
+    for (index, probe) in scene.probes.iter().enumerate() {
+        let gone_later =
+            scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && is_sound(later, share(probe)));
+        if surplus(probe) && gone_later {
+            let text =
+                format!("{}: some frames are recorded twice, but a tap further on sees each once.", scene.label(probe));
+            findings.push(scene.about(probe, Finding::remark("TapDoublesFrames", text), []));
+        } else if surplus(probe) {
+            sufferers.push((index, suspects(scene, probe)));
+        }
+    }
+    for incident in group(sufferers) {
+        describe(scene, &incident, findings);
+    }
+}
+
+fn share(probe: &Probe<'_>) -> f64 {
+    probe.tally.surplus as f64 / probe.tally.expected.max(1) as f64
+}
+
+fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
+    probe.tally.surplus == 0 && probe.tally.expected as f64 * share >= EXPECTED_COPIES
+}
+
+fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
+    let sound = |port: PortId| {
+        scene.through[port.0].iter().map(|&other| &scene.probes[other]).filter(|other| is_sound(other, share(probe)))
+    };
+    let mut elements: Vec<Element> =
+        probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();
+    if !scene.probes_of(probe.id).any(|(_, other)| is_sound(other, share(probe))) {
+        elements.push(Element::Stream(probe.id));
+        if elements.contains(&Element::Port(probe.stream.hops[0].port)) {
+            elements.push(Element::Device(probe.stream.talker));
+        }
+    }
+    elements
+}
+
+fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Finding>) {
+    let Some(probe) = incident
+        .members
+        .iter()
+        .map(|&index| &scene.probes[index])
+        .max_by(|one, other| share(one).total_cmp(&share(other)))
+    else {
+        return;
+    };
+    let (tally, names) = (&probe.tally, scene.stream_names(&incident.members));
+    let times = 1.0 + share(probe);
+    let text = if times < 1.5 {
+        format!("{} of the frames of {names} come twice.", percent(share(probe)))
+    } else {
+        format!("At {}, {names} brings {times:.1} times the planned frames.", scene.view(probe).name)
+    };
+    let routes = incident.members.iter().flat_map(|&index| &scene.probes[index].stream.hops);
+    let burdened: BTreeSet<Place> = routes.map(|hop| Place::Port(hop.port)).collect();
+    let finding = Finding::symptom("SurplusFrames", text)
+        .against(tally.expected + tally.surplus, tally.expected)
+        .with("timesPlanned", (times * 100.0).round() / 100.0)
+        .with("streamCount", scene.stream_count(&incident.members))
+        .with("hasShape", true)
+        .originating_at(incident.places(scene.plan))
+        .placed("burdens", burdened);
+    let bunched = probe.trace.map_or(&[][..], |trace| &trace.bunched_examples);
+    let span = bunched.first().zip(probe.trace).map(|(first, trace)| (first.time, trace.last.time));
+    findings.push(scene.about(probe, Finding { span, ..finding }, bunched.iter().map(|sample| sample.number)));
+}

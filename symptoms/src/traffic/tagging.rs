@@ -1,0 +1,112 @@
+//! Streams that carry the wrong VLAN tag, or turn up on the wrong port.
+
+use super::locate::{Element, group};
+use super::record::Mistagged;
+use super::scene::{Probe, Scene, display_filter};
+use super::view::View;
+use crate::{Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::{PortId, StreamId};
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    wrong_tags(scene, findings);
+    for (index, view) in scene.views.iter().enumerate() {
+        findings.extend(wrong_port(scene, index, view));
+    }
+}
+
+/// Single frames that resemble a stream are other traffic.
+fn mistagged<'a>(scene: &Scene<'a>, probe: &Probe<'_>) -> Option<&'a Mistagged> {
+    let wrong = scene.view(probe).record.mistagged.get(&probe.id)?;
+    let span = wrong.trace.last.time - wrong.trace.first.time;
+    (wrong.trace.frames >= 4 && wrong.trace.frames.cast_signed() * 2 > span.periods(probe.stream.period))
+        .then_some(wrong)
+}
+
+fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    let mut sufferers = Vec::new();
+    for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| mistagged(scene, probe).is_some()) {
+        let intact = |other: &Probe<'_>| other.trace.is_some() && mistagged(scene, other).is_none();
+        if scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && intact(later)) {
+            let text = format!(
+                "{}: the capture lacks the planned VLAN tag, but a tap further on sees it.",
+                scene.label(probe)
+            );
+            findings.push(scene.about(probe, Finding::remark("TapHidesTags", text), []));
+            continue;
+        }
+        let alike = |other: &Probe<'_>| {
+            other.stream.matches.vlan == probe.stream.matches.vlan && other.stream.priority == probe.stream.priority
+        };
+        // A talker may tag one stream wrongly and the others right; a bridge port treats them alike.
+        let clears = |other: &Probe<'_>, position: usize| {
+            intact(other) && (other.id == probe.id || position > 0 && alike(other))
+        };
+        let open = probe.ports().enumerate().filter(|&(position, port)| {
+            !scene.through[port.0].iter().any(|&other| clears(&scene.probes[other], position))
+        });
+        sufferers.push((index, open.map(|(_, port)| Element::Port(port)).collect()));
+    }
+    for incident in group(sufferers) {
+        let probe = &scene.probes[incident.members[0]];
+        let Some(wrong) = mistagged(scene, probe) else { continue };
+        let seen =
+            wrong.tag.map_or("no VLAN tag".to_owned(), |tag| format!("VLAN {}, priority {}", tag.id, tag.priority));
+        let vlan = probe.stream.matches.vlan.map(|vlan| format!("VLAN {vlan}, ")).unwrap_or_default();
+        let planned = format!("{vlan}priority {}", probe.stream.priority);
+        let text = format!(
+            "At {}, frames of {} carry {seen}; planned is {planned}.",
+            scene.view(probe).name,
+            scene.stream_names(&incident.members)
+        );
+        let routes = incident.members.iter().flat_map(|&index| &scene.probes[index].stream.hops);
+        let finding = Finding::symptom("TagNotAsPlanned", text)
+            .with("tagSeen", seen)
+            .with("tagInPlan", planned)
+            .with("hasShape", true)
+            .during(wrong.trace.first.time, wrong.trace.last.time)
+            .originating_at(incident.places(scene.plan))
+            .placed("burdens", routes.map(|hop| Place::Port(hop.port)).collect::<BTreeSet<_>>());
+        findings.push(scene.about(probe, finding, [wrong.trace.first.number, wrong.trace.last.number]));
+    }
+}
+
+/// Streams pass a tap that is not on their route. If the tap's own streams are missing, they have taken their place.
+fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Finding> {
+    let plan = scene.plan;
+    let is_stray = |id: StreamId| scene.probes_of(id).all(|(_, probe)| probe.view != index);
+    let strays: Vec<_> = view.record.traces.iter().filter(|(id, trace)| is_stray(**id) && trace.frames >= 4).collect();
+    let &(&id, trace) = strays.first()?;
+    let port = plan[view.tap].port;
+    let names = super::scene::listed(strays.iter().map(|(id, _)| plan[**id].name.as_str()).collect());
+    let evidence = view.observation.evidence([trace.first.number], display_filter(&plan[id]));
+    let own: Vec<usize> = (0..scene.probes.len()).filter(|&probe| scene.probes[probe].view == index).collect();
+    let missing: Vec<usize> = own.iter().copied().filter(|&probe| scene.probes[probe].trace.is_none()).collect();
+    let tapped = plan.link_of(port).ends;
+    // The ports of the same bridge that the strays should have used.
+    let usual: BTreeSet<PortId> =
+        strays.iter().flat_map(|(id, _)| &plan[**id].hops).flat_map(|hop| [hop.port, plan[hop.port].peer]).collect();
+    let expected: BTreeSet<PortId> = missing
+        .iter()
+        .flat_map(|&probe| &scene.probes[probe].stream.hops)
+        .flat_map(|hop| [hop.port, plan[hop.port].peer])
+        .collect();
+    let on_the_bridge = |other: &PortId| tapped.iter().any(|&end| plan[end].device == plan[*other].device);
+    let swapped: Vec<PortId> = usual.difference(&expected).copied().filter(on_the_bridge).collect();
+    let finding = if missing.is_empty() || missing.len() < own.len() {
+        Finding::remark(
+            "FloodedStream",
+            format!("{names} also passes {}, off its route: a bridge floods it.", view.name),
+        )
+    } else {
+        let text = format!("{} sees {names} in place of {}.", view.name, scene.stream_names(&missing));
+        let bridge = swapped.first().map_or(plan[port].device, |&other| plan[other].device);
+        let ports: Vec<PortId> = tapped.into_iter().filter(|&end| plan[end].device == bridge).chain(swapped).collect();
+        let both_ways = ports.iter().flat_map(|&port| [port, plan[port].peer]).map(Place::Port);
+        let finding = Finding::symptom("StreamsOnWrongPort", text)
+            .with("hasShape", true)
+            .placed("burdens", both_ways.collect::<Vec<_>>());
+        finding.originating_at(ports.into_iter().map(Place::Port))
+    };
+    Some(view.about(port, finding.shown_by(evidence)))
+}

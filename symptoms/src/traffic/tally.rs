@@ -1,0 +1,96 @@
+//! How many of a stream's frames should have come, and how many were lost or too many.
+
+use super::record::{Silence, Trace};
+use tsndiag_model::{Nanos, Stream};
+
+/// A silence of this many periods is an outage and no loss. Watchdogs end a connection well before.
+pub(super) const OUTAGE_PERIODS: i64 = 12;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Tally {
+    /// As captured.
+    pub frames: u64,
+    /// Between the first frame and the last, outages left out.
+    pub expected: u64,
+    pub lost: u64,
+    pub surplus: u64,
+    /// The frames carry a counter, and it moves in even steps.
+    pub by_counter: bool,
+    /// Frames that repeat the counter of the one before.
+    pub repeats: u64,
+    /// Frames whose counter is behind the one before.
+    pub reordered: u64,
+    pub outages: Vec<Silence>,
+    /// Frames that the outages took.
+    pub missed_in_outages: u64,
+    pub measured_period: Option<Nanos>,
+}
+
+impl Tally {
+    /// `copies`: how often the tap is meant to see each frame.
+    pub fn new(stream: &Stream, trace: &Trace, copies: u64) -> Self {
+        let (period, burst) = (stream.period, i64::from(stream.frames.max(1)));
+        let span = trace.last.time - trace.first.time;
+        let length = |silence: &Silence| (silence.to - silence.from).nearest_periods(period);
+        let outages: Vec<Silence> = trace.silences.iter().copied().filter(|gap| length(gap) > OUTAGE_PERIODS).collect();
+        let in_outages = outages.iter().fold(0_i64, |sum, outage| sum.saturating_add(length(outage) - 1));
+
+        // Summed gaps are immune to drift, but lose count where frames bunch. The whole span is the other way round.
+        let by_span = span.nearest_periods(period);
+        let drift_allowance = 1 + by_span / 2_000;
+        let summed = trace.bunched == 0 || trace.periods.abs_diff(by_span) <= drift_allowance.unsigned_abs();
+        let periods = (if summed { trace.periods } else { by_span }).saturating_add(1);
+        let expected = periods.saturating_sub(in_outages).saturating_mul(burst).max(0);
+        let edges = if burst > 1 { 2 * burst } else { 0 } + if summed { 0 } else { drift_allowance * burst };
+        let frames = trace.frames.div_ceil(copies).cast_signed();
+        let beyond_edges = |count: i64| if count > edges { count.unsigned_abs() } else { 0 };
+        let mut tally = Self {
+            frames: trace.frames,
+            expected: expected.unsigned_abs(),
+            lost: beyond_edges(expected - frames),
+            surplus: beyond_edges(frames - expected),
+            outages,
+            missed_in_outages: in_outages.saturating_mul(burst).unsigned_abs(),
+            measured_period: (periods > 1).then(|| span / (periods - 1)),
+            ..Self::default()
+        };
+        tally.consult_counter(trace, copies, in_outages.saturating_mul(burst));
+        tally
+    }
+
+    /// A counter tells late frames from lost ones, and a slow talker from a lossy path.
+    fn consult_counter(&mut self, trace: &Trace, copies: u64, in_outages: i64) {
+        let Some(counting) = trace.counting.as_ref().filter(|counting| counting.moves >= 4) else { return };
+        let count = |fits: &dyn Fn(i64) -> bool| {
+            counting.steps.iter().filter(|step| fits(step.0)).map(|step| step.1).sum::<u64>()
+        };
+        let forward = count(&|step| step > 0);
+        let common = counting.steps.iter().filter(|&&(step, count)| step > 0 && count * 8 >= forward);
+        let Some(unit) = common.map(|step| step.0).min() else { return };
+        if count(&|step| step % unit == 0) * 10 < counting.moves * 9 {
+            return;
+        }
+        self.by_counter = true;
+        let repeats = count(&|step| step == 0);
+        self.repeats = repeats.saturating_sub(trace.frames - trace.frames / copies);
+        self.reordered = count(&|step| step < 0);
+        let distinct = (counting.moves - repeats).cast_signed();
+        let skipped =
+            (counting.advance / unit).saturating_add(counting.uncounted).saturating_sub(in_outages) - distinct;
+        // Duplicates hide losses from the count by time; a counter that jumps without a pause loses nothing.
+        self.lost = skipped.max(0).unsigned_abs().min(self.lost + self.repeats + u64::from(!trace.silences.is_empty()));
+        if self.surplus <= 2 {
+            self.surplus = self.surplus.min(self.repeats);
+        }
+        if self.lost == 0 && self.surplus == 0 && self.outages.is_empty() && distinct > 0 {
+            let burst = (self.expected.cast_signed() / (trace.periods + 1).max(1)).max(1);
+            self.measured_period = Some((trace.last.time - trace.first.time) * burst / distinct)
+                .filter(|_| burst == 1)
+                .or(self.measured_period);
+        }
+    }
+
+    pub fn loss_share(&self) -> f64 {
+        self.lost as f64 / self.expected.max(1) as f64
+    }
+}

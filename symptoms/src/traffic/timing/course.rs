@@ -1,0 +1,314 @@
+//! One probe's frames against the times that the plan allows.
+
+use super::Courses;
+use super::shape::{self, Shape};
+use crate::traffic::latency::Latency;
+use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::stats::Sorted;
+use crate::{Finding, Point};
+use tsndiag_model::predict::{Passage, least_remaining};
+use tsndiag_model::{Instant, Nanos, wire};
+
+/// Fewer frames than this do not show a floor.
+const FRAMES_FOR_A_FLOOR: usize = 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::traffic) enum Standing {
+    InOrder,
+    /// Outside the prediction, but within what the plan allows for clocks and jitter.
+    Tolerable,
+    /// A few frames are far off, which software timestamps alone can cause.
+    Stalled,
+    Alarming,
+}
+
+/// What the values of a course are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::traffic) enum Basis {
+    /// The phase on the network's time, less the earliest that is possible.
+    Phase,
+    /// The same on a clock fitted to the streams: only differences hold.
+    RelativePhase,
+    /// The latency from the probe with this index, less the least that is possible.
+    Latency(usize),
+    /// The time since the frame before, less the period.
+    Interval,
+}
+
+pub(in crate::traffic) struct Course {
+    pub basis: Basis,
+    /// On the tap's clock, one for each period.
+    pub points: Vec<Point>,
+    pub sorted: Sorted,
+    pub period: Nanos,
+    /// The prediction, on the scale of the values.
+    pub passage: Passage,
+    /// Add this to a value to get the phase, the latency or the interval.
+    pub zero: Nanos,
+    /// The largest value that still meets the deadline.
+    pub deadline: Option<Nanos>,
+    /// The largest spread, where it applies at this tap.
+    pub jitter: Option<Nanos>,
+    pub tolerance: Nanos,
+    pub noise: Nanos,
+    pub standing: Standing,
+    pub shape: Shape,
+    /// The first point of the trouble, if the course was in order before it.
+    pub onset: Option<Point>,
+}
+
+pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findings: &mut Vec<Finding>) -> Courses {
+    let mut into: Vec<Vec<&Latency>> = vec![Vec::new(); scene.probes.len()];
+    latencies.iter().for_each(|latency| into[latency.to].push(latency));
+    let mut untimed = Vec::new();
+    let mut courses: Courses = Vec::new();
+    for (index, probe) in scene.probes.iter().enumerate() {
+        // Surplus frames have no time of their own to be held against.
+        let judged = probe.samples.len() >= 2 && probe.tally.surplus * 5 <= probe.tally.expected;
+        let nearest = into[index].iter().copied().max_by_key(|latency| scene.probes[latency.from].path.len());
+        let candidates =
+            [by_phase(scene, probe, nearest), by_latency(scene, probe, nearest), by_interval(scene, probe)];
+        let settled = candidates.into_iter().flatten().filter(|_| judged).map(|course| course.settled(scene, probe));
+        let course = settled.reduce(|one, other| {
+            if one.standing == Standing::Alarming || other.standing != Standing::Alarming { one } else { other }
+        });
+        if probe.stream.offset.is_some() && course.as_ref().is_some_and(|course| course.basis != Basis::Phase) {
+            untimed.push(index);
+        }
+        courses.push(course);
+    }
+    for (position, view) in scene.views.iter().enumerate() {
+        if untimed.iter().any(|&index| scene.probes[index].view == position) && view.absolute_clock().is_none() {
+            let reason = format!(
+                "Tap {} runs free and saw no usable Sync messages, so a delay, drift or step that all its streams share \
+                 cannot be seen there, nor can the gates be checked.",
+                view.name
+            );
+            findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason).at_tap(view.name));
+        }
+    }
+    courses
+}
+
+fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> Option<Course> {
+    let (view, stream) = (scene.view(probe), probe.stream);
+    let (clock, passage) = (view.clock.as_ref()?, stream.offset.and(scene.passage(probe))?);
+    let stamp = scene.plan.link_of(probe.port).speed.time_of(wire::PREAMBLE);
+    let origin: Instant = scene.plan.network.base_time + passage.earliest + stamp;
+    let cut = (stream.period / 8).max(view.tolerance() * 2).min(stream.period / 2);
+    let mut points: Vec<Point> = Vec::new();
+    let mut last_period = None;
+    for sample in probe.samples.iter().filter(|sample| stream.frames > 1 || !sample.twin || !probe.tally.by_counter) {
+        let Some(since) = clock.trusted(sample.time).map(|time| time - origin + cut) else { continue };
+        // Of a burst, only the first frame has a fixed place. The capture may have begun inside the first burst.
+        let previous = last_period.replace(since.periods(stream.period));
+        let first_of_burst =
+            previous.is_some() && (since - sample.gap).periods(stream.period) != since.periods(stream.period);
+        if stream.frames == 1 && (probe.tally.surplus == 0 || previous != last_period) || first_of_burst {
+            points.push(Point { time: sample.time, value: since.modulo(stream.period) - cut, number: sample.number });
+        }
+    }
+    keep_together(&mut points, stream.period, cut);
+    let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
+    let mut course = Course::new(scene, probe, basis, points, passage, passage.earliest)?;
+    if clock.absolute {
+        course.deadline =
+            stream.deadline.map(|deadline| deadline - least_remaining(scene.plan, stream, probe.hop) - course.zero);
+        course.add_hidden_periods(latency);
+    } else {
+        let others = scene
+            .probes
+            .iter()
+            .filter(|other| other.view == probe.view)
+            .take(16)
+            .filter_map(|other| scene.passage(other));
+        course.tolerance += others.map(|passage| passage.latest - passage.earliest).max().unwrap_or_default();
+    }
+    Some(course)
+}
+
+/// Moves the cut of the circle out of a cluster that straddles it.
+fn keep_together(points: &mut [Point], period: Nanos, cut: Nanos) {
+    let (start, length) = points.iter().map(|point| point.value + cut).collect::<Sorted>().shortest_arc(period, 1.0);
+    if start + length >= period && length < period / 4 {
+        points.iter_mut().filter(|point| point.value + cut < start).for_each(|point| point.value += period);
+    }
+}
+
+fn by_latency(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> Option<Course> {
+    let has_phase = probe.stream.offset.is_some() && scene.view(probe).absolute_clock().is_some();
+    let latency = latency.filter(|_| !has_phase)?;
+    let (start, end) = (scene.passage(&scene.probes[latency.from])?, scene.passage(probe)?);
+    // Waits for a gate shrink when a frame comes later, so the least latency is that of the bare path.
+    let least = (end.earliest - start.latest).max(Nanos::ZERO).min(end.earliest - start.earliest);
+    let passage = Passage {
+        earliest: least,
+        brisk: least,
+        unhindered: end.unhindered - start.brisk,
+        latest: end.latest - start.earliest,
+        ..end
+    };
+    let points = latency.row.series.iter().map(|point| Point { value: point.value - least, ..*point }).collect();
+    let mut course = Course::new(scene, probe, Basis::Latency(latency.from), points, passage, least)?;
+    let stream = probe.stream;
+    let whole_way = stream.max_latency.map(|limit| limit + stream.offset.unwrap_or_default()).or(stream.deadline);
+    course.deadline =
+        whole_way.map(|limit| limit - start.earliest - least_remaining(scene.plan, stream, probe.hop) - least);
+    course.jitter = None;
+    (course.tolerance, course.noise) = (latency.row.uncertainty, latency.row.uncertainty);
+    Some(course)
+}
+
+fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
+    let stream = probe.stream;
+    if stream.frames > 1 || stream.offset.is_some() && scene.view(probe).clock.is_some() {
+        return None;
+    }
+    let spaced = probe.samples.iter().skip(1).filter(|sample| {
+        !sample.twin && sample.gap < stream.period * 3 / 2
+            || probe.tally.lost == 0 && probe.tally.outages.is_empty() && !sample.twin
+    });
+    let points =
+        spaced.map(|sample| Point { time: sample.time, value: sample.gap - stream.period, number: sample.number });
+    let unbounded = Passage {
+        earliest: stream.period,
+        brisk: stream.period,
+        unhindered: stream.period,
+        latest: stream.period,
+        bounded: false,
+        gate_wait: Nanos::ZERO,
+    };
+    let mut course = Course::new(scene, probe, Basis::Interval, points.collect(), unbounded, stream.period)?;
+    // An interval has two ends, and each may use the whole spread of the phase.
+    course.noise = course.noise * 2;
+    course.jitter = course.jitter.map(|limit| if stream.offset.is_some() { limit * 2 } else { limit });
+    Some(course)
+}
+
+impl Course {
+    fn new(
+        scene: &Scene<'_>,
+        probe: &Probe<'_>,
+        basis: Basis,
+        points: Vec<Point>,
+        passage: Passage,
+        zero: Nanos,
+    ) -> Option<Self> {
+        let view = scene.view(probe);
+        let stream = probe.stream;
+        let is_behind = |hop: usize| hop != probe.hop && stream.hops_to(hop).contains(&probe.hop);
+        let waits =
+            |hop: usize| scene.prediction.passage(probe.id, hop).is_some_and(|later| later.gate_wait > Nanos::ZERO);
+        let retimed_later = (probe.hop..stream.hops.len()).any(|hop| waits(hop) && is_behind(hop));
+        (points.len() >= 2).then(|| Self {
+            basis,
+            sorted: points.iter().map(|point| point.value).collect(),
+            points,
+            period: stream.period,
+            passage: Passage {
+                earliest: passage.earliest - zero,
+                brisk: passage.brisk - zero,
+                unhindered: passage.unhindered - zero,
+                latest: passage.latest - zero,
+                ..passage
+            },
+            zero,
+            deadline: None,
+            jitter: stream.jitter.filter(|_| !retimed_later),
+            tolerance: view.tolerance(),
+            noise: view.noise(),
+            standing: Standing::InOrder,
+            shape: Shape::Irregular,
+            onset: None,
+        })
+    }
+
+    /// A phase cannot show a delay of whole periods, but frames recognised at an earlier tap do.
+    fn add_hidden_periods(&mut self, latency: Option<&Latency>) {
+        let Some(latency) = latency.filter(|latency| latency.recognised) else { return };
+        let mut measured = latency.row.series.iter().peekable();
+        let mut hidden = 0;
+        for point in &mut self.points {
+            while let Some(same) = measured.next_if(|same| same.number <= point.number) {
+                // The frame cannot have been here sooner after its period's start than it took from the earlier tap.
+                hidden = (same.value - self.zero - point.value - self.tolerance * 2 + self.period - Nanos(1))
+                    .periods(self.period);
+            }
+            point.value += self.period * hidden.max(0);
+        }
+        self.sorted = self.points.iter().map(|point| point.value).collect();
+    }
+
+    fn settled(mut self, scene: &Scene<'_>, probe: &Probe<'_>) -> Self {
+        let allowance = scene.allowed_offset() + self.talker_allowance();
+        let outside = |margin: Nanos| {
+            self.points.iter().filter(|point| self.deviation(point.value, margin) > Nanos::ZERO).count()
+        };
+        let far_off = outside(allowance).max(self.late_points().count()).max(self.beyond_jitter().count());
+        let strays = outside(Nanos::ZERO) > 0 || self.raised_floor() > Nanos::ZERO;
+        (self.shape, self.onset) = shape::classify(scene, probe, &self);
+        let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + allowance);
+        let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
+        self.standing = if far_off > 0 && !stalls || moved || self.raised_floor() > allowance {
+            Standing::Alarming
+        } else if far_off > 0 {
+            Standing::Stalled
+        } else if strays {
+            Standing::Tolerable
+        } else {
+            Standing::InOrder
+        };
+        self
+    }
+
+    /// The part of the stream's limits that the network does not need, and that the talker may therefore use.
+    fn talker_allowance(&self) -> Nanos {
+        let by_jitter = self.jitter.map(|limit| limit - (self.passage.latest - self.passage.unhindered));
+        by_jitter.or(self.deadline.map(|deadline| deadline - self.passage.latest)).unwrap_or_default().max(Nanos::ZERO)
+    }
+
+    /// How far a value lies outside the prediction, widened by the tolerance and `margin`.
+    pub fn deviation(&self, value: Nanos, margin: Nanos) -> Nanos {
+        let slack = self.tolerance + margin;
+        let early = if self.basis == Basis::Interval { Nanos::ZERO } else { -slack - value };
+        let late = if self.passage.bounded { value - self.passage.latest - slack } else { Nanos::ZERO };
+        early.max(late).max(Nanos::ZERO)
+    }
+
+    pub fn late_points(&self) -> impl Iterator<Item = &Point> {
+        self.points.iter().filter(|point| self.deadline.is_some_and(|deadline| point.value > deadline + self.noise))
+    }
+
+    /// The points outside the stretch, as wide as the jitter limit allows, that holds most.
+    pub fn beyond_jitter(&self) -> impl Iterator<Item = &Point> {
+        let width = self.jitter.map(|limit| limit + self.noise * 2).filter(|&width| self.sorted.spread(0.0) > width);
+        let from = width.map(|width| (self.sorted.densest_from(width), width));
+        self.points
+            .iter()
+            .filter(move |point| from.is_some_and(|(from, width)| point.value < from || point.value > from + width))
+    }
+
+    /// The value of the quickest frames.
+    pub fn floor(&self) -> Nanos {
+        self.sorted.quantile(0.01)
+    }
+
+    /// By how much even the quickest frames are too slow. On average a frame waits for half of what may block it.
+    fn raised_floor(&self) -> Nanos {
+        let Passage { unhindered, latest, bounded, .. } = self.passage;
+        let judged = bounded && self.points.len() >= FRAMES_FOR_A_FLOOR;
+        if judged { self.floor() - (unhindered + latest) / 2 - self.tolerance } else { Nanos::ZERO }
+    }
+
+    /// The size of the trouble: the furthest that a frame is from where it is expected.
+    pub fn severity(&self) -> Nanos {
+        match self.shape {
+            Shape::MissedWindow { cycle, .. } => cycle,
+            _ => (self.sorted.max() - self.floor().min(self.passage.unhindered)).max(-self.sorted.min()),
+        }
+    }
+
+    pub fn is_absolute(&self) -> bool {
+        self.basis == Basis::Phase
+    }
+}

@@ -1,0 +1,196 @@
+//! Which elements of a troubled probe's path the healthy probes leave under suspicion.
+//!
+//! A healthy probe clears an element only if the trouble would have shown in it, had it arisen there.
+
+use super::course::{Basis, Course, Standing};
+use super::shape::Shape;
+use super::{Courses, Member};
+use crate::traffic::locate::Element;
+use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::stats::share;
+use tsndiag_model::{DeviceKind, Nanos, PortId};
+
+/// A probe that should have been hit this often, and never was, is out of the way (chance below 1%).
+const EXPECTED_HITS: f64 = 5.0;
+/// A busy port needs no more witnesses than this.
+const MOST_WITNESSES: usize = 64;
+
+struct Trouble<'a> {
+    scene: &'a Scene<'a>,
+    courses: &'a Courses,
+    probe: &'a Probe<'a>,
+    course: &'a Course,
+    /// The least that another probe would show of it.
+    size: Nanos,
+    /// The share of frames that it hits.
+    share: f64,
+}
+
+pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'_>) -> Vec<Element> {
+    let trouble = Trouble::new(scene, courses, index, course);
+    let (plan, probe) = (scene.plan, trouble.probe);
+    let mut elements = Vec::new();
+    // What arrived late is not the fault of the ports behind; what was on time at a tap is not that of the ports before.
+    let cleared_up_to = scene.probes_of(probe.id).filter(|&(other, before)| {
+        before.is_before(probe)
+            && (course.basis == Basis::Latency(other) || trouble.witness(other, before.port).is_some())
+    });
+    let cleared_up_to =
+        cleared_up_to.filter_map(|(_, before)| probe.ports().position(|port| port == before.port)).max();
+    let first = probe.stream.hops[0].port;
+    let same_frames_in_order = scene
+        .probes_of(probe.id)
+        .any(|(other, seen)| !probe.is_before(seen) && trouble.witness(other, first).is_some());
+    if cleared_up_to.is_none() && !same_frames_in_order {
+        elements.push(Element::Stream(probe.id));
+    }
+    for (position, port) in probe.ports().enumerate() {
+        let device = plan[port].device;
+        if Some(position) > cleared_up_to && !trouble.port_is_cleared(port) {
+            elements.push(Element::Port(port));
+            if position == 0 || plan[port].schedule.is_some() && plan[device].kind == DeviceKind::Bridge {
+                elements.push(Element::Device(device));
+            }
+        }
+        let follows_a_clock =
+            matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) && plan.link_of(port).segment.is_none();
+        if Some(position) >= cleared_up_to && !follows_a_clock && !trouble.link_is_cleared(port) {
+            elements.push(Element::Link(plan[port].link));
+        }
+    }
+    elements
+}
+
+/// Whether frames of the same priority passed `port` in time, only earlier in its window.
+pub(super) fn used_in_time(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'_>, port: PortId) -> bool {
+    let trouble = Trouble::new(scene, courses, index, course);
+    trouble.witnesses(port).any(|(other, _)| other.stream.priority == trouble.probe.stream.priority)
+}
+
+impl<'a> Trouble<'a> {
+    fn new(scene: &'a Scene<'a>, courses: &'a Courses, index: usize, course: &'a Course) -> Self {
+        let floor = course.floor();
+        let (size, share) = match course.shape {
+            Shape::Ramp { moved, .. } | Shape::Step { by: moved } | Shape::Early { by: moved } => (moved.abs(), 1.0),
+            Shape::Delayed { floor } => (floor - course.passage.unhindered, 1.0),
+            Shape::MissedWindow { missed, cycle, .. } => (cycle / 2, missed),
+            Shape::Sawtooth { .. } | Shape::Irregular => (course.severity(), 1.0),
+            Shape::Varying { .. } => {
+                let size = (course.sorted.max() - floor) / 2;
+                (
+                    size,
+                    share(course.points.iter().filter(|point| point.value > floor + size).count(), course.points.len()),
+                )
+            }
+        };
+        Self { scene, courses, probe: &scene.probes[index], course, size, share }
+    }
+
+    fn witnesses(&self, port: PortId) -> impl Iterator<Item = (&'a Probe<'a>, &'a Course)> + '_ {
+        let calm =
+            |&&other: &&usize| self.courses[other].as_ref().is_some_and(|course| course.standing != Standing::Alarming);
+        self.scene.through[port.0]
+            .iter()
+            .filter(calm)
+            .take(MOST_WITNESSES)
+            .filter_map(move |&other| self.witness(other, port))
+    }
+
+    /// The other probe, if it would have shown a trouble like this one from `port` and does not.
+    fn witness(&self, other: usize, port: PortId) -> Option<(&'a Probe<'a>, &'a Course)> {
+        let (probe, course) = (&self.scene.probes[other], self.courses[other].as_ref()?);
+        let behind = probe.path.iter().skip_while(|&&hop| probe.stream.hops[hop].port != port).skip(1);
+        let absorbed: Nanos = behind
+            .filter_map(|&hop| self.scene.prediction.passage(probe.id, hop))
+            .map(|passage| passage.gate_wait)
+            .sum();
+        let size = self.size - absorbed;
+        let hits = self.share * course.points.len() as f64;
+        let spread = course.sorted.spread(if course.standing == Standing::Stalled { 0.005 } else { 0.0 });
+        let shows_nothing = match self.course.shape {
+            Shape::Varying { .. } => spread < size && (hits >= EXPECTED_HITS || probe.id == self.probe.id),
+            Shape::Sawtooth { .. } | Shape::Irregular => spread < size / 2,
+            Shape::Ramp { .. } | Shape::Step { .. } => {
+                course.is_absolute()
+                    && course.sorted.spread(0.15) < size / 3
+                    && course.shape.movement().is_none_or(|moved| moved < size / 3)
+            }
+            Shape::Delayed { .. } => {
+                course.is_absolute() && course.floor() - course.passage.brisk < size.max(course.tolerance)
+            }
+            Shape::Early { .. } => course.is_absolute() && course.passage.unhindered - course.floor() < size,
+            // A frame that is a whole period late can pass for a quick one.
+            Shape::MissedWindow { cycle, .. } => {
+                let unmistakable = course.period > cycle || course.floor() >= course.passage.brisk - course.tolerance;
+                course.is_absolute()
+                    && unmistakable
+                    && course.standing != Standing::Tolerable
+                    && (hits >= EXPECTED_HITS || probe.id == self.probe.id)
+            }
+        };
+        let measured_from_behind =
+            matches!(course.basis, Basis::Latency(from) if self.scene.probes[from].hop_at(port).is_some());
+        let usable = course.standing != Standing::Alarming && !measured_from_behind && probe.hop_at(port).is_some();
+        (usable && shows_nothing && self.was_watching(probe)).then_some((probe, course))
+    }
+
+    fn was_watching(&self, other: &Probe<'_>) -> bool {
+        let (Some(clock), Some((from, to))) = (self.scene.view(self.probe).absolute_clock(), self.scene.watched(other))
+        else {
+            return self.course.onset.is_none();
+        };
+        let is_rare = self.share * (self.course.points.len() as f64) < EXPECTED_HITS;
+        let worst = self
+            .course
+            .points
+            .iter()
+            .filter(|_| is_rare)
+            .max_by_key(|point| self.course.deviation(point.value, Nanos::ZERO));
+        let moment = worst.copied().or(self.course.onset).map(|point| clock.to_network(point.time));
+        moment.is_none_or(|moment| {
+            (from < moment || !is_rare) && moment + other.stream.period * if is_rare { 0 } else { 8 } < to
+        })
+    }
+
+    fn port_is_cleared(&self, port: PortId) -> bool {
+        let plan = self.scene.plan;
+        let is_talkers = plan[port].device == self.probe.stream.talker;
+        self.witnesses(port).any(|(other, _)| {
+            let Some(schedule) = plan[port].schedule.as_ref().filter(|_| !is_talkers) else {
+                return is_talkers && other.stream.talker == self.probe.stream.talker
+                    || other.stream.priority <= self.probe.stream.priority;
+            };
+            let leaves = |probe: &Probe<'_>| {
+                let passage = self.scene.prediction.passage(probe.id, probe.hop_at(port)?)?;
+                probe.stream.offset.map(|_| passage.unhindered)
+            };
+            let later_by =
+                leaves(other).zip(leaves(self.probe)).map(|(other, own)| (other - own).centred(schedule.cycle));
+            // A window that closes early spares the frames at its start; one that opens late, those at its end.
+            let would_be_hit = match (self.course.shape, later_by) {
+                (Shape::MissedWindow { .. }, Some(later_by)) => later_by >= Nanos::ZERO,
+                (Shape::Delayed { .. } | Shape::Step { .. } | Shape::Ramp { .. }, Some(later_by)) => {
+                    later_by < self.size / 2
+                }
+                (Shape::Varying { .. } | Shape::Sawtooth { .. }, _) => true,
+                (_, later_by) => later_by.is_some(),
+            };
+            other.stream.priority == self.probe.stream.priority && would_be_hit
+        })
+    }
+
+    /// A link's delay shows only at a tap behind the next bridge.
+    fn link_is_cleared(&self, port: PortId) -> bool {
+        let crossed = |port: PortId| {
+            self.witnesses(port).any(|(other, _)| {
+                other.port != port && (other.stream.priority <= self.probe.stream.priority || self.share >= 1.0)
+            })
+        };
+        // What a link adds to every frame it adds in both directions, unless it is another network.
+        let both_ways =
+            matches!(self.course.shape, Shape::Delayed { .. }) && self.scene.plan.link_of(port).segment.is_none();
+        let small = |other: &Probe<'_>| other.stream.size * 2 < self.probe.stream.size;
+        let back = self.scene.plan[port].peer;
+        crossed(port) || both_ways && self.witnesses(back).any(|(other, _)| other.port != back && !small(other))
+    }
+}

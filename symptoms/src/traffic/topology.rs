@@ -1,0 +1,94 @@
+//! Questions about the planned graph that the checks ask.
+
+use rustc_hash::FxHashMap;
+use std::collections::VecDeque;
+use tsndiag_model::{DeviceId, DeviceKind, Mac, Plan, PortId, Stream, TapId};
+
+/// Which of a tap's ports a frame left, told from its stream or its sender.
+pub(super) struct Sides {
+    pub ports: Vec<PortId>,
+    senders: FxHashMap<Mac, Option<u8>>,
+}
+
+impl Sides {
+    pub fn new(plan: &Plan, tap: TapId) -> Self {
+        let ports = plan.ports_seen_by(tap);
+        let graph = Graph::new(plan);
+        let behind: Vec<_> = ports.iter().map(|&port| graph.toward(plan[port].device, Some(port))).collect();
+        let mut senders = FxHashMap::default();
+        for (index, device) in plan.devices.iter().enumerate() {
+            let at_the_link = ports.iter().position(|&port| plan[port].device == DeviceId(index));
+            let mut reached = (0..ports.len()).filter(|&side| behind[side][index].is_some());
+            let side = at_the_link.or(reached.next().filter(|_| reached.next().is_none()));
+            senders.extend(device.macs.iter().map(|&mac| (mac, side.map(|side| side as u8))));
+        }
+        Self { ports, senders }
+    }
+
+    pub fn of_stream(&self, stream: &Stream) -> Option<u8> {
+        self.ports.iter().position(|&port| stream.hops.iter().any(|hop| hop.port == port)).map(|side| side as u8)
+    }
+
+    pub fn of_address(&self, sender: Mac) -> Option<u8> {
+        if self.ports.len() == 1 { Some(0) } else { self.senders.get(&sender).copied().flatten() }
+    }
+
+    pub fn knows(&self, sender: Mac) -> bool {
+        self.senders.contains_key(&sender)
+    }
+}
+
+pub(super) struct Graph<'a> {
+    plan: &'a Plan,
+    ports: Vec<Vec<PortId>>,
+    owners: FxHashMap<Mac, DeviceId>,
+}
+
+impl<'a> Graph<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let mut ports = vec![Vec::new(); plan.devices.len()];
+        for (index, port) in plan.ports.iter().enumerate() {
+            ports[port.device.0].push(PortId(index));
+        }
+        let devices = plan.devices.iter().enumerate();
+        let owners = devices.flat_map(|(index, device)| device.macs.iter().map(move |&mac| (mac, DeviceId(index))));
+        Self { plan, ports, owners: owners.collect() }
+    }
+
+    pub fn owner(&self, address: Mac) -> Option<DeviceId> {
+        self.owners.get(&address).copied()
+    }
+
+    /// For each device, the port through which it reaches `goal` in the fewest hops without using `avoided`.
+    fn toward(&self, goal: DeviceId, avoided: Option<PortId>) -> Vec<Option<PortId>> {
+        let mut exits = vec![None; self.ports.len()];
+        let mut queue = VecDeque::from([goal]);
+        while let Some(device) = queue.pop_front() {
+            for &port in self.ports[device.0].iter().filter(|&&port| Some(port) != avoided) {
+                let peer = self.plan[port].peer;
+                let neighbour = self.plan[peer].device;
+                if neighbour != goal && exits[neighbour.0].is_none() {
+                    exits[neighbour.0] = Some(peer);
+                    if self.plan[neighbour].kind == DeviceKind::Bridge {
+                        queue.push_back(neighbour);
+                    }
+                }
+            }
+        }
+        exits
+    }
+
+    /// The egress ports that lead from `sender` to `port`, with `port` last. In a ring the plan does not say which way
+    /// unplanned traffic goes, so there only the certain ports are given.
+    pub fn ports_up_to(&self, sender: DeviceId, port: PortId) -> Vec<PortId> {
+        let goal = self.plan[port].device;
+        let exits = self.toward(goal, Some(port));
+        let next = |exit: &PortId| exits[self.plan[self.plan[*exit].peer].device.0];
+        let mut path: Vec<PortId> = std::iter::successors(exits[sender.0], next).collect();
+        if self.plan.links.len() >= self.plan.devices.len() {
+            path.truncate(usize::from(self.ports[sender.0].len() == 1));
+        }
+        path.push(port);
+        path
+    }
+}

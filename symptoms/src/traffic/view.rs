@@ -1,0 +1,221 @@
+//! One tap's record with what is known about the tap: its clock, its precision, its habits.
+
+use super::clock::Clock;
+use super::record::{Observed, Sample, WireFrame};
+use super::stats::circular_median;
+use crate::{Case, Finding, Observation, Place};
+use tsndiag_model::predict::{Passage, Prediction};
+use tsndiag_model::{Instant, Nanos, Plan, PortId, StreamId, TapClock, TapId, wire};
+
+/// Assumed where the plan states no precision: what software timestamps reach on a quiet host.
+const UNSTATED_PRECISION: Nanos = Nanos::micros(20);
+/// From this precision on, timestamps are taken to come from software.
+const SOFTWARE_PRECISION: Nanos = Nanos::micros(10);
+/// Two synchronised clocks agree within 1 µs (IEEE 802.1AS, annex B.3), so each is within half of that.
+const SYNC_ERROR: Nanos = Nanos(500);
+
+pub(super) struct View<'a> {
+    pub observation: &'a Observation,
+    pub record: &'a Observed,
+    pub tap: TapId,
+    pub name: &'a str,
+    /// On the tap's own clock.
+    pub span: (Instant, Instant),
+    pub precision: Nanos,
+    /// `None`: nothing ties the tap's clock to the network's.
+    pub clock: Option<Clock>,
+    /// It records every frame twice.
+    pub doubled: bool,
+}
+
+/// A synchronised stream that passes the tap, for trying clocks on.
+struct Reference {
+    samples: Vec<Sample>,
+    period: Nanos,
+    /// When the tap stamps a frame that leaves at the start of a period.
+    origin: Instant,
+    passage: Passage,
+}
+
+impl<'a> View<'a> {
+    pub fn all(case: &Case<'a>, prediction: &Prediction, findings: &mut Vec<Finding>) -> Vec<Self> {
+        let mut views: Vec<Self> = case.taps.iter().filter_map(|seen| Self::new(case.plan, seen)).collect();
+        let sync_clocks: Vec<_> =
+            views.iter().map(|view| Clock::from_syncs(&view.record.syncs, view.precision)).collect();
+        for index in 0..views.len() {
+            let group = &case.plan[views[index].tap].clock_group;
+            let mates =
+                (0..views.len()).filter(|&other| group.is_some() && case.plan[views[other].tap].clock_group == *group);
+            let from_syncs = std::iter::once(index).chain(mates).find_map(|source| sync_clocks[source].clone());
+            views[index].choose_clock(case.plan, prediction, from_syncs, findings);
+            views[index].remark_on_habits(case.plan, findings);
+        }
+        views
+    }
+
+    fn new(plan: &'a Plan, observation: &'a Observation) -> Option<Self> {
+        let (tap, record) = (observation.tap?, &observation.traffic);
+        Some(Self {
+            observation,
+            record,
+            tap,
+            name: &plan[tap].name,
+            span: observation.span?,
+            precision: plan[tap].precision.unwrap_or(UNSTATED_PRECISION).max(observation.source.resolution),
+            clock: None,
+            doubled: records_twice(plan, record),
+        })
+    }
+
+    /// How far a time from this tap may lie from the same instant on a healthy device's clock.
+    pub fn tolerance(&self) -> Nanos {
+        self.noise() + SYNC_ERROR
+    }
+
+    /// The error of one timestamp on the network's time.
+    pub fn noise(&self) -> Nanos {
+        self.precision + self.clock.as_ref().map_or(Nanos::ZERO, |clock| clock.uncertainty)
+    }
+
+    pub fn has_software_timestamps(&self) -> bool {
+        self.precision >= SOFTWARE_PRECISION
+    }
+
+    /// The clock, if it is tied to the network's time and not just to the streams.
+    pub fn absolute_clock(&self) -> Option<&Clock> {
+        self.clock.as_ref().filter(|clock| clock.absolute)
+    }
+
+    /// The sampled frames that left the port of one side.
+    pub fn frames_of(&self, side: usize) -> impl Iterator<Item = &'a WireFrame> + use<'a> {
+        let doubled = self.doubled;
+        self.record.wire.iter().filter(move |frame| frame.side == Some(side as u8) && !(doubled && frame.twin))
+    }
+
+    /// A time of this tap in words.
+    pub fn moment(&self, time: Instant) -> String {
+        format!("{} into the capture", time - self.span.0)
+    }
+
+    pub fn about(&self, port: PortId, finding: Finding) -> Finding {
+        finding.at_tap(self.name).observed_at(Place::Port(port))
+    }
+
+    fn choose_clock(
+        &mut self,
+        plan: &Plan,
+        prediction: &Prediction,
+        from_syncs: Option<Clock>,
+        findings: &mut Vec<Finding>,
+    ) {
+        let declared = match plan[self.tap].clock {
+            TapClock::Ptp => Some(Clock::declared(Nanos::ZERO)),
+            TapClock::Utc => Some(Clock::declared(Nanos::TAI_MINUS_UTC)),
+            TapClock::Free => None,
+        };
+        let apart = |one: &Clock, other: &Clock, time| (one.to_network(time) - other.to_network(time)).abs();
+        let disagree = |one: &Clock, other: &Clock| {
+            [self.span.0, self.span.1]
+                .iter()
+                .any(|&time| apart(one, other, time) > self.tolerance() + other.uncertainty)
+        };
+        let references = || self.references(plan, prediction);
+        let (clock, remark) = match (declared, from_syncs) {
+            (Some(declared), Some(fitted)) if disagree(&declared, &fitted) => {
+                // Either the tap or the Sync messages have the wrong time. The streams decide.
+                let references = references();
+                if self.agreement(&references, &fitted) > self.agreement(&references, &declared) {
+                    let off = apart(&declared, &fitted, self.span.1);
+                    let text =
+                        format!("is {off} away from the time that the plan gives it, so the Sync messages were used");
+                    (Some(fitted), Some(text))
+                } else {
+                    (Some(declared), None)
+                }
+            }
+            (Some(declared), _) => (Some(declared), None),
+            (None, Some(fitted)) => {
+                let text =
+                    format!("runs free, {:+.1} ppm; Sync messages tie it to the network's time", fitted.drift_ppm());
+                (Some(fitted), Some(text))
+            }
+            (None, None) => {
+                let fitted = self.fit_to_streams(&references());
+                let text = fitted.as_ref().map(|clock| {
+                    format!(
+                        "runs free, {:+.1} ppm against the streams; it saw no usable Sync messages",
+                        clock.drift_ppm()
+                    )
+                });
+                (fitted, text)
+            }
+        };
+        let jump = clock.iter().flat_map(Clock::jumps).next();
+        let jumped = jump.map(|jump| format!("jumps {}; frames around a jump were not timed", self.moment(jump.0)));
+        for text in remark.into_iter().chain(jumped) {
+            findings.push(
+                Finding::remark("TapClockRemark", format!("The clock of tap {} {text}.", self.name)).at_tap(self.name),
+            );
+        }
+        self.clock = clock;
+    }
+
+    fn references(&self, plan: &Plan, prediction: &Prediction) -> Vec<Reference> {
+        const MOST: usize = 16;
+        let reference = |id: StreamId, samples: Vec<Sample>| {
+            let stream = plan.streams.get(id.0).filter(|stream| stream.offset.is_some() && stream.frames == 1)?;
+            let hop = stream.hops.iter().position(|hop| self.record.ports.contains(&hop.port))?;
+            let origin = plan.network.base_time + plan.link_of(stream.hops[hop].port).speed.time_of(wire::PREAMBLE);
+            let samples = samples.into_iter().filter(|sample| !sample.twin).collect();
+            Some(Reference { samples, period: stream.period, origin, passage: prediction.passage(id, hop)? })
+        };
+        self.record.traces.iter().filter_map(|(&id, trace)| reference(id, trace.samples())).take(MOST).collect()
+    }
+
+    /// How many frames, of a few from each stream, pass when they should by this clock.
+    fn agreement(&self, references: &[Reference], clock: &Clock) -> usize {
+        const TRIED: usize = 16;
+        let slack = self.precision + clock.uncertainty + SYNC_ERROR;
+        let on_time = |Reference { samples, period, origin, passage }: &Reference| {
+            let chunks = samples.chunks((samples.len() / TRIED).max(1)).take(TRIED);
+            let lateness = |sample: &Sample| clock.to_network(sample.time) - *origin - passage.earliest + slack;
+            let typical = chunks.map(|chunk| circular_median(chunk.iter().take(5).map(lateness), *period));
+            typical.filter(|&late| late <= passage.latest - passage.earliest + slack * 2).count()
+        };
+        references.iter().map(on_time).sum()
+    }
+
+    /// Takes the stream as the clock that puts most of the others on time.
+    fn fit_to_streams(&self, references: &[Reference]) -> Option<Clock> {
+        let longest = references.iter().map(|reference| reference.period).max()?;
+        let candidates = references.iter().take(6).flat_map(|Reference { samples, period, origin, passage }| {
+            let clock = Clock::from_stream(samples, *origin + passage.brisk, *period, self.precision);
+            let turns = longest.periods(*period).min(16);
+            clock.into_iter().flat_map(move |clock| (0..turns).map(move |turn| clock.shifted(*period * turn)))
+        });
+        candidates.max_by_key(|clock| (self.agreement(references, clock), -clock.uncertainty))
+    }
+
+    fn remark_on_habits(&self, plan: &Plan, findings: &mut Vec<Finding>) {
+        let name = self.name;
+        if self.doubled {
+            let text =
+                format!("Tap {name} records every frame twice, as a mirror port does. The copies were left out.");
+            findings.push(Finding::remark("TapDoublesFrames", text).at_tap(name));
+        }
+        if plan[self.tap].precision.is_none() {
+            let text = format!("The plan states no precision for tap {name}; {} was assumed.", self.precision);
+            findings.push(Finding::remark("TapClockRemark", text).at_tap(name));
+        }
+    }
+}
+
+/// A mirror port doubles everything: every stream, and the other traffic too.
+fn records_twice(plan: &Plan, record: &Observed) -> bool {
+    let about_half = |twins: u64, frames: u64| (0.4..0.6).contains(&(twins as f64 / frames.max(1) as f64));
+    let single = record.traces.iter().filter(|(id, trace)| plan[**id].frames == 1 && trace.frames >= 8);
+    let streams: Vec<bool> = single.map(|(_, trace)| about_half(trace.bunched, trace.frames)).collect();
+    let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
+    let others_doubled = if others >= 4 { twins * 4 >= others } else { streams.len() >= 2 };
+    others_doubled && streams.iter().all(|&doubled| doubled)
+}
