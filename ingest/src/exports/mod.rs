@@ -23,6 +23,7 @@ pub use reading::*;
 pub use table::field_names as column_fields;
 
 use crate::{linuxptp, text};
+use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, Mac, Plan};
 
 /// The largest export that is read.
@@ -92,8 +93,24 @@ impl Export {
         let mut owners = self.addresses.iter().filter_map(|&mac| plan.device_with(mac));
         match owners.next() {
             Some(first) => owners.all(|other| other == first).then_some(first),
-            None => plan.device_named(self.host.as_deref().filter(|_| self.device.is_none())?),
+            None if self.device.is_some() => None,
+            None => {
+                self.host.as_deref().and_then(|host| plan.device_named(host)).or_else(|| self.between_neighbours(plan))
+            }
         }
+    }
+
+    /// The one device that the plan connects to all the listed neighbours. A single neighbour does not tell, since
+    /// its cable may be the fault.
+    fn between_neighbours(&self, plan: &Plan) -> Option<DeviceId> {
+        let address = |reading: &Reading| match &reading.state {
+            State::Neighbour(neighbour) => plan.device_with(neighbour.chassis.as_ref()?.parse().ok()?),
+            _ => None,
+        };
+        let heard: BTreeSet<DeviceId> = self.readings.iter().filter_map(address).collect();
+        let around = |device| plan.ports_of(device).map(|port| plan[plan[port].peer].device).collect::<BTreeSet<_>>();
+        let common = heard.iter().copied().map(around).reduce(|common, next| &common & &next)?;
+        common.first().copied().filter(|_| heard.len() > 1 && common.len() == 1)
     }
 
     /// What to call the device when no plan knows it.
@@ -172,7 +189,7 @@ impl Row<'_> {
 struct Found {
     export: Export,
     /// The numbers of the lines that were not understood.
-    unknown: std::collections::BTreeSet<usize>,
+    unknown: BTreeSet<usize>,
 }
 
 impl Found {

@@ -20,6 +20,8 @@ pub struct Qdisc {
     pub cbs: Option<Cbs>,
     pub etf: Option<Etf>,
     pub offloaded: bool,
+    /// Set where taprio gives each frame a launch time instead of running the gates itself.
+    pub txtime_delay: Option<Nanos>,
     pub statistics: Option<QdiscStatistics>,
 }
 
@@ -66,6 +68,7 @@ pub struct Etf {
     /// How long before its launch time a frame goes to the driver.
     pub delta: Nanos,
     pub deadline_mode: bool,
+    pub skips_socket_check: bool,
 }
 
 /// How priorities map to traffic classes, and those to queues.

@@ -20,11 +20,15 @@ const DEFAULT_CLASSES: [[u8; 8]; 7] = [
 
 pub(super) fn read(node: &Node, found: &mut Found) -> bool {
     let before = found.export.readings.len();
+    find_interfaces(node, found);
+    found.export.readings.len() > before
+}
+
+fn find_interfaces(node: &Node, found: &mut Found) {
     match node.text_of("name").filter(|_| node.local_name() == "interface") {
         Some(name) => read_interface(node, name, found),
-        None => node.children.iter().for_each(|child| drop(read(child, found))),
+        None => node.children.iter().for_each(|child| find_interfaces(child, found)),
     }
-    found.export.readings.len() > before
 }
 
 fn read_interface(interface: &Node, name: &str, found: &mut Found) {

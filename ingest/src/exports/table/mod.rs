@@ -40,11 +40,11 @@ pub(super) fn read(rows: &[Row<'_>], options: &Options) -> Option<Result<Found, 
                 Ok(columns) => match columns.kind() {
                     Some(kind) => return Some(read_body(kind, columns, row, body, delimiter)),
                     None if columns.is_partly_known() => {
-                        drop(nearest.get_or_insert(malformed(columns.what_is_missing())))
+                        nearest = nearest.or(Some(malformed(columns.what_is_missing())))
                     }
                     None => {}
                 },
-                Err(problem) if is_regular(body, &header, delimiter) => drop(nearest.get_or_insert(malformed(problem))),
+                Err(problem) if is_regular(body, &header, delimiter) => nearest = nearest.or(Some(malformed(problem))),
                 Err(_) => {}
             }
             if nearest.is_none() && index == 0 && is_regular(body, &header, delimiter) && header.iter().all(is_label) {

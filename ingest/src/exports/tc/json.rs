@@ -58,8 +58,10 @@ fn settings(options: &Node, draft: &mut Draft) {
     }
     draft.qdisc.offloaded |= options.switch("offload") == Some(true);
     draft.qdisc.offloaded |= options.text_of("flags").and_then(hex).is_some_and(|flags| flags & FULL_OFFLOAD != 0);
-    draft.delta = signed(options, "delta");
-    draft.deadline_mode = options.switch("deadline_mode") == Some(true);
+    draft.qdisc.txtime_delay = signed(options, "txtime_delay").map(Nanos);
+    draft.etf.delta = Nanos(signed(options, "delta").unwrap_or(0));
+    draft.etf.skips_socket_check = options.switch("skip_sock_check") == Some(true);
+    draft.etf.deadline_mode = options.switch("deadline_mode") == Some(true);
     draft.idle_slope = signed(options, "idleslope");
     draft.send_slope = signed(options, "sendslope");
     draft.high_credit = signed(options, "hicredit");

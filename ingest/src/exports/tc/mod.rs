@@ -93,8 +93,7 @@ struct Draft {
     lists: Vec<GateList>,
     clock: Option<String>,
     max_sdu: Vec<u32>,
-    delta: Option<i64>,
-    deadline_mode: bool,
+    etf: Etf,
     idle_slope: Option<i64>,
     send_slope: Option<i64>,
     high_credit: Option<i64>,
@@ -155,10 +154,7 @@ impl Draft {
                     low_credit: self.low_credit,
                 });
             }
-            "etf" => {
-                let delta = Nanos(self.delta.unwrap_or(0));
-                self.qdisc.etf = Some(Etf { clock: self.clock.take(), delta, deadline_mode: self.deadline_mode });
-            }
+            "etf" => self.qdisc.etf = Some(Etf { clock: self.clock.take(), ..self.etf.clone() }),
             _ => {}
         }
     }

@@ -180,7 +180,7 @@ fn setting(keyword: &str, words: &mut Words<'_>, draft: &mut Draft) -> Option<bo
             let entry = words.word().and(words.word()).zip(words.word()).and_then(|(mask, time)| entry(mask, time));
             entry.zip(list(draft)).map(|(entry, list)| list.entries.push(entry))
         }
-        "delta" => words.signed().map(|delta| draft.delta = Some(delta)),
+        "delta" => words.signed().map(|delta| draft.etf.delta = Nanos(delta)),
         "idleslope" => words.signed().map(|slope| draft.idle_slope = Some(slope)),
         "sendslope" => words.signed().map(|slope| draft.send_slope = Some(slope)),
         "hicredit" => words.signed().map(|credit| draft.high_credit = Some(credit)),
@@ -190,13 +190,16 @@ fn setting(keyword: &str, words: &mut Words<'_>, draft: &mut Draft) -> Option<bo
             let on = words.take(switch).unwrap_or(true);
             match keyword {
                 "offload" | "hw" => draft.qdisc.offloaded = on,
-                "deadline_mode" => draft.deadline_mode = on,
-                _ => {}
+                "deadline_mode" => draft.etf.deadline_mode = on,
+                _ => draft.etf.skips_socket_check = on,
             }
             Some(())
         }
-        "txtime" => words.keyword("delay").and(words.signed()).map(drop),
-        "cycle-time-extension" | "txtime-delay" => words.signed().map(drop),
+        "txtime" => {
+            words.keyword("delay").and(words.signed()).map(|delay| draft.qdisc.txtime_delay = Some(Nanos(delay)))
+        }
+        "txtime-delay" => words.signed().map(|delay| draft.qdisc.txtime_delay = Some(Nanos(delay))),
+        "cycle-time-extension" => words.signed().map(drop),
         "mode" | "shaper" => words.word().map(drop),
         _ if ["mode:", "shaper:", "min_rate", "max_rate"].iter().any(|start| keyword.starts_with(start)) => {
             words.list(|word| word.ends_with("bit").then_some(()));
