@@ -2,6 +2,7 @@
 
 mod analyze;
 mod args;
+mod collect;
 mod compare;
 mod schema;
 mod shell;
@@ -35,6 +36,7 @@ struct Cli {
 enum Command {
     Analyze(analyze::Args),
     Compare(compare::Args),
+    Collect(collect::Args),
     Schema(schema::Args),
     Completions(shell::CompletionsArgs),
     Man(shell::ManArgs),
@@ -43,6 +45,7 @@ enum Command {
 fn dispatch(command: Command) -> Result<ExitCode> {
     match command {
         Command::Analyze(args) => analyze::run(args),
+        Command::Collect(args) => collect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Schema(args) => schema::run(args),
         Command::Completions(args) => shell::completions(args),
