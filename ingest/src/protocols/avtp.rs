@@ -8,7 +8,7 @@ const STREAM_ID_VALID: u8 = 0x80;
 
 static AVTP: Protocol = Protocol {
     name: "IEEE 1722",
-    pace: Pace::Configurable,
+    pace: Pace::Managed,
     label: |stream| format!("{stream:016x}"),
     filter: |stream| format!("ieee1722 && frame contains {}", stream.to_be_bytes().map(|b| format!("{b:02x}")).join(":")),
 };

@@ -9,7 +9,7 @@ const REMOTE_CYCLIC: u8 = 0xc5;
 
 static CC_LINK: Protocol = Protocol {
     name: "CC-Link IE TSN",
-    pace: Pace::Configurable,
+    pace: Pace::Managed,
     label: |kind| if kind == u64::from(MASTER_CYCLIC) { "master" } else { "remote" }.to_owned(),
     filter: |kind| format!("(eth.type == {ETHERTYPE:#x} || vlan.etype == {ETHERTYPE:#x}) && data.data[0] == {kind:x}"),
 };

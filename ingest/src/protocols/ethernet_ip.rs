@@ -8,7 +8,7 @@ const SEQUENCED_ADDRESS_ITEM: u16 = 0x8002;
 
 static ETHERNET_IP: Protocol = Protocol {
     name: "EtherNet/IP",
-    pace: Pace::Configurable,
+    pace: Pace::Managed,
     label: |connection| format!("{connection:#010x}"),
     filter: |connection| format!("enip.cpf.sai.connid == {connection:#010x}"),
 };

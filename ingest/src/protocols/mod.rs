@@ -10,6 +10,7 @@ pub(crate) mod esl;
 mod ethercat;
 mod ethernet_ip;
 pub mod goose;
+pub mod mrp;
 pub(crate) mod netanalyzer;
 mod powerlink;
 pub mod profinet;
@@ -39,6 +40,8 @@ pub enum Pace {
     Cyclic,
     /// Often cyclic, but the sender may also send on a change, or skip cycles.
     Configurable,
+    /// Like `Configurable`, and messages that are not decoded here start and end it, or change its period.
+    Managed,
     /// Sent on events.
     Sporadic,
 }

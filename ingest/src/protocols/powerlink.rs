@@ -9,8 +9,7 @@ const POLL_RESPONSE: u8 = 4;
 
 static POWERLINK: Protocol = Protocol {
     name: "POWERLINK",
-    // Multiplexed nodes are polled only in some cycles.
-    pace: Pace::Configurable,
+    pace: Pace::Managed,
     label: |id| match id.to_be_bytes() {
         [.., POLL_REQUEST, node, _] => format!("PReq {node}"),
         [.., POLL_RESPONSE, _, node] => format!("PRes {node}"),

@@ -1,14 +1,25 @@
 //! PROFINET IO (IEC 61158-6-10): cyclic data here, and one file for each acyclic service.
 
+pub mod alarm;
+pub mod dcp;
+mod errors;
+pub mod modules;
+pub mod rpc;
+
+pub use errors::{Abort, Status};
+
 use super::{Identity, Pace, Protocol, counter_of_bits};
 use crate::octets::Octets;
 use crate::{Frame, ethertype};
 use tsndiag_model::Nanos;
 
+/// Real-time class 3, whose senders share a clock.
+pub const ISOCHRONOUS_FRAME_IDS: std::ops::RangeInclusive<u16> = 0x0100..=0x0fff;
 /// The unit of the cycle counter and of the send clock.
 pub const TICK: Nanos = Nanos(31_250);
 /// Real-time classes 1 to 3, and streams over TSN.
 const CYCLIC_FRAME_IDS: std::ops::RangeInclusive<u16> = 0x0100..=0xfbff;
+const RESERVED_STATUS_BITS: u8 = 0x48;
 
 static PROFINET: Protocol = Protocol {
     name: "PROFINET",
@@ -44,11 +55,12 @@ fn status(pdu: &[u8], truncated: bool) -> Option<[u8; 4]> {
 pub struct DataStatus(pub u8);
 
 impl DataStatus {
-    /// `None`: not a cyclic PROFINET frame, or its end was not captured.
+    /// `None`: not a cyclic PROFINET frame, or its end was not captured, or is no valid status.
     #[inline]
     pub fn of(frame: &Frame<'_>) -> Option<Self> {
         frame.frame_id.filter(|id| CYCLIC_FRAME_IDS.contains(id))?;
-        status(pdu(frame)?, frame.truncated).map(|[_, _, status, _]| Self(status))
+        let [_, _, data, transfer] = status(pdu(frame)?, frame.truncated)?;
+        (transfer == 0 && data & RESERVED_STATUS_BITS == 0).then_some(Self(data))
     }
 
     /// The backup connection of a redundant system is not.
