@@ -56,7 +56,7 @@ impl<'a> Observer<'a> {
             frames: 0,
             span: None,
             traffic: traffic::Observer::new(plan, tap),
-            discovery: discovery::Observer::default(),
+            discovery: discovery::Observer::new(plan, tap),
             timesync: timesync::Observer::default(),
             devices: devices::Observer::default(),
         }

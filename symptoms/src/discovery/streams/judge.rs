@@ -1,0 +1,246 @@
+//! Gaps and stops of the streams that no plan describes. The untidiness of a capture gives remarks, never symptoms.
+
+use super::track::{Gap, Track};
+use super::witnesses::{Testimony, Witnesses};
+use super::{Stream, timing};
+use crate::discovery::View;
+use crate::discovery::tally::{Tally, list, plural};
+use crate::{Finding, Status, StreamRow};
+use std::collections::BTreeMap;
+use tsndiag_ingest::protocols::Pace;
+use tsndiag_model::Nanos;
+
+/// Fewer single losses than this are what any mirror port produces.
+const FEWEST_GAPS: u64 = 3;
+/// So many frames in a row make a consumer with the usual watchdog give up.
+const OUTAGE: u64 = 3;
+const SILENT_PERIODS: i64 = 10;
+
+/// One stream under judgement.
+pub(super) struct Subject<'a> {
+    pub view: &'a View<'a>,
+    pub witnesses: &'a Witnesses<'a>,
+    pub stream: &'a Stream,
+    pub track: &'a Track,
+    pub name: String,
+}
+
+impl Subject<'_> {
+    /// Completes a finding with the stream, its sender and the frames that show it.
+    pub fn about(&self, finding: Finding, when: &Tally) -> Finding {
+        let sender = self.view.names.place(self.stream.key.src);
+        when.show(finding.of_stream(&self.name).originating_at([sender]), self.view.tap, self.stream.filter())
+    }
+
+    /// Whether a change of pace or a silence is against the stream's nature. Test traffic just ends, and some
+    /// protocols end their streams with messages that are not decoded.
+    pub fn must_keep_pace(&self) -> bool {
+        matches!(self.stream.pace(), Some(Pace::Cyclic | Pace::Configurable))
+    }
+}
+
+/// What is worth knowing but no fault. Each becomes one remark for all the streams that it concerns.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Oddity {
+    Doubled,
+    TimeRunsBack,
+    SharedGaps,
+    StrayGaps,
+    Ended,
+    Uneven,
+    OffNominal,
+}
+
+impl Oddity {
+    fn remark(self, streams: &[String]) -> Finding {
+        let (class, text) = match self {
+            Self::Doubled => ("FramesCapturedTwice", "Frames are in the capture twice, as a mirror port delivers them"),
+            Self::TimeRunsBack => ("TimestampsRunBackwards", "Timestamps run backwards, as in merged recordings"),
+            Self::SharedGaps => (
+                "GapsOfTheCapture",
+                "Frames are missing where the capture itself probably dropped them; a passive tap would tell",
+            ),
+            Self::StrayGaps => ("GapsOfUnknownOrigin", "Frames are missing, but nothing shows that the network lost them"),
+            Self::Ended => ("StreamEnded", "Streams end before the capture does, and nothing shows that they should not"),
+            Self::Uneven => ("UnevenIntervals", "Intervals are uneven, which may be the timestamps' doing or allowed"),
+            Self::OffNominal => ("PeriodOffNominal", "Periods drift against the tap's clock, as free clocks do"),
+        };
+        Finding::remark(class, format!("{text}: {}.", list(streams)))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Verdicts {
+    pub findings: Vec<Finding>,
+    oddities: BTreeMap<Oddity, Vec<String>>,
+    /// The stream at hand has something that is neither a fault nor in order.
+    in_doubt: bool,
+}
+
+impl Verdicts {
+    pub fn note(&mut self, oddity: Oddity, subject: &Subject<'_>, detail: impl std::fmt::Display) {
+        self.oddities.entry(oddity).or_default().push(format!("{} ({detail})", subject.name));
+    }
+}
+
+pub(in crate::discovery) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, rows: &mut Vec<StreamRow>) {
+    let witnesses = Witnesses::among(&view.streams);
+    let mut verdicts = Verdicts::default();
+    let (mut in_order, mut frames) = (0, 0);
+    for stream in view.streams.iter().filter(|stream| !stream.planned) {
+        let Some(track) = stream.track.as_deref() else {
+            rows.extend(stream.flow.filter(|_| stream.frames > 1).map(|_| row(view, stream)));
+            continue;
+        };
+        rows.push(row(view, stream));
+        if view.seen.has_plan {
+            continue;
+        }
+        let subject = Subject { view, witnesses: &witnesses, stream, track, name: stream.name(view.names) };
+        let before = verdicts.findings.len();
+        verdicts.in_doubt = false;
+        untidiness(&subject, &mut verdicts);
+        gaps(&subject, all, &mut verdicts);
+        stop(&subject, all, &mut verdicts);
+        timing::check(&subject, &mut verdicts);
+        if !verdicts.in_doubt && verdicts.findings[before..].iter().all(|finding| finding.status != Status::Symptom) {
+            in_order += 1;
+            frames += stream.frames;
+        }
+    }
+    out.append(&mut verdicts.findings);
+    out.extend(verdicts.oddities.iter().map(|(oddity, streams)| oddity.remark(streams)));
+    if in_order > 0 {
+        let summary = format!("{} with {} ran regularly.", plural(in_order, "stream"), plural(frames, "frame"));
+        out.push(Finding::in_order("InferredStreamsRegular", summary).with("measured", in_order));
+    }
+    if view.seen.streams.turned_away > 0 {
+        let (limit, frames) = (super::table::MOST_STREAMS, view.seen.streams.turned_away);
+        let reason = format!("At most {limit} streams are followed at a tap; {frames} frames of others were not.");
+        out.push(Finding::not_checked("PacketLoss", reason));
+    }
+}
+
+fn row(view: &View<'_>, stream: &Stream) -> StreamRow {
+    let track = stream.track.as_deref();
+    StreamRow {
+        name: stream.name(view.names),
+        tap: view.tap.source.name.clone(),
+        protocol: stream.flow.map(|flow| flow.protocol.name),
+        priority: stream.priority,
+        frames: stream.frames - track.map_or(0, |track| track.duplicates),
+        lost: track.map_or(0, |track| track.lost),
+        duplicates: track.map_or(0, |track| track.duplicates),
+        period: stream.period(),
+        jitter: track.filter(|track| track.timing.intervals > 0).map(|track| track.timing.spread()),
+        series: track.map(|track| track.series.points()).unwrap_or_default(),
+        ..StreamRow::default()
+    }
+}
+
+fn untidiness(subject: &Subject<'_>, verdicts: &mut Verdicts) {
+    if subject.track.duplicates > 0 {
+        verdicts.note(Oddity::Doubled, subject, plural(subject.track.duplicates, "frame"));
+    }
+    if subject.track.steps_back > 0 {
+        verdicts.note(Oddity::TimeRunsBack, subject, plural(subject.track.steps_back, "step"));
+    }
+}
+
+fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
+    let Subject { view, stream, track, name, .. } = subject;
+    let watchdog = crate::discovery::profinet::watchdog_of(stream, all);
+    let testimony = |gap: &Gap| match subject.witnesses.during(stream, gap.from, gap.to) {
+        // The consumer would have ended the connection, so it got the frames that the capture lacks.
+        _ if gap.missing.is_some() && watchdog.is_some_and(|watchdog| gap.to - gap.from > watchdog * 2) => Testimony::Shared,
+        testimony => testimony,
+    };
+    let unannounced = track.gaps.iter().filter(|gap| !gap.announced && gap.to >= gap.from);
+    let (losses, breaks): (Vec<_>, Vec<_>) =
+        unannounced.map(|gap| (gap, testimony(gap))).partition(|(gap, _)| gap.missing.is_some());
+
+    let is_silence = |gap: &Gap| stream.period().is_some_and(|period| gap.to - gap.from > period * SILENT_PERIODS);
+    let own_breaks = breaks.iter().filter(|(gap, testimony)| *testimony == Testimony::Alone && is_silence(gap));
+    let (mut when, mut longest) = (Tally::default(), Nanos::ZERO);
+    for (gap, _) in own_breaks.filter(|_| subject.must_keep_pace()) {
+        when.add_at(gap.from, gap.number);
+        longest = longest.max(gap.to - gap.from);
+    }
+    if when.happened() {
+        let summary = format!("{name} broke off {}, for up to {longest}, while other streams went on.", when.times());
+        let finding = Finding::symptom("StreamInterrupted", summary).with("measured", longest);
+        verdicts.findings.push(subject.about(finding, &when));
+    }
+    if track.lost == 0 {
+        return;
+    }
+
+    let count = |wanted| losses.iter().filter(|(_, testimony)| *testimony == wanted).count() as u64;
+    let (alone, shared) = (count(Testimony::Alone), count(Testimony::Shared));
+    let longest = losses.iter().filter(|(_, it)| *it == Testimony::Alone).filter_map(|(gap, _)| gap.missing).max();
+    let has_counter = track.rhythm.step.is_some();
+    let expected = stream.frames.saturating_add(track.lost);
+    let detail = format!("{} of {expected}", track.lost);
+    // A capture that cannot keep up drops runs of frames; a bad link loses them one by one.
+    let scattered = shared == 0 && track.losses.count >= FEWEST_GAPS && track.lost <= track.losses.count * 2;
+    let repeated = (alone >= FEWEST_GAPS && alone > shared) || (scattered && has_counter);
+    // A period that became a multiple of itself looks like a loss in every cycle.
+    let slowed = track.losses.count > track.timing.intervals;
+    let counts = stream.is_real_time() && (has_counter || stream.flow.is_none() || subject.must_keep_pace()) && !slowed;
+    if view.tap.source.dropped > 0 || (shared > 0 && shared >= alone) {
+        verdicts.note(Oddity::SharedGaps, subject, detail);
+    } else if counts && (repeated || (longest >= Some(OUTAGE) && (has_counter || subject.must_keep_pace()))) {
+        let summary = format!(
+            "{name} lacks {detail} frames, in {}, as its {} shows.",
+            plural(track.losses.count, "gap"),
+            if has_counter { "counter" } else { "period" },
+        );
+        let class = if repeated { "InferredStreamLoses" } else { "StreamInterrupted" };
+        verdicts.findings.push(subject.about(Finding::symptom(class, summary).with("measured", track.lost), &track.losses));
+    } else {
+        verdicts.in_doubt = track.lost > FEWEST_GAPS.max(expected / 1000);
+        verdicts.note(Oddity::StrayGaps, subject, detail);
+    }
+}
+
+fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
+    let Subject { view, stream, track, name, .. } = subject;
+    let Some((start, end)) = view.tap.span else { return };
+    let usual = match (stream.goose, stream.period()) {
+        (Some((message, _)), _) => message.time_allowed_to_live * 2,
+        (None, Some(period)) => (period * SILENT_PERIODS).max((period + track.timing.deviation_range.1) * 4),
+        (None, None) => return,
+    };
+    // Senders that are shut down together do not stop at the same instant.
+    let patience = usual.max(((end - start) / 10).min(Nanos::secs(1)));
+    let deadline = stream.last + patience;
+    if end < deadline || stream.closed.is_some() || crate::discovery::profinet::was_closed_elsewhere(stream, view, all) {
+        return;
+    }
+    let (src, dst) = (stream.key.src, stream.key.dst);
+    let later = || view.streams.iter().filter(|other| other.last >= deadline);
+    let succeeds = |other: &Stream| {
+        (other.key.src, other.key.ethertype) == (src, stream.key.ethertype)
+            && other.first >= stream.last - usual
+            && other.track.is_some()
+    };
+    let partner_waits = later().any(|other| (other.key.src, other.key.dst) == (dst, src) && other.period().is_some());
+    let is_owed = subject.must_keep_pace() || stream.goose.is_some() || (stream.flow.is_some() && partner_waits);
+    let silence = end - stream.last;
+    if !is_owed || later().any(succeeds) || !subject.witnesses.any_went_on(stream, stream.last, deadline) {
+        if stream.is_real_time() {
+            verdicts.in_doubt |= subject.must_keep_pace();
+            verdicts.note(Oddity::Ended, subject, format!("{silence} before"));
+        }
+        return;
+    }
+    let mut speakers = view.seen.stations.speakers.values();
+    let heard = later().any(|other| other.key.src == src)
+        || speakers.any(|speaker| speaker.last_heard >= deadline && speaker.addresses.contains(&src));
+    let sender = if heard { "Its sender is still heard" } else { "Its sender is not heard again" };
+    let summary = format!("{name} stops {silence} before the capture ends, while other streams go on. {sender}.");
+    let mut when = Tally::default();
+    when.add_at(stream.last, stream.last_number);
+    let finding = Finding::symptom("InferredStreamStops", summary).against(silence, patience).with("senderStillHeard", heard);
+    verdicts.findings.push(subject.about(finding, &when));
+}
