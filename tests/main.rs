@@ -3,4 +3,5 @@
 
 mod support;
 
+mod no_plan;
 mod shell;

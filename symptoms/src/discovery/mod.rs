@@ -1,6 +1,7 @@
 //! What a capture says by itself: its stations, its cyclic streams and their regularity, PROFINET and MRP.
 //! [`learn`] turns the same observations into a plan.
 
+mod learn;
 mod load;
 mod profinet;
 mod ring;
@@ -9,6 +10,8 @@ mod streams;
 mod tally;
 #[cfg(test)]
 mod tests;
+
+pub use learn::{NothingToLearn, learn};
 
 use crate::{Case, Finding, Measurements, Observation};
 use stations::Names;
@@ -25,6 +28,7 @@ pub(crate) struct Observer {
     stations: stations::Stations,
     profinet: profinet::Observer,
     ring: ring::Observer,
+    sync: learn::SyncObserver,
 }
 
 impl Observer {
@@ -51,7 +55,10 @@ impl Observer {
             ethertype::LLDP => self.stations.observe_lldp(frame),
             ethertype::MRP => self.ring.observe(frame),
             _ if self.has_plan && frame.flow.is_none() => {}
-            _ => self.streams.observe(frame, false),
+            _ => {
+                self.sync.observe(frame);
+                self.streams.observe(frame, false);
+            }
         }
     }
 }

@@ -73,7 +73,7 @@ pub(super) struct Stream {
     pub frame_id: Option<u16>,
     pub priority: Option<u8>,
     pub redundancy: Option<Redundancy>,
-    pub is_express: bool,
+    pub preemption: Preemption,
     /// Of the largest frame.
     pub size: u32,
     pub frames: u64,
@@ -101,7 +101,7 @@ impl Stream {
             frame_id: frame.frame_id,
             priority: frame.vlan.map(|tag| tag.priority),
             redundancy: frame.redundancy.map(|tag| tag.kind),
-            is_express: frame.preemption == Preemption::Express,
+            preemption: frame.preemption,
             size: 0,
             frames: 0,
             first: frame.time,

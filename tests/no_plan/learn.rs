@@ -1,0 +1,48 @@
+use super::assert_healthy;
+use super::recording::{CONTROLLER, Recording};
+use crate::support::{Folder, classes};
+
+/// The controller's link, and further on that of device 3.
+fn write_taps(folder: &Folder, case: &str, recording: Recording) {
+    let near = recording.sorted();
+    let concerns_device = |(_, frame): &&(i64, Vec<u8>)| frame[5] == 3 || frame[11] == 3;
+    let delay = |frame: &[u8]| if frame[11] == CONTROLLER { 4_000 } else { -4_000 };
+    let far = near.0.iter().filter(concerns_device).map(|(time, frame)| (time + delay(frame), frame.clone()));
+    folder.write(&format!("{case}/far.pcap"), Recording(far.collect()).sorted().pcap());
+    folder.write(&format!("{case}/near.pcap"), near.pcap());
+}
+
+#[test]
+fn the_learned_plan_fits_its_recording_and_shows_a_later_fault() {
+    let folder = Folder::new();
+    write_taps(&folder, "good", Recording::machine());
+    write_taps(&folder, "bad", Recording::machine().without(|sender, ms| sender == 3 && ms > 900));
+    // As after `> good/plan.toml`.
+    folder.write("good/plan.toml", "");
+    folder.run(&["plan", "learn", "good", "-o", "good/plan.toml"]).exits(0);
+
+    let plan = folder.read("good/plan.toml");
+    assert_eq!(plan.matches("[[stream]]").count(), 4, "{plan}");
+    assert!(plan.contains("period = \"1ms\"") && plan.contains("# guessed") && !plan.contains("route"), "{plan}");
+    assert_healthy(&folder.analyze(&["good"]));
+    let report = folder.analyze(&["--plan", "good/plan.toml", "bad"]);
+    assert!(classes(&report, "causes").contains(&"TalkerStopped"), "{report:#}");
+}
+
+#[test]
+fn data_status_is_read_in_planned_streams_too() {
+    let folder = Folder::new();
+    folder.write("good/line.pcap", Recording::machine().sorted().pcap());
+    folder.run(&["plan", "learn", "good", "-o", "plan.toml"]).exits(0);
+    let mut recording = Recording::machine().without(|sender, _| sender == 2);
+    recording.stream(2, CONTROLLER, 0..2000, 0x15);
+    folder.write("line.pcap", recording.sorted().pcap());
+    super::assert_cause(&folder.analyze(&["--plan", "plan.toml", "line.pcap"]), "DeviceFault", "device-020000000002");
+}
+
+#[test]
+fn a_capture_without_streams_is_refused_with_the_reason() {
+    let folder = Folder::new();
+    folder.write("idle.pcap", Recording::default().add(0, 1, 2, "0806").pcap());
+    assert!(folder.run(&["plan", "learn", "idle.pcap"]).exits(2).stderr.contains("no cyclic stream"));
+}
