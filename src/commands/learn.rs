@@ -42,7 +42,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if let Some(path) = &args.output {
         inputs::refuse_to_overwrite(case.inputs.iter().filter(is_used).map(|input| Path::new(&input.path)), path)?;
     }
-    for input in case.inputs.iter().filter(|input| input.status != InputStatus::Read) {
+    for input in case.inputs.iter().filter(|it| it.status != InputStatus::Read && !it.path.ends_with(".toml")) {
         output::note(format_args!("note: {}: {}", input.path, input.reason.as_deref().unwrap_or("not read in full")));
     }
     let document = tsndiag_symptoms::discovery::learn(&case.observed()).map_err(Error::new)?;

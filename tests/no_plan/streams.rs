@@ -67,6 +67,15 @@ fn a_sender_that_speeds_up_babbles() {
 }
 
 #[test]
+fn one_stream_whose_frames_pass_five_times_is_not_the_mirror_ports_doing() {
+    let mut recording = Recording::machine();
+    (0..8000).for_each(|step| recording.cyclic(step / 4 * MS + 100_000 + step % 4 * 15_000, CONTROLLER, 2, step / 4, RUNNING));
+    let report = recording.analyze();
+    assert_cause(&report, "BabblingTalker", &address(CONTROLLER));
+    assert!(report["streams"].as_array().unwrap().iter().all(|it| it["frames"] == 2000 && it["lost"] == 0));
+}
+
+#[test]
 fn a_broadcast_storm_is_an_overload() {
     let mut recording = Recording::machine();
     for step in 0..5000 {

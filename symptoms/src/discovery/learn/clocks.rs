@@ -70,13 +70,13 @@ impl SyncObserver {
         }
     }
 
-    /// The least and the greatest offset, if the tap keeps step with the network's time.
-    fn steady_offset(&self) -> Option<(Nanos, Nanos)> {
+    /// The least offset, if the tap keeps step with the network's time.
+    fn steady_offset(&self) -> Option<Nanos> {
         let (_, [first, latest, least, greatest]) = self.offsets.filter(|(count, _)| *count >= FEWEST_SYNCS)?;
         let spread = greatest - least;
         // A drift takes the offset from one end of its range to the other.
         let drifts = spread > Nanos::micros(5) && (latest - first).abs() > spread * 9 / 10;
-        (spread < SAME_CLOCK && !drifts).then_some((least, greatest))
+        (spread < SAME_CLOCK && !drifts).then_some(least)
     }
 }
 
@@ -115,7 +115,7 @@ pub(super) fn set_tap_clocks(views: &[View<'_>], streams: &[Sightings<'_>], expo
 
     for (index, (view, tap)) in views.iter().zip(&mut document.taps).enumerate() {
         let offset = view.seen.sync.steady_offset();
-        let near = |wanted: Nanos| offset.is_some_and(|(least, _)| (least - wanted).abs() < SAME_CLOCK);
+        let near = |wanted: Nanos| offset.is_some_and(|least| (least - wanted).abs() < SAME_CLOCK);
         let (clock, why) = match () {
             () if near(Nanos::ZERO) && own_clock == TapClock::Utc => (own_clock, "guessed: it follows a grandmaster on no stated timescale"),
             () if near(Nanos::ZERO) => (own_clock, "it agrees with the Sync messages"),
@@ -125,13 +125,11 @@ pub(super) fn set_tap_clocks(views: &[View<'_>], streams: &[Sightings<'_>], expo
         tap.clock = Some(clock);
         tap.notes.add("clock", why);
 
-        // The timestamps are at least as good as the steadiest thing that they show.
+        // The timestamps are at least as good as the steadiest stream that they show.
         let tracks = streams.iter().filter_map(|it| it.at.get(&index)?.track.as_ref());
         let steadiest = tracks.filter(|track| track.timing.intervals > 0).map(|track| track.timing.spread()).min();
-        let in_syncs = offset.map(|(least, greatest)| greatest - least).filter(|&spread| spread < Nanos::micros(1));
-        let noise = in_syncs.or(steadiest).unwrap_or_default();
-        tap.precision = Some(round_up(noise.max(view.tap.source.resolution)));
-        tap.notes.add("precision", "guessed from the steadiest traffic at this tap");
+        tap.precision = Some(round_up(steadiest.unwrap_or_default().max(view.tap.source.resolution)));
+        tap.notes.add("precision", "guessed from the steadiest stream at this tap");
     }
     adopt_clocks(streams, document);
 }

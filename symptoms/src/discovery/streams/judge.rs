@@ -139,8 +139,20 @@ fn row(view: &View<'_>, stream: &Stream) -> StreamRow {
 }
 
 fn untidiness(subject: &Subject<'_>, verdicts: &mut Verdicts) {
-    if subject.track.duplicates > 0 {
-        verdicts.note(Oddity::Doubled, subject, plural(subject.track.duplicates, "frame"));
+    let Subject { stream, track, name, .. } = subject;
+    let distinct = stream.frames - track.duplicates;
+    // A mirror port shows a frame once or twice, and treats all streams of a sender alike.
+    let mut others = subject.witnesses.others(stream);
+    if track.duplicates * 2 > distinct * 3
+        && stream.pace() == Some(Pace::Cyclic)
+        && others.any(|(other, track, _)| other.key.src == stream.key.src && track.duplicates == 0)
+    {
+        let copies = (stream.frames as f64 / distinct as f64).round() as u64;
+        let summary = format!("Each frame of {name} passes about {copies} times; the sender's other frames pass once.");
+        let finding = Finding::symptom("InferredStreamRepeats", summary).against(copies, 1_u64);
+        verdicts.findings.push(subject.about(finding, &stream.last_frame()));
+    } else if track.duplicates > 0 {
+        verdicts.note(Oddity::Doubled, subject, plural(track.duplicates, "frame"));
     }
     if subject.track.steps_back > 0 {
         verdicts.note(Oddity::TimeRunsBack, subject, plural(subject.track.steps_back, "step"));
@@ -225,7 +237,9 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
             && other.track.is_some()
     };
     let partner_waits = later().any(|other| (other.key.src, other.key.dst) == (dst, src) && other.period().is_some());
-    let is_owed = subject.must_keep_pace() || stream.goose.is_some() || (stream.flow.is_some() && partner_waits);
+    // Test traffic starts and ends within a capture. What has a raised priority and ran before it began is meant to last.
+    let was_running = stream.flow.is_none() && stream.is_real_time() && stream.first - start < usual;
+    let is_owed = subject.must_keep_pace() || stream.goose.is_some() || was_running || (stream.flow.is_some() && partner_waits);
     let silence = end - stream.last;
     if !is_owed || later().any(succeeds) || !subject.witnesses.any_went_on(stream, stream.last, deadline) {
         if stream.is_real_time() {
@@ -239,8 +253,6 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
         || speakers.any(|speaker| speaker.last_heard >= deadline && speaker.addresses.contains(&src));
     let sender = if heard { "Its sender is still heard" } else { "Its sender is not heard again" };
     let summary = format!("{name} stops {silence} before the capture ends, while other streams go on. {sender}.");
-    let mut when = Tally::default();
-    when.add_at(stream.last, stream.last_number);
     let finding = Finding::symptom("InferredStreamStops", summary).against(silence, patience).with("senderStillHeard", heard);
-    verdicts.findings.push(subject.about(finding, &when));
+    verdicts.findings.push(subject.about(finding, &stream.last_frame()));
 }

@@ -13,7 +13,8 @@ pub(super) use judge::check;
 pub(super) use table::Table;
 
 use super::stations::Names;
-use rhythm::{Rhythm, Sample, WARM_UP};
+use super::tally::Tally;
+use rhythm::{Rhythm, Sample};
 use track::Track;
 use tsndiag_ingest::protocols::{Flow, Pace, goose};
 use tsndiag_ingest::{Counter, Frame, Heading, Preemption, ethertype};
@@ -138,7 +139,7 @@ impl Stream {
             return;
         }
         self.warm_up.push(sample);
-        if self.warm_up.len() == WARM_UP {
+        if rhythm::is_warm(&self.warm_up) {
             self.settle(points);
         }
     }
@@ -178,6 +179,12 @@ impl Stream {
         self.flow.map(|flow| flow.protocol.pace)
     }
 
+    fn last_frame(&self) -> Tally {
+        let mut tally = Tally::default();
+        tally.add_at(self.last, self.last_number);
+        tally
+    }
+
     /// As measured; `None` if it keeps none.
     pub fn period(&self) -> Option<Nanos> {
         self.track.as_ref()?.period()
@@ -186,6 +193,12 @@ impl Stream {
     /// A real-time protocol or a raised priority says that somebody depends on its timing.
     pub fn is_real_time(&self) -> bool {
         self.flow.is_some() || self.priority.is_some_and(|priority| priority >= 2)
+    }
+
+    /// Discovery and keep-alive messages of ordinary hosts are periodic too, but slow or few.
+    fn is_chatter(&self) -> bool {
+        const FEWEST_FRAMES: u64 = 50;
+        !self.is_real_time() && (self.frames < FEWEST_FRAMES || self.period() > Some(Nanos::secs(1)))
     }
 
     /// What a plan can say of its frames.

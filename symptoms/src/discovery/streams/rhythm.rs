@@ -4,7 +4,9 @@ use tsndiag_ingest::Counter;
 use tsndiag_ingest::protocols::{Pace, profinet};
 use tsndiag_model::{Instant, Nanos};
 
-pub(super) const WARM_UP: usize = 64;
+const WARM_UP: usize = 64;
+/// With more copies of each frame than this, a counter is taken to be dead.
+const MOST_COPIES: usize = 16;
 /// Intervals needed to speak of a rhythm.
 const FEWEST_INTERVALS: usize = 7;
 const MOST_FRAMES_PER_PERIOD: usize = 8;
@@ -72,13 +74,20 @@ impl Rhythm {
     }
 }
 
+/// Whether there are enough frames to learn from. Copies count for little.
+#[inline]
+pub(super) fn is_warm(samples: &[Sample]) -> bool {
+    let advances = || samples.windows(2).filter(|pair| pair[1].advance(pair[0]) > Some(0)).count();
+    samples.len().is_multiple_of(WARM_UP) && (samples.len() >= 4 * WARM_UP || !(1..WARM_UP / 4).contains(&advances()))
+}
+
 /// The most common step, if most steps are that one. Frames may be doubled, but a counter that mostly stands is dead.
 fn counter_step(samples: &[Sample]) -> Option<u64> {
     let advances = samples.windows(2).filter_map(|pair| pair[1].advance(pair[0]));
     let mut steps: Vec<u64> = advances.filter(|&step| step > 0).collect();
     let step = median(&mut steps)?;
     let agreeing = steps.iter().filter(|&&other| other == step).count();
-    (agreeing * 3 >= steps.len() * 2 && steps.len() * 5 >= samples.len()).then_some(step)
+    (agreeing * 3 >= steps.len() * 2 && steps.len() * MOST_COPIES >= samples.len()).then_some(step)
 }
 
 /// The period, if three quarters of the frames follow the `burst`th before them by the same time, within a fifth.
@@ -88,6 +97,11 @@ fn period_of(samples: &[Sample], burst: usize) -> Option<Nanos> {
     let typical = median(&mut spans).filter(|&span| span > Nanos::ZERO)?;
     let regular: Vec<Nanos> = lags(burst).filter(|&span| (span - typical).abs() <= typical / 5).collect();
     if regular.len() * 4 < spans.len() * 3 || regular.len() < FEWEST_INTERVALS * burst {
+        return None;
+    }
+    // Within a long burst the intervals are regular too, but they fill little of the time. One outage is forgiven.
+    let longest = spans.iter().copied().max()?;
+    if regular.iter().copied().sum::<Nanos>() * 2 < spans.iter().copied().sum::<Nanos>() - longest * burst as i64 {
         return None;
     }
     // Sums of random intervals look regular too. A true burst leaves most of its period empty.

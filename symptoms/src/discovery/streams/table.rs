@@ -96,6 +96,9 @@ impl Table {
 fn settled(stream: &Stream, points: usize) -> Stream {
     let mut stream = stream.clone();
     stream.settle(points);
+    if stream.is_chatter() {
+        stream.track = None;
+    }
     stream
 }
 

@@ -3,7 +3,6 @@
 use super::judge::{Oddity, Subject, Verdicts};
 use super::track::{RATE_WINDOW, Track};
 use crate::Finding;
-use crate::discovery::tally::Tally;
 use tsndiag_ingest::protocols::profinet::ISOCHRONOUS_FRAME_IDS;
 use tsndiag_model::Nanos;
 
@@ -98,10 +97,8 @@ fn drift(subject: &Subject<'_>, verdicts: &mut Verdicts) {
     {
         let against_others = ppm - rate.0;
         let summary = format!("The isochronous stream {name} drifts by {against_others:.0} ppm against the others.");
-        let mut when = Tally::default();
-        when.add_at(stream.last, stream.last_number);
         let finding = Finding::symptom("IsochronousStreamDrifts", summary).against(against_others, SYNCHRONOUS_PPM);
-        verdicts.findings.push(subject.about(finding, &when));
+        verdicts.findings.push(subject.about(finding, &stream.last_frame()));
     } else if ppm.abs() > NOTABLE_PPM + 2.0 * error && stream.frame_id.is_some() {
         verdicts.note(Oddity::OffNominal, subject, format!("{ppm:+.0} ppm"));
     }
