@@ -14,7 +14,12 @@ fn a_start_up_and_an_orderly_release_are_healthy() {
     let mut recording = connected(Recording::machine().without(|sender, ms| sender == 2 && !(20..1000).contains(&ms)));
     recording.stream(2, CONTROLLER, 0..20, 0x11);
     recording.connect(-500 * MS, 2, OUT_OF_RESOURCES, "").search(-600 * MS, "controller");
-    recording.call(1000 * MS, CONTROLLER, 2, 1, None, "").abort(1001 * MS, 2, CONTROLLER, 15).abort(1003 * MS, CONTROLLER, 2, 5);
+    recording.call(1000 * MS, CONTROLLER, 2, 1, None, "").abort(1001 * MS, 2, CONTROLLER, 15).abort(
+        1003 * MS,
+        CONTROLLER,
+        2,
+        5,
+    );
     assert_healthy(&recording.analyze());
 }
 

@@ -47,7 +47,12 @@ impl Recording {
 
     pub fn cyclic(&mut self, time: i64, from: u8, to: u8, count: i64, status: u8) {
         let data = "00".repeat(40);
-        self.add(time, from, to, &format!("8100 c000 8892 80{from:x}{to:x} {data} {:04x} {status:02x} 00", (count * 32) as u16));
+        self.add(
+            time,
+            from,
+            to,
+            &format!("8100 c000 8892 80{from:x}{to:x} {data} {:04x} {status:02x} 00", (count * 32) as u16),
+        );
     }
 
     pub fn stream(&mut self, from: u8, to: u8, cycles: std::ops::Range<i64>, status: u8) {
@@ -64,7 +69,15 @@ impl Recording {
     }
 
     /// A big-endian call; with a status, its response.
-    pub fn call(&mut self, time: i64, from: u8, to: u8, operation: u16, status: Option<u32>, blocks: &str) -> &mut Self {
+    pub fn call(
+        &mut self,
+        time: i64,
+        from: u8,
+        to: u8,
+        operation: u16,
+        status: Option<u32>,
+        blocks: &str,
+    ) -> &mut Self {
         let (zeros, length) = (|count| "00".repeat(count), hex(blocks).len() + 20);
         let header = format!(
             "04 {:02x} 0000 00000000 {} dea00001 {} {:08x} {operation:04x} ffffffff {length:04x} 00000000 {:08x} {}",
@@ -82,10 +95,22 @@ impl Recording {
     /// Connects at 1 ms with a watchdog of three cycles, and gets this status.
     pub fn connect(&mut self, time: i64, device: u8, status: u32, response: &str) -> &mut Self {
         let relation = |kind: u8, from: u8, to: u8| {
-            block(0x0102, &format!("000{kind} 000{kind} 8892 00000002 0028 80{from:x}{to:x} 0020 0001 0001 0000 ffffffff 0003 0003"))
+            block(
+                0x0102,
+                &format!(
+                    "000{kind} 000{kind} 8892 00000002 0028 80{from:x}{to:x} 0020 0001 0001 0000 ffffffff 0003 0003"
+                ),
+            )
         };
         let request = relation(1, device, CONTROLLER) + &relation(2, CONTROLLER, device);
-        self.call(time, CONTROLLER, device, 0, None, &request).call(time + MS / 2, device, CONTROLLER, 0, Some(status), response)
+        self.call(time, CONTROLLER, device, 0, None, &request).call(
+            time + MS / 2,
+            device,
+            CONTROLLER,
+            0,
+            Some(status),
+            response,
+        )
     }
 
     pub fn abort(&mut self, time: i64, from: u8, to: u8, reason: u8) -> &mut Self {
@@ -94,17 +119,36 @@ impl Recording {
 
     pub fn alarm(&mut self, time: i64, device: u8, kind: u16, items: &str) -> &mut Self {
         let alarm = block(2, &format!("{kind:04x} 00000000 0002 0001 00000001 00000001 2000 {items}"));
-        self.add(time, device, CONTROLLER, &format!("8892 fe01 0001 0001 11 11 0000 0000 {:04x} {alarm}", hex(&alarm).len()))
+        self.add(
+            time,
+            device,
+            CONTROLLER,
+            &format!("8892 fe01 0001 0001 11 11 0000 0000 {:04x} {alarm}", hex(&alarm).len()),
+        )
     }
 
     pub fn search(&mut self, time: i64, name: &str) -> &mut Self {
         let length = name.len();
-        self.add(time, CONTROLLER, 0xff, &format!("8892 fefe 0500 00000001 0001 {:04x} 0202 {length:04x} {}", length + 4, text(name)))
+        self.add(
+            time,
+            CONTROLLER,
+            0xff,
+            &format!("8892 fefe 0500 00000001 0001 {:04x} 0202 {length:04x} {}", length + 4, text(name)),
+        )
     }
 
     pub fn identified(&mut self, time: i64, device: u8, name: &str, host: u8) -> &mut Self {
-        let blocks = format!("0202 {:04x} 0000 {} 0102 000e 0001 c00002{host:02x} ffffff00 00000000", name.len() + 2, text(name));
-        self.add(time, device, CONTROLLER, &format!("8892 feff 0501 {:08x} 0000 {:04x} {blocks}", time / (1000 * MS), hex(&blocks).len()))
+        let blocks = format!(
+            "0202 {:04x} 0000 {} 0102 000e 0001 c00002{host:02x} ffffff00 00000000",
+            name.len() + 2,
+            text(name)
+        );
+        self.add(
+            time,
+            device,
+            CONTROLLER,
+            &format!("8892 feff 0501 {:08x} 0000 {:04x} {blocks}", time / (1000 * MS), hex(&blocks).len()),
+        )
     }
 
     pub fn ring_test(&mut self, time: i64, closed: bool) -> &mut Self {
@@ -121,7 +165,11 @@ impl Recording {
         let mut file = [0xa1b2_3c4d_u32, 0x0004_0002, 0, 0, 65_535, 1].map(u32::to_le_bytes).concat();
         for (time, frame) in &self.0 {
             let (time, length) = (time + 1_700_000_000_000 * MS, frame.len() as u32);
-            file.extend([(time / (1000 * MS)) as u32, (time % (1000 * MS)) as u32, length, length].map(u32::to_le_bytes).concat());
+            file.extend(
+                [(time / (1000 * MS)) as u32, (time % (1000 * MS)) as u32, length, length]
+                    .map(u32::to_le_bytes)
+                    .concat(),
+            );
             file.extend(frame);
         }
         file

@@ -7,7 +7,10 @@ fn a_regular_machine_is_healthy_and_its_streams_are_listed() {
     assert_healthy(&report);
     let streams = report["streams"].as_array().unwrap();
     assert_eq!(streams.len(), 4);
-    assert!(streams.iter().all(|it| it["frames"] == 2000 && it["lost"] == 0 && it["period_ns"] == 1_000_000), "{streams:?}");
+    assert!(
+        streams.iter().all(|it| it["frames"] == 2000 && it["lost"] == 0 && it["period_ns"] == 1_000_000),
+        "{streams:?}"
+    );
     assert!(report.to_string().contains("plan learn"));
 }
 
@@ -19,7 +22,8 @@ fn a_capture_that_allows_no_check_is_inconclusive() {
 #[test]
 fn untidy_captures_of_a_healthy_machine_give_no_symptom() {
     let machine = Recording::machine().sorted();
-    let retimed = |time: fn(i64) -> i64| Recording(machine.0.iter().map(|(at, frame)| (time(*at), frame.clone())).collect());
+    let retimed =
+        |time: fn(i64) -> i64| Recording(machine.0.iter().map(|(at, frame)| (time(*at), frame.clone())).collect());
     let joined = |other: Recording| Recording([machine.0.clone(), other.0].concat());
     let doubled = joined(retimed(|time| time + 2_000)).sorted();
     let merged = joined(retimed(|time| time + 86_400_123 * MS));
@@ -33,7 +37,17 @@ fn untidy_captures_of_a_healthy_machine_give_no_symptom() {
     let one_lost = machine.clone().without(|sender, ms| sender == 2 && ms == 700);
     let late_start = machine.clone().without(|sender, ms| sender == 3 && ms < 1200);
     for recording in [
-        doubled, merged, backwards, other_machine_later, bunched, stalled, clock_set, one_direction, dropping, one_lost, late_start,
+        doubled,
+        merged,
+        backwards,
+        other_machine_later,
+        bunched,
+        stalled,
+        clock_set,
+        one_direction,
+        dropping,
+        one_lost,
+        late_start,
     ] {
         assert_healthy(&recording.analyze_as_it_is());
     }
@@ -55,7 +69,9 @@ fn a_stream_that_stops_alone_points_to_its_talker() {
 #[test]
 fn an_uneven_sender_among_steady_ones_has_jitter() {
     let mut recording = Recording::machine().without(|sender, _| sender == 3);
-    (0..2000).for_each(|cycle| recording.cyclic(cycle * MS + cycle * cycle * 7919 % 601 * 1_000, 3, CONTROLLER, cycle, RUNNING));
+    (0..2000).for_each(|cycle| {
+        recording.cyclic(cycle * MS + cycle * cycle * 7919 % 601 * 1_000, 3, CONTROLLER, cycle, RUNNING)
+    });
     assert_cause(&recording.analyze(), "TalkerJitter", &address(3));
 }
 
@@ -69,7 +85,9 @@ fn a_sender_that_speeds_up_babbles() {
 #[test]
 fn one_stream_whose_frames_pass_five_times_is_not_the_mirror_ports_doing() {
     let mut recording = Recording::machine();
-    (0..8000).for_each(|step| recording.cyclic(step / 4 * MS + 100_000 + step % 4 * 15_000, CONTROLLER, 2, step / 4, RUNNING));
+    (0..8000).for_each(|step| {
+        recording.cyclic(step / 4 * MS + 100_000 + step % 4 * 15_000, CONTROLLER, 2, step / 4, RUNNING)
+    });
     let report = recording.analyze();
     assert_cause(&report, "BabblingTalker", &address(CONTROLLER));
     assert!(report["streams"].as_array().unwrap().iter().all(|it| it["frames"] == 2000 && it["lost"] == 0));

@@ -47,7 +47,8 @@ pub(super) fn fill_payload<'a>(frame: &mut Frame<'a>, mut kind: u16, mut payload
                 (kind, payload) = (u16::from_be_bytes([*a, *b]), rest);
             }
             (R_TAG | HSR_TAG, [path, _, high, low, a, b, rest @ ..]) => {
-                let (scheme, lane) = if kind == R_TAG { (Redundancy::Frer, 0) } else { (Redundancy::Hsr, path >> 4 & 1) };
+                let (scheme, lane) =
+                    if kind == R_TAG { (Redundancy::Frer, 0) } else { (Redundancy::Hsr, path >> 4 & 1) };
                 let sequence = u16::from_be_bytes([*high, *low]);
                 frame.redundancy.get_or_insert(RedundancyTag { kind: scheme, sequence, lane });
                 (kind, payload) = (u16::from_be_bytes([*a, *b]), rest);

@@ -256,7 +256,11 @@ impl<'a> Links<'a> {
             Delimiter::Continuation { .. } => return self.leave_out(Unused::StrayFragment),
         }
         assembly.add(record.data, record.length);
-        if matches!(assembly.ending, Ending::Last | Ending::Wrong) { link.close_assembly(side, self.sink) } else { Ok(()) }
+        if matches!(assembly.ending, Ending::Last | Ending::Wrong) {
+            link.close_assembly(side, self.sink)
+        } else {
+            Ok(())
+        }
     }
 
     /// Delivers the frames that waited for a piece, at the end of the file.

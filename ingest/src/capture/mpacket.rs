@@ -21,8 +21,13 @@ pub(super) enum Delimiter {
     Express,
     /// Verify or respond: the link partners agree on preemption.
     Handshake,
-    Start { frame: usize },
-    Continuation { frame: usize, piece: usize },
+    Start {
+        frame: usize,
+    },
+    Continuation {
+        frame: usize,
+        piece: usize,
+    },
 }
 
 /// The delimiter, and how many bytes precede the data. A preamble may have lost bytes on its way.

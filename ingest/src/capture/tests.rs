@@ -82,7 +82,8 @@ fn samples() -> Vec<Vec<u8>> {
 
 #[test]
 fn the_size_is_that_on_the_wire() {
-    let size = |snap, record| collect(&pcap(1, snap, &[record]), |_, it| (it.size, it.payload.len(), it.truncated)).0[0];
+    let size =
+        |snap, record| collect(&pcap(1, snap, &[record]), |_, it| (it.size, it.payload.len(), it.truncated)).0[0];
     assert_eq!(size(1500, plain(100)), (104, 86, false));
     assert_eq!(size(1500, with_fcs(&plain(100))), (104, 86, false));
     assert_eq!(size(1500, plain(42)), (64, 28, false));
@@ -119,10 +120,14 @@ fn tags_and_trailers_are_taken_off() {
 fn pcapng_options_give_time_direction_names_and_drops() {
     let statistics = |drops: u64| block(5, &[0; 12], &[(5, &drops.to_be_bytes())]);
     let binary_ticks = || interface(&[(2, b"mp1"), (9, &[0x8a]), (14, &100_u64.to_be_bytes())]);
-    let first = [section(), binary_ticks(), packet(0, 512, &plain(60), &[(2, &[0, 0, 0, 2])]), statistics(2), statistics(5)];
-    let second = [section(), interface(&[]), binary_ticks(), packet(1, 1024, &plain(60), &[]), packet(0, 3, &plain(60), &[])];
-    let (frames, summary) = collect(&[first.concat(), second.concat()].concat(), |at, it| (at.index, it.time.0, it.heading));
-    let expected = [(0, 100_500_000_000, Heading::Outbound), (0, 101_000_000_000, Heading::Unknown), (1, 3_000, Heading::Unknown)];
+    let first =
+        [section(), binary_ticks(), packet(0, 512, &plain(60), &[(2, &[0, 0, 0, 2])]), statistics(2), statistics(5)];
+    let second =
+        [section(), interface(&[]), binary_ticks(), packet(1, 1024, &plain(60), &[]), packet(0, 3, &plain(60), &[])];
+    let (frames, summary) =
+        collect(&[first.concat(), second.concat()].concat(), |at, it| (at.index, it.time.0, it.heading));
+    let expected =
+        [(0, 100_500_000_000, Heading::Outbound), (0, 101_000_000_000, Heading::Unknown), (1, 3_000, Heading::Unknown)];
     assert_eq!(frames, expected);
     let named = &summary.interfaces[0];
     assert_eq!((named.name.as_deref(), named.dropped, named.resolution), (Some("mp1"), 5, Nanos(976_562)));
@@ -147,14 +152,17 @@ fn preempted_frames_are_put_together_also_under_a_snap_length() {
 #[test]
 fn measuring_devices_give_their_own_time_and_port() {
     let pick = |at: &Interface, it: &Frame<'_>| (at.name.clone().unwrap(), it.time.0, it.size, it.damaged);
-    let esl = |flags: u16, time: u64| [&plain(60)[..], &[1, 1, 5, 0x10, 0, 0], &flags.to_le_bytes(), &time.to_le_bytes()].concat();
+    let esl = |flags: u16, time: u64| {
+        [&plain(60)[..], &[1, 1, 5, 0x10, 0, 0], &flags.to_le_bytes(), &time.to_le_bytes()].concat()
+    };
     let (frames, _) = collect(&pcap(1, 1500, &[esl(0x80, 5_000), esl(0x1020, 5_040)]), pick);
     assert_eq!(frames, [("esl-1".into(), 1_000, 64, false), ("esl-2".into(), 1_040, 64, true)]);
 
     let netanalyzer = [&[0, 0x84, 64, 0][..], &with_fcs(&plain(60))].concat();
     assert_eq!(collect(&pcap(240, 1500, &[netanalyzer]), pick).0, [("netanalyzer-b".into(), 1_000, 64, false)]);
 
-    let entry = |port: u8| [&[0, 0, 0, port][..], &77_u64.to_be_bytes(), &[0, 64, 0, 0], &with_fcs(&plain(60))].concat();
+    let entry =
+        |port: u8| [&[0, 0, 0, port][..], &77_u64.to_be_bytes(), &[0, 64, 0, 0], &with_fcs(&plain(60))].concat();
     let header = |counter: u8| frame(&[0x99, 0xfe, 0, 0x40, 0, counter, 3, 3, 0, 0x80, 0, 0, 0, 0x0f], 26);
     let (frames, summary) = collect(&pcap(1, 1500, &[[header(1), entry(1), entry(2)].concat(), header(4)]), pick);
     assert_eq!(frames, [("tecmp-40-1".into(), 77, 64, false), ("tecmp-40-2".into(), 77, 64, false)]);

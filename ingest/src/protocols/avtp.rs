@@ -10,7 +10,9 @@ static AVTP: Protocol = Protocol {
     name: "IEEE 1722",
     pace: Pace::Managed,
     label: |stream| format!("{stream:016x}"),
-    filter: |stream| format!("ieee1722 && frame contains {}", stream.to_be_bytes().map(|b| format!("{b:02x}")).join(":")),
+    filter: |stream| {
+        format!("ieee1722 && frame contains {}", stream.to_be_bytes().map(|b| format!("{b:02x}")).join(":"))
+    },
 };
 
 pub(super) fn identify(pdu: &[u8]) -> Option<Identity> {

@@ -14,7 +14,9 @@ const DATAGRAM_OVERHEAD: usize = 12;
 static ETHERCAT: Protocol = Protocol {
     name: "EtherCAT",
     pace: Pace::Managed,
-    label: |id| format!("{} {:#x}", ["LRD", "LWR", "LRW"].get((id >> 32).wrapping_sub(10) as usize).unwrap_or(&""), id as u32),
+    label: |id| {
+        format!("{} {:#x}", ["LRD", "LWR", "LRW"].get((id >> 32).wrapping_sub(10) as usize).unwrap_or(&""), id as u32)
+    },
     filter: |id| format!("ecat.cmd == {} && ecat.lad == {:#x}", id >> 32, id as u32),
 };
 

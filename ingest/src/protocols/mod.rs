@@ -104,5 +104,8 @@ pub(crate) fn identify(frame: &mut Frame<'_>) {
 
 /// Whether this type marks all its cyclic frames with a [`Flow`], so that a frame without one is acyclic.
 pub fn marks_its_streams(ethertype: u16) -> bool {
-    matches!(ethertype, ethertype::PROFINET | avtp::ETHERTYPE | ethercat::ETHERTYPE | powerlink::ETHERTYPE | cclink::ETHERTYPE)
+    matches!(
+        ethertype,
+        ethertype::PROFINET | avtp::ETHERTYPE | ethercat::ETHERTYPE | powerlink::ETHERTYPE | cclink::ETHERTYPE
+    )
 }

@@ -9,9 +9,14 @@ const LINK_DOWN: u8 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Message {
-    Test { manager: Mac, closed: bool },
+    Test {
+        manager: Mac,
+        closed: bool,
+    },
     /// A client lost the link at one of its ring ports.
-    LinkDown { client: Mac },
+    LinkDown {
+        client: Mac,
+    },
 }
 
 impl Message {

@@ -17,7 +17,8 @@ static SAMPLED_VALUES: Protocol = Protocol {
 };
 
 pub(super) fn identify(pdu: &[u8]) -> Option<Identity> {
-    let counter = first_sample(pdu).map(|count| Counter { value: count % COMMON_MODULUS, modulus: COMMON_MODULUS.into() });
+    let counter =
+        first_sample(pdu).map(|count| Counter { value: count % COMMON_MODULUS, modulus: COMMON_MODULUS.into() });
     Some(SAMPLED_VALUES.stream(pdu.be16(0)?, counter))
 }
 

@@ -32,10 +32,18 @@ fn samples() -> Vec<(Vec<u8>, &'static str, Option<u32>)> {
         (udp(4840, "31 07 01 0500"), "OPC UA PubSub 7/5", None),
         (ethernet("22f0 02 81 2a 00 0200000000010003"), "IEEE 1722 0200000000010003", Some(42)),
         (ethernet("22f0 82 80 10 07 0200000000010004"), "IEEE 1722 0200000000010004", Some(7)),
-        (ethernet("88ba 4000 0019 00000000 600f 800101 a20a 3008 80026d75 82020f9f"), "Sampled Values 0x4000", Some(31)),
+        (
+            ethernet("88ba 4000 0019 00000000 600f 800101 a20a 3008 80026d75 82020f9f"),
+            "Sampled Values 0x4000",
+            Some(31),
+        ),
         (ethernet(GOOSE), "GOOSE 0x0003", None),
         (udp(2222, "0200 0280 0800 787b3a00 e8cb5e04"), "EtherNet/IP 0x003a7b78", Some(0x045e_cbe8)),
-        (ethernet("88a4 1c10 070000003001 0280 0000 0000 0000 0c01 00000001 0200 0000"), "EtherCAT LRW 0x1000000", None),
+        (
+            ethernet("88a4 1c10 070000003001 0280 0000 0000 0000 0c01 00000001 0200 0000"),
+            "EtherCAT LRW 0x1000000",
+            None,
+        ),
         (ethernet("88ab 04 ff 11"), "POWERLINK PRes 17", None),
         (ethernet("890f c5 30"), "CC-Link IE TSN remote", None),
     ]
@@ -56,7 +64,9 @@ fn each_protocol_names_its_stream_and_its_counter() {
 
 #[test]
 fn acyclic_frames_belong_to_no_stream() {
-    for rest in ["8892 fefe 0500", "22f0 fa 00 00 38", "88a4 0e10 070000003001 0200 0000 0000 0000", "88ab 06 ff f0", "890f c1"] {
+    for rest in
+        ["8892 fefe 0500", "22f0 fa 00 00 38", "88a4 0e10 070000003001 0200 0000 0000 0000", "88ab 06 ff f0", "890f c1"]
+    {
         assert!(frame(&ethernet(rest)).flow.is_none(), "{rest}");
     }
 }
@@ -91,14 +101,27 @@ fn errors_are_told_in_words() {
     assert_eq!(Status([0xcf, 0x81, 0xfd, 5]).to_string(), "the watchdog expired (status 0xcf81fd05)");
     assert!(Status([0xdb, 0x81, 0x40, 4]).to_string().starts_with("out of AR resources"));
     assert!(Status([0xdb, 0x81, 2, 10]).to_string().contains("send clock"));
-    assert_eq!([15, 5, 31].map(|code| Status([0xcf, 0x81, 0xfd, code]).abort()), [Abort::Orderly, Abort::Watchdog, Abort::Renamed]);
+    assert_eq!(
+        [15, 5, 31].map(|code| Status([0xcf, 0x81, 0xfd, code]).abort()),
+        [Abort::Orderly, Abort::Watchdog, Abort::Renamed]
+    );
 }
 
 /// A big-endian response to Connect: slot 3 is empty, and subslot 1 of slot 4 is wrong.
 fn accepted() -> Vec<u8> {
-    let header = format!("04 02 00 00 000000 00 {0} dea00001 {1} {0} {1} 0000 ffff ffff 0000 0000 0000", "00".repeat(16), "00".repeat(12));
+    let header = format!(
+        "04 02 00 00 000000 00 {0} dea00001 {1} {0} {1} 0000 ffff ffff 0000 0000 0000",
+        "00".repeat(16),
+        "00".repeat(12)
+    );
     let modules = "0003 00000000 0000 0000  0004 00000009 0002 0001 0001 00000007 9000";
-    udp(49152, &format!("{header} {} 8102 0008 0100 0002 0002 c001 8104 0026 0100 0001 00000000 0002 {modules}", "00".repeat(20)))
+    udp(
+        49152,
+        &format!(
+            "{header} {} 8102 0008 0100 0002 0002 c001 8104 0026 0100 0001 00000000 0002 {modules}",
+            "00".repeat(20)
+        ),
+    )
 }
 
 #[test]

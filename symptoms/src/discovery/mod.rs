@@ -73,9 +73,8 @@ struct View<'a> {
 
 impl<'a> View<'a> {
     fn all(case: &Case<'a>, names: &'a Names<'a>) -> Vec<Self> {
-        let view = |tap: &'a Observation| {
-            Self { tap, seen: &tap.discovery, names, streams: tap.discovery.streams.settled() }
-        };
+        let view =
+            |tap: &'a Observation| Self { tap, seen: &tap.discovery, names, streams: tap.discovery.streams.settled() };
         case.taps.iter().map(view).collect()
     }
 }

@@ -57,7 +57,8 @@ pub(super) fn check(view: &View<'_>, out: &mut Vec<Finding>) {
             (Finding::in_order("RingClosed", format!("The MRP ring of {name} is closed.")), &manager.tests)
         } else {
             // Many devices act as a manager out of the box, also in a line.
-            let summary = format!("{name} manages an MRP ring that is open throughout. If one is cabled, it is broken.");
+            let summary =
+                format!("{name} manages an MRP ring that is open throughout. If one is cabled, it is broken.");
             (Finding::remark("RingNeverClosed", summary), &manager.tests)
         };
         out.push(tally.show(finding.observed_at(names.place(address)), view.tap, filter));

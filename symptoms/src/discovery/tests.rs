@@ -48,7 +48,8 @@ fn a_million_addresses_neither_fill_memory_nor_push_out_streams() {
 #[test]
 fn a_long_series_is_thinned_and_keeps_its_worst_interval() {
     let late = |cycle: i64| if cycle == 7_777 { 400_000 } else { 0 };
-    let out = measure(observe((0..20_000).map(|cycle| (cycle * 1_000_000 + late(cycle), cyclic(1, (cycle * 32) as u16)))));
+    let out =
+        measure(observe((0..20_000).map(|cycle| (cycle * 1_000_000 + late(cycle), cyclic(1, (cycle * 32) as u16)))));
     let series = &out.streams[0].series;
     assert!(series.len() <= 512);
     assert_eq!(series.iter().map(|point| (point.value, point.number)).max(), Some((Nanos(1_400_000), 7_778)));

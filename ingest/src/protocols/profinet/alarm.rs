@@ -20,9 +20,17 @@ const SYNC_MISMATCH: u16 = 0x8003;
 pub enum Alarm {
     Abort(Status),
     /// Something went wrong in a submodule.
-    Raised { slot: u16, subslot: u16, problem: Problem },
+    Raised {
+        slot: u16,
+        subslot: u16,
+        problem: Problem,
+    },
     /// That problem has gone; `None`: all of the submodule's have.
-    Cleared { slot: u16, subslot: u16, problem: Option<Problem> },
+    Cleared {
+        slot: u16,
+        subslot: u16,
+        problem: Option<Problem>,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -19,7 +19,9 @@ const ADDRESS_CONFLICT: u16 = 0x0080;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Message<'a> {
     /// An Identify request for one name.
-    Search { name: &'a [u8] },
+    Search {
+        name: &'a [u8],
+    },
     /// The answer to an Identify request, or a Hello.
     Station {
         /// The same in all answers to one request.
@@ -31,8 +33,12 @@ pub enum Message<'a> {
         conflict: bool,
     },
     /// The receiver is given a name; an empty one, if it is reset.
-    Rename { name: &'a [u8] },
-    SetRefused { reason: &'static str },
+    Rename {
+        name: &'a [u8],
+    },
+    SetRefused {
+        reason: &'static str,
+    },
 }
 
 impl<'a> Message<'a> {

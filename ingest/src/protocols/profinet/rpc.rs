@@ -28,14 +28,23 @@ const MODULE_DIFFERENCE: u16 = 0x8104;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Call<'a> {
-    Connect { controller_name: &'a [u8], relations: Vec<Relation> },
+    Connect {
+        controller_name: &'a [u8],
+        relations: Vec<Relation>,
+    },
     /// `frame_ids` are by `Relation::reference`: the device chooses those of its outputs.
-    Accepted { frame_ids: Vec<(u16, u16)>, differences: Vec<Difference> },
+    Accepted {
+        frame_ids: Vec<(u16, u16)>,
+        differences: Vec<Difference>,
+    },
     Refused(Status),
     WriteRefused(Status),
     ParameterEnd,
     /// Sent by the device. `complete`: the whole call was captured, so that no difference means none.
-    ApplicationReady { differences: Vec<Difference>, complete: bool },
+    ApplicationReady {
+        differences: Vec<Difference>,
+        complete: bool,
+    },
     Release,
     Released,
 }

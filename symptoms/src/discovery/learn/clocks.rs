@@ -107,7 +107,12 @@ pub(super) fn ptp_table(views: &[View<'_>], graph: &mut Graph) -> Option<documen
     })
 }
 
-pub(super) fn set_tap_clocks(views: &[View<'_>], streams: &[Sightings<'_>], exports: &[Export], document: &mut Document) {
+pub(super) fn set_tap_clocks(
+    views: &[View<'_>],
+    streams: &[Sightings<'_>],
+    exports: &[Export],
+    document: &mut Document,
+) {
     // With software timestamps ptp4l hands out the system's UTC, while gates and talkers keep TAI.
     let is_arbitrary = views.iter().filter_map(|view| view.seen.sync.announce).any(|it| !it.ptp_timescale);
     let gates_follow_ptp = exports.iter().flat_map(Export::gates).any(|(_, it)| it.clock.as_deref() != Some("TAI"));
@@ -117,7 +122,9 @@ pub(super) fn set_tap_clocks(views: &[View<'_>], streams: &[Sightings<'_>], expo
         let offset = view.seen.sync.steady_offset();
         let near = |wanted: Nanos| offset.is_some_and(|least| (least - wanted).abs() < SAME_CLOCK);
         let (clock, why) = match () {
-            () if near(Nanos::ZERO) && own_clock == TapClock::Utc => (own_clock, "guessed: it follows a grandmaster on no stated timescale"),
+            () if near(Nanos::ZERO) && own_clock == TapClock::Utc => {
+                (own_clock, "guessed: it follows a grandmaster on no stated timescale")
+            }
             () if near(Nanos::ZERO) => (own_clock, "it agrees with the Sync messages"),
             () if near(-Nanos::TAI_MINUS_UTC) => (TapClock::Utc, "it is 37 s behind the Sync messages"),
             () => (TapClock::Free, "nothing ties it to the network's time"),
@@ -141,11 +148,13 @@ fn adopt_clocks(streams: &[Sightings<'_>], document: &mut Document) {
         let shared = |sightings: &Sightings<'_>| {
             let here = sightings.at.get(&index)?;
             let own = Phases::of(here, TapClock::Ptp).filter(|phases| phases.is_locked(sightings.period))?;
-            sightings.at.iter().filter(|(other, _)| clocks[**other] != Some(TapClock::Free)).find_map(|(&other, there)| {
-                let delay = (own.earliest - Phases::of(there, TapClock::Ptp)?.earliest).centred(sightings.period);
-                let overlaps = here.first <= there.last && there.first <= here.last;
-                (overlaps && delay.abs() < SAME_CLOCK.min(sightings.period / 8)).then_some(clocks[other])?
-            })
+            sightings.at.iter().filter(|(other, _)| clocks[**other] != Some(TapClock::Free)).find_map(
+                |(&other, there)| {
+                    let delay = (own.earliest - Phases::of(there, TapClock::Ptp)?.earliest).centred(sightings.period);
+                    let overlaps = here.first <= there.last && there.first <= here.last;
+                    (overlaps && delay.abs() < SAME_CLOCK.min(sightings.period / 8)).then_some(clocks[other])?
+                },
+            )
         };
         if let Some(clock) = streams.iter().find_map(shared) {
             tap.clock = Some(clock);

@@ -49,7 +49,8 @@ pub(super) struct Edge {
 impl Graph {
     pub fn from_exports(exports: &[Export]) -> Self {
         let mut graph = Self::default();
-        let has_name = |export: &&Export| export.device.is_some() || export.host.is_some() || !export.addresses.is_empty();
+        let has_name =
+            |export: &&Export| export.device.is_some() || export.host.is_some() || !export.addresses.is_empty();
         let owner = |export| (graph.owner_of(export), export);
         let owned: Vec<(usize, &Export)> = exports.iter().filter(has_name).map(owner).collect();
         for (node, export) in owned {
@@ -79,7 +80,9 @@ impl Graph {
                 self.port(node, interface).address = it.address;
             }
             State::Link(it) => self.port(node, interface).speed = it.speed.as_ref().map(|speed| speed.value),
-            State::MacMerge(it) => self.port(node, interface).preempts = it.tx_active.as_ref().is_some_and(|it| it.value),
+            State::MacMerge(it) => {
+                self.port(node, interface).preempts = it.tx_active.as_ref().is_some_and(|it| it.value)
+            }
             State::Preemptable(priorities) => {
                 let port = self.port(node, interface);
                 (port.preempts, port.preemptable) = (true, Some(*priorities));
@@ -236,7 +239,8 @@ impl Graph {
         let edge = &self.edges[index];
         let ports = || edge.ends.iter().filter_map(|(node, port)| self.nodes[*node].ports.get(port));
         let speed = ports().filter_map(|port| port.speed).filter(|speed| speed.0 > 0).min();
-        let mut link = document::Link::new(self.end_name(index, 0), self.end_name(index, 1), speed.unwrap_or(GUESSED_SPEED));
+        let mut link =
+            document::Link::new(self.end_name(index, 0), self.end_name(index, 1), speed.unwrap_or(GUESSED_SPEED));
         let preemptable = ports().filter(|port| port.preempts).find_map(|port| port.preemptable);
         link.express = preemptable.filter(|it| !it.is_empty()).map_or(edge.express, |it| Priorities(!it.0));
         if edge.is_guessed {
@@ -247,7 +251,8 @@ impl Graph {
         }
         document.links.push(link);
         for (side, schedule) in ports().enumerate().filter_map(|(side, port)| Some((side, port.schedule.as_ref()?))) {
-            let entry = |entry: &tsndiag_model::GateEntry| document::Entry { open: entry.open, duration: entry.duration };
+            let entry =
+                |entry: &tsndiag_model::GateEntry| document::Entry { open: entry.open, duration: entry.duration };
             document.schedules.push(document::Schedule {
                 ports: vec![self.end_name(index, side)],
                 cycle: schedule.cycle,

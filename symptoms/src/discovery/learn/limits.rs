@@ -86,7 +86,8 @@ pub(super) fn set(streams: &[Sightings<'_>], document: &mut Document) -> Result<
     let prediction = predict(&plan);
     for (index, stream) in document.streams.iter_mut().enumerate() {
         if let Some(arrival) = latest_arrival(&plan, &prediction, index, &passes[index]) {
-            stream.deadline = Some(Nanos::micros((arrival + stream.jitter.unwrap_or_default()).periods(Nanos::micros(1)) + 1));
+            stream.deadline =
+                Some(Nanos::micros((arrival + stream.jitter.unwrap_or_default()).periods(Nanos::micros(1)) + 1));
             stream.notes.add("deadline", "guessed: the latest arrival to be expected, and the jitter on top");
         }
     }
@@ -104,7 +105,12 @@ fn passes(plan: &Plan, index: usize, sightings: &Sightings<'_>) -> Vec<Pass> {
         let clock = Some(plan[TapId(tap)].clock).filter(|&clock| clock != TapClock::Free && !sightings.is_bundle)?;
         let hop = hop_at(plan, index, tap)?;
         let depth = plan[StreamId(index)].hops_to(hop).len() as i64 - 1;
-        Some(Pass { hop, depth, phases: Phases::of(seen, clock)?, precision: plan[TapId(tap)].precision.unwrap_or_default() })
+        Some(Pass {
+            hop,
+            depth,
+            phases: Phases::of(seen, clock)?,
+            precision: plan[TapId(tap)].precision.unwrap_or_default(),
+        })
     };
     let mut passes: Vec<Pass> = sightings.at.iter().filter_map(pass).collect();
     passes.sort_by_key(|pass| pass.depth);

@@ -36,7 +36,10 @@ impl fmt::Display for NothingToLearn {
         match self {
             Self::NoCapture => write!(out, "a plan is learned from captures, and no input holds Ethernet frames"),
             Self::NoStreams => {
-                write!(out, "no cyclic stream of {FEWEST_FRAMES} frames or more was found; record while the machine runs")
+                write!(
+                    out,
+                    "no cyclic stream of {FEWEST_FRAMES} frames or more was found; record while the machine runs"
+                )
             }
             Self::Invalid(problem) => write!(out, "what was seen does not fit into a plan: {problem}"),
         }
@@ -169,7 +172,11 @@ fn describe(sightings: &Sightings<'_>, sites: &[Site], graph: &mut Graph, views:
     let mut route = None;
     if graph.has_loop() {
         notes.add("route", "guessed: the network has a ring, and this is the shortest way");
-        route = Some(if listeners.len() == 1 { paths().flatten().map(|node| graph.name(node)).collect() } else { Vec::new() });
+        route = Some(if listeners.len() == 1 {
+            paths().flatten().map(|node| graph.name(node)).collect()
+        } else {
+            Vec::new()
+        });
     }
     if stream.priority.is_none() {
         notes.add("priority", "the frames had no tag");
@@ -187,7 +194,11 @@ fn describe(sightings: &Sightings<'_>, sites: &[Site], graph: &mut Graph, views:
     }
     let listener = if listeners.len() == 1 && !stream.key.dst.is_multicast() { listeners.first() } else { None };
     document::Stream {
-        name: format!("{}-{}", graph.name(talker), listener.map_or_else(|| "multicast".to_owned(), |&it| graph.name(it))),
+        name: format!(
+            "{}-{}",
+            graph.name(talker),
+            listener.map_or_else(|| "multicast".to_owned(), |&it| graph.name(it))
+        ),
         talker: graph.name(talker),
         listeners: listeners.iter().map(|&node| graph.name(node)).collect(),
         route,

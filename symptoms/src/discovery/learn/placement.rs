@@ -12,8 +12,10 @@ const ROUNDS: usize = 2;
 
 pub(super) fn place_stations(views: &[View<'_>], sites: &mut [Site], graph: &mut Graph, names: &Names<'_>) {
     let cyclic = views.iter().flat_map(|view| &view.streams).filter(|stream| stream.period().is_some());
-    let flows: BTreeSet<Flow> =
-        cyclic.map(|it| (it.key.src, it.key.dst)).chain(sites.iter().flat_map(|site| site.flows.iter().copied())).collect();
+    let flows: BTreeSet<Flow> = cyclic
+        .map(|it| (it.key.src, it.key.dst))
+        .chain(sites.iter().flat_map(|site| site.flows.iter().copied()))
+        .collect();
     let mut flows_of: BTreeMap<usize, Vec<Flow>> = BTreeMap::new();
     for &(src, dst) in &flows {
         for address in std::iter::once(src).chain(is_station(dst).then_some(dst)) {

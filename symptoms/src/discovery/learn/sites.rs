@@ -41,7 +41,8 @@ pub(super) fn locate(views: &[View<'_>], graph: &mut Graph) -> Vec<Site> {
     let mut drafts: Vec<Draft> = views.iter().map(|view| Draft::of(view, graph)).collect();
     drafts.iter_mut().for_each(|draft| draft.find_known_link(graph));
     chain(&mut drafts, views, graph);
-    let sites = drafts.into_iter().zip(views).map(|(draft, view)| draft.into_site(&view.tap.source.name, graph)).collect();
+    let sites =
+        drafts.into_iter().zip(views).map(|(draft, view)| draft.into_site(&view.tap.source.name, graph)).collect();
     join_islands(graph);
     sites
 }
@@ -74,7 +75,8 @@ impl Draft {
         let flows: BTreeSet<Flow> = streams.map(|it| (it.key.src, it.key.dst)).collect();
         let side_of = |address| speakers.iter().position(|(node, _)| Some(*node) == graph.node_with(address));
         let sides = two_sides(&flows, side_of);
-        let hears = [0, 1].map(|side| side < speakers.len() || flows.iter().any(|(src, _)| sides.get(src) == Some(&side)));
+        let hears =
+            [0, 1].map(|side| side < speakers.len() || flows.iter().any(|(src, _)| sides.get(src) == Some(&side)));
         let mut speakers = speakers.into_iter();
         Self { ends: [speakers.next(), speakers.next()], flows, sides, hears, edge: None, is_guessed: false }
     }
@@ -242,7 +244,8 @@ impl Site {
             return far;
         }
         let neighbours = graph.nodes[far].edges.iter().flat_map(|&edge| &graph.edges[edge].ends).map(|(node, _)| *node);
-        let stand_in = neighbours.into_iter().find(|&node| graph.nodes[node].is_placeholder && !graph.nodes[node].is_bridge);
+        let stand_in =
+            neighbours.into_iter().find(|&node| graph.nodes[node].is_placeholder && !graph.nodes[node].is_bridge);
         stand_in.unwrap_or_else(|| {
             let listener = graph.placeholder(&format!("listeners-{tap}"), false);
             graph.link([(far, None), (listener, None)], true);

@@ -78,7 +78,13 @@ pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
     }
 }
 
-fn watchdog(view: &View<'_>, all: &[View<'_>], (consumer, provider): (Mac, Mac), ending: &Ending, summary: &str) -> Finding {
+fn watchdog(
+    view: &View<'_>,
+    all: &[View<'_>],
+    (consumer, provider): (Mac, Mac),
+    ending: &Ending,
+    summary: &str,
+) -> Finding {
     let symptom = |class, origin, detail: String| {
         Finding::symptom(class, format!("{summary} {detail}")).originating_at([view.names.place(origin)])
     };
@@ -86,8 +92,13 @@ fn watchdog(view: &View<'_>, all: &[View<'_>], (consumer, provider): (Mac, Mac),
         (it.key.src, it.key.dst, it.frame_id) == (provider, consumer, ending.partner.map(|before| before.frame_id))
     };
     let stream = view.streams.iter().find(is_partners);
-    let (Some(before), Some(stream), Some(track)) = (ending.partner, stream, stream.and_then(|it| it.track.as_ref())) else {
-        return symptom("WatchdogExpiredUnseen", provider, "The partner's cyclic frames were not followed here.".to_owned());
+    let (Some(before), Some(stream), Some(track)) = (ending.partner, stream, stream.and_then(|it| it.track.as_ref()))
+    else {
+        return symptom(
+            "WatchdogExpiredUnseen",
+            provider,
+            "The partner's cyclic frames were not followed here.".to_owned(),
+        );
     };
     let stated = super::watchdog_of(stream, all);
     let limit = stated.unwrap_or(before.period * USUAL_WATCHDOG);
@@ -99,11 +110,13 @@ fn watchdog(view: &View<'_>, all: &[View<'_>], (consumer, provider): (Mac, Mac),
     let next = gap.map(|gap| gap.to).or((stream.last > before.last).then_some(stream.last));
     let came_back = next.filter(|&next| next - abort < limit * SOON && silence >= limit * 3 / 4);
     let lost_frames = gap.is_some_and(|gap| gap.missing.is_some());
-    let pause = track.longest_pause.max(came_back.filter(|_| !lost_frames).map_or(Nanos::ZERO, |next| next - before.last));
+    let pause =
+        track.longest_pause.max(came_back.filter(|_| !lost_frames).map_or(Nanos::ZERO, |next| next - before.last));
 
     let finding = if pause >= limit / 2 && pause >= before.period * 2 {
         let watchdog = if stated.is_some() { format!("is {limit}") } else { format!("is probably {limit}") };
-        let detail = format!("{name} itself pauses for up to {pause} between frames, and the watchdog time {watchdog}.");
+        let detail =
+            format!("{name} itself pauses for up to {pause} between frames, and the watchdog time {watchdog}.");
         symptom("WatchdogExpiredOnSendGap", provider, detail).with("sendGap", pause).with("watchdogTime", limit)
     } else if let Some(gap) = gap.filter(|gap| lost_frames && gap.to - abort < limit * SOON) {
         let length = gap.to - gap.from;

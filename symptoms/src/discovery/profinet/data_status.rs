@@ -84,9 +84,12 @@ pub(super) fn check(view: &View<'_>, out: &mut Vec<Finding>) {
             continue;
         }
         let (name, place) = (view.names.name(provider), view.names.place(provider));
-        let extent = format!("in {} over {}", plural(spell.frames.count, "cyclic frame"), spell.frames.duration().abs());
+        let extent =
+            format!("in {} over {}", plural(spell.frames.count, "cyclic frame"), spell.frames.duration().abs());
         let (finding, bit) = match condition {
-            Condition::Problem => (Finding::symptom("StationProblem", format!("{name} signals a problem {extent}.")), "ok"),
+            Condition::Problem => {
+                (Finding::symptom("StationProblem", format!("{name} signals a problem {extent}.")), "ok")
+            }
             Condition::Invalid => {
                 (Finding::symptom("DataInvalid", format!("{name} marks its data as invalid {extent}.")), "valid")
             }

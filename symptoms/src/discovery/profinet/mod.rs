@@ -82,7 +82,8 @@ pub(super) fn watchdog_of(stream: &Stream, all: &[View<'_>]) -> Option<Nanos> {
 /// Whether another tap, such as that of the other direction, saw the stream's connection end.
 pub(super) fn was_closed_elsewhere(stream: &Stream, here: &View<'_>, all: &[View<'_>]) -> bool {
     let mut others = all.iter().filter(|view| !std::ptr::eq(*view, here));
-    stream.frame_id.is_some() && others.any(|view| view.seen.profinet.connections.has_ended(stream.key.src, stream.key.dst))
+    stream.frame_id.is_some()
+        && others.any(|view| view.seen.profinet.connections.has_ended(stream.key.src, stream.key.dst))
 }
 
 pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {

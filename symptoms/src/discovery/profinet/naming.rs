@@ -102,7 +102,9 @@ impl Naming {
 pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
     let (naming, names) = (&view.seen.profinet.naming, view.names);
     searches(view, all, out);
-    for (claim, Claimants { rivals: [one, other], clashes, .. }) in naming.claims.iter().filter(|it| it.1.clashes.happened()) {
+    for (claim, Claimants { rivals: [one, other], clashes, .. }) in
+        naming.claims.iter().filter(|it| it.1.clashes.happened())
+    {
         let (class, what) = match claim {
             Claim::Name(name) => ("NameUsedTwice", format!("the station name \"{name}\"")),
             Claim::Address(address) => ("AddressUsedTwice", format!("the IP address {address}")),
@@ -123,7 +125,8 @@ pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
         }
         if station.conflicts.happened() {
             let summary = format!("{} reports that its IP address is in use.", names.name(address));
-            let finding = Finding::symptom("AddressUsedTwice", summary).with("statedReason", "its IP address is in use");
+            let finding =
+                Finding::symptom("AddressUsedTwice", summary).with("statedReason", "its IP address is in use");
             tell(finding, &station.conflicts);
         }
         if let Some((reason, when)) = &station.refused {
@@ -152,7 +155,8 @@ fn searches(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
             continue;
         }
         let hint = if unnamed.is_empty() { String::new() } else { format!(" Without a name: {}.", list(&unnamed)) };
-        let summary = format!("{} asked for \"{name}\" {}, and no device answers.{hint}", names.name(*seeker), asked.times());
+        let summary =
+            format!("{} asked for \"{name}\" {}, and no device answers.{hint}", names.name(*seeker), asked.times());
         let finding = Finding::symptom("NameNotFound", summary)
             .with("soughtName", name.as_str())
             .with("unnamedStationSeen", !unnamed.is_empty())

@@ -60,8 +60,12 @@ impl Oddity {
                 "GapsOfTheCapture",
                 "Frames are missing where the capture itself probably dropped them; a passive tap would tell",
             ),
-            Self::StrayGaps => ("GapsOfUnknownOrigin", "Frames are missing, but nothing shows that the network lost them"),
-            Self::Ended => ("StreamEnded", "Streams end before the capture does, and nothing shows that they should not"),
+            Self::StrayGaps => {
+                ("GapsOfUnknownOrigin", "Frames are missing, but nothing shows that the network lost them")
+            }
+            Self::Ended => {
+                ("StreamEnded", "Streams end before the capture does, and nothing shows that they should not")
+            }
             Self::Uneven => ("UnevenIntervals", "Intervals are uneven, which may be the timestamps' doing or allowed"),
             Self::OffNominal => ("PeriodOffNominal", "Periods drift against the tap's clock, as free clocks do"),
         };
@@ -83,7 +87,12 @@ impl Verdicts {
     }
 }
 
-pub(in crate::discovery) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, rows: &mut Vec<StreamRow>) {
+pub(in crate::discovery) fn check(
+    view: &View<'_>,
+    all: &[View<'_>],
+    out: &mut Vec<Finding>,
+    rows: &mut Vec<StreamRow>,
+) {
     let witnesses = Witnesses::among(&view.streams);
     let mut verdicts = Verdicts::default();
     let (mut in_order, mut frames) = (0, 0);
@@ -164,7 +173,9 @@ fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     let watchdog = crate::discovery::profinet::watchdog_of(stream, all);
     let testimony = |gap: &Gap| match subject.witnesses.during(stream, gap.from, gap.to) {
         // The consumer would have ended the connection, so it got the frames that the capture lacks.
-        _ if gap.missing.is_some() && watchdog.is_some_and(|watchdog| gap.to - gap.from > watchdog * 2) => Testimony::Shared,
+        _ if gap.missing.is_some() && watchdog.is_some_and(|watchdog| gap.to - gap.from > watchdog * 2) => {
+            Testimony::Shared
+        }
         testimony => testimony,
     };
     let unannounced = track.gaps.iter().filter(|gap| !gap.announced && gap.to >= gap.from);
@@ -208,7 +219,9 @@ fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
             if has_counter { "counter" } else { "period" },
         );
         let class = if repeated { "InferredStreamLoses" } else { "StreamInterrupted" };
-        verdicts.findings.push(subject.about(Finding::symptom(class, summary).with("measured", track.lost), &track.losses));
+        verdicts
+            .findings
+            .push(subject.about(Finding::symptom(class, summary).with("measured", track.lost), &track.losses));
     } else {
         verdicts.in_doubt = track.lost > FEWEST_GAPS.max(expected / 1000);
         verdicts.note(Oddity::StrayGaps, subject, detail);
@@ -226,7 +239,8 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     // Senders that are shut down together do not stop at the same instant.
     let patience = usual.max(((end - start) / 10).min(Nanos::secs(1)));
     let deadline = stream.last + patience;
-    if end < deadline || stream.closed.is_some() || crate::discovery::profinet::was_closed_elsewhere(stream, view, all) {
+    if end < deadline || stream.closed.is_some() || crate::discovery::profinet::was_closed_elsewhere(stream, view, all)
+    {
         return;
     }
     let (src, dst) = (stream.key.src, stream.key.dst);
@@ -239,7 +253,8 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     let partner_waits = later().any(|other| (other.key.src, other.key.dst) == (dst, src) && other.period().is_some());
     // Test traffic starts and ends within a capture. What has a raised priority and ran before it began is meant to last.
     let was_running = stream.flow.is_none() && stream.is_real_time() && stream.first - start < usual;
-    let is_owed = subject.must_keep_pace() || stream.goose.is_some() || was_running || (stream.flow.is_some() && partner_waits);
+    let is_owed =
+        subject.must_keep_pace() || stream.goose.is_some() || was_running || (stream.flow.is_some() && partner_waits);
     let silence = end - stream.last;
     if !is_owed || later().any(succeeds) || !subject.witnesses.any_went_on(stream, stream.last, deadline) {
         if stream.is_real_time() {
@@ -253,6 +268,7 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
         || speakers.any(|speaker| speaker.last_heard >= deadline && speaker.addresses.contains(&src));
     let sender = if heard { "Its sender is still heard" } else { "Its sender is not heard again" };
     let summary = format!("{name} stops {silence} before the capture ends, while other streams go on. {sender}.");
-    let finding = Finding::symptom("InferredStreamStops", summary).against(silence, patience).with("senderStillHeard", heard);
+    let finding =
+        Finding::symptom("InferredStreamStops", summary).against(silence, patience).with("senderStillHeard", heard);
     verdicts.findings.push(subject.about(finding, &stream.last_frame()));
 }

@@ -39,7 +39,8 @@ pub(super) struct Key {
 impl std::hash::Hash for Key {
     #[inline]
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        let word = |Mac([a, b, c, d, e, f]), extra: u16| u64::from_le_bytes([a, b, c, d, e, f, 0, 0]) | u64::from(extra) << 48;
+        let word =
+            |Mac([a, b, c, d, e, f]), extra: u16| u64::from_le_bytes([a, b, c, d, e, f, 0, 0]) | u64::from(extra) << 48;
         state.write_u64(word(self.src, self.vlan.unwrap_or(0)));
         state.write_u64(word(self.dst, self.udp_port.unwrap_or(self.ethertype)));
         state.write_u64(self.id);

@@ -48,5 +48,8 @@ impl Series {
 
 #[inline]
 fn extremes([low, high]: [Point; 2], [other_low, other_high]: [Point; 2]) -> [Point; 2] {
-    [if other_low.value < low.value { other_low } else { low }, if other_high.value > high.value { other_high } else { high }]
+    [
+        if other_low.value < low.value { other_low } else { low },
+        if other_high.value > high.value { other_high } else { high },
+    ]
 }

@@ -35,7 +35,8 @@ fn bursts(subject: &Subject<'_>, period: Nanos, verdicts: &mut Verdicts) -> bool
         return false;
     }
     let (most, window) = (track.most_in_window, period * RATE_WINDOW);
-    let summary = format!("{name} leaves its period of {period}: up to {most} frames come in {window}, where {due} are due.");
+    let summary =
+        format!("{name} leaves its period of {period}: up to {most} frames come in {window}, where {due} are due.");
     let finding = Finding::symptom("InferredStreamBursts", summary).against(most, due);
     verdicts.findings.push(subject.about(finding, &track.crowded));
     true
@@ -54,7 +55,8 @@ fn jitter(subject: &Subject<'_>, period: Nanos, verdicts: &mut Verdicts) {
         .filter(|(other, track, _)| other.key.src != stream.key.src && track.timing.intervals >= FEWEST_INTERVALS)
         .map(|(_, track, _)| track.timing.mean_deviation().max(subject.view.tap.source.resolution))
         .min();
-    let is_frequent = timing.intervals >= FEWEST_INTERVALS && timing.irregular.count * IRREGULAR_ONE_IN >= timing.intervals;
+    let is_frequent =
+        timing.intervals >= FEWEST_INTERVALS && timing.irregular.count * IRREGULAR_ONE_IN >= timing.intervals;
     // A network card that hands over frames in bunches does so only for those that it receives.
     let is_bunched = timing.bunched * 10 > timing.irregular.count;
     let stands_out = steadiest.is_some_and(|steadiest| timing.mean_deviation() > steadiest * STEADIER);

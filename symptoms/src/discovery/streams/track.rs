@@ -148,7 +148,8 @@ impl Track {
 
     fn follow_irregular(&mut self, sample: Sample, advance: Option<u64>, closed: bool) -> bool {
         let since = sample.time - self.cycle_start;
-        let patience = self.rhythm.period.map_or(Nanos::secs(60), |period| (period * RESTART_PERIODS).max(Nanos::secs(1)));
+        let patience =
+            self.rhythm.period.map_or(Nanos::secs(60), |period| (period * RESTART_PERIODS).max(Nanos::secs(1)));
         if advance.is_some() && since.abs() < patience && self.is_copy(sample) {
             self.duplicates += 1;
             return true;
@@ -220,7 +221,8 @@ impl Track {
         let advance = sample.advance(self.latest)?;
         let fits = |frames: &u64| (u128::from(*frames) * u128::from(step) % u128::from(modulus)) as u64 == advance;
         // Past a few turns of the counter, a fit would be chance.
-        let frames = (due.saturating_sub(1)..=due.saturating_add(1)).find(fits).filter(|_| due <= 8 * modulus / step)?;
+        let frames =
+            (due.saturating_sub(1)..=due.saturating_add(1)).find(fits).filter(|_| due <= 8 * modulus / step)?;
         Some(frames.saturating_sub(1))
     }
 

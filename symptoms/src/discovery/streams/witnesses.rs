@@ -58,7 +58,8 @@ impl<'a> Witnesses<'a> {
     /// Whether any other stream went on without a break through this time.
     pub fn any_went_on(&self, stream: &Stream, from: Instant, to: Instant) -> bool {
         self.others(stream).any(|(other, track, period)| {
-            let broke = track.gaps.iter().any(|gap| gap.from < to && from < gap.to && gap.to - gap.from > (to - from) / 2);
+            let broke =
+                track.gaps.iter().any(|gap| gap.from < to && from < gap.to && gap.to - gap.from > (to - from) / 2);
             other.first <= from && other.last >= to && period < to - from && !broke
         })
     }
