@@ -2,12 +2,12 @@
 
 use crate::error::{Error, Result};
 use crate::inputs::Chain;
-use crate::pending::KnowledgeBase;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use tsndiag_ingest::exports::Export;
 use tsndiag_model::Plan;
+use tsndiag_ontology::KnowledgeBase;
 use tsndiag_reasoner::{Answer, Reasoning};
 use tsndiag_report::{Diagnosis, Input};
 use tsndiag_symptoms::{Measurements, Observation};
@@ -58,7 +58,7 @@ impl Case {
     pub(crate) fn reason(&self, mut measurements: Measurements, knowledge: &KnowledgeBase) -> Result<Diagnosis> {
         let findings = std::mem::take(&mut measurements.findings);
         let reasoning =
-            crate::pending::diagnose(knowledge, &self.plan, &findings, &self.answers).map_err(Error::new)?;
+            tsndiag_reasoner::diagnose(knowledge, &self.plan, &findings, &self.answers).map_err(Error::new)?;
         Ok(Diagnosis {
             plan: Arc::clone(&self.plan),
             measurements: Arc::new(measurements),

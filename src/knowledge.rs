@@ -2,9 +2,9 @@
 
 use crate::error::{Error, Result};
 use crate::inputs::read_text;
-use crate::pending::{KnowledgeBase, Source};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use tsndiag_ontology::{KnowledgeBase, Source};
 
 /// The ontology and the fault models. Loading takes a moment, so keep one for all analyses; a clone is cheap.
 #[derive(Clone)]

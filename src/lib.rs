@@ -27,7 +27,6 @@ mod inputs;
 mod interrupt;
 mod knowledge;
 mod output;
-mod pending;
 mod progress;
 
 #[doc(hidden)]

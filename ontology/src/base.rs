@@ -51,6 +51,8 @@ pub struct KnowledgeBase {
     pub identity: Option<(String, Option<String>)>,
     /// Flaws that did not keep it from loading.
     pub problems: Vec<Problem>,
+    /// Every file parsed.
+    pub is_complete: bool,
     pub(crate) index: FxHashMap<Term, usize>,
 }
 

@@ -1,6 +1,6 @@
 //! The part of OWL and SWRL that tsndiag understands.
 
-use crate::{BuiltIn, Origin, Term};
+use crate::{BuiltIn, Origin, Term, Terms};
 
 /// `predicate(subject)` if the predicate is a class, else `predicate(subject, object)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -79,6 +79,17 @@ impl Atom {
         }
     }
 
+    /// As it stands in a rule, with each argument written by `show`.
+    pub fn show(&self, terms: &Terms, show: impl Fn(Arg) -> String) -> String {
+        let name = match self {
+            Self::Class(predicate, _) | Self::Property(predicate, _) => terms.show(*predicate),
+            Self::BuiltIn(built_in, _) => format!("swrlb:{}", built_in.name()),
+            Self::Same(_) => "SameAs".to_owned(),
+            Self::Different(_) => "DifferentFrom".to_owned(),
+        };
+        format!("{name}({})", self.args().iter().map(|arg| show(*arg)).collect::<Vec<_>>().join(", "))
+    }
+
     /// The two arguments, if this atom is of the given property.
     pub fn of(&self, property: Term) -> Option<[Arg; 2]> {
         match self {
@@ -103,6 +114,20 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// One of its atoms, as it stands in the file.
+    pub fn show_atom(&self, terms: &Terms, atom: &Atom) -> String {
+        atom.show(terms, |arg| match arg {
+            Arg::Variable(index) => format!("?{}", self.variables[index]),
+            Arg::Constant(term) => terms.show(term),
+        })
+    }
+
+    /// `body -> head`.
+    pub fn show(&self, terms: &Terms) -> String {
+        let side = |atoms: &[Atom]| atoms.iter().map(|atom| self.show_atom(terms, atom)).collect::<Vec<_>>().join(", ");
+        format!("{} -> {}", side(&self.body), side(&self.head))
+    }
+
     /// The variables that the body gives no value.
     pub fn unsafe_variables(&self) -> Vec<&str> {
         let mut bound = vec![false; self.variables.len()];

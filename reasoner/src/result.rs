@@ -1,5 +1,8 @@
 //! What the reasoner concludes. Findings are named by their index in [`Reasoning::findings`].
 
+use crate::hypotheses::Hypothesis;
+use crate::inference::Inference;
+use std::sync::Arc;
 use tsndiag_symptoms::{Finding, Place};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,6 +25,22 @@ pub struct Reasoning {
     pub next_check: Option<NextCheck>,
     /// Classes and properties that findings use and the ontology does not declare.
     pub undeclared: Vec<String>,
+    /// What a later ranking, an explanation or a query starts from.
+    pub basis: Basis,
+}
+
+/// The facts and proofs behind a result. A clone is cheap.
+#[derive(Clone, Default)]
+pub struct Basis {
+    pub(crate) inference: Arc<Inference>,
+    /// After the answers, each with its probability.
+    pub(crate) hypotheses: Arc<Vec<(Hypothesis, f64)>>,
+}
+
+impl std::fmt::Debug for Basis {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.debug_struct("Basis").finish_non_exhaustive()
+    }
 }
 
 /// One fault.

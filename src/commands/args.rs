@@ -8,6 +8,7 @@ use crate::{Format, Knowledge, output};
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use tsndiag_ontology::Source;
 use tsndiag_reasoner::Answer;
 use tsndiag_report::{Diagnosis, TextStyle};
 
@@ -80,11 +81,20 @@ pub(super) struct KnowledgeArgs {
     /// Add your own classes, rules and actions: an .omn file, or a folder of them
     #[arg(long, value_name = "PATH")]
     pub rules: Vec<PathBuf>,
+    /// Leave out a shipped family of rules, named like its file in rules/
+    #[arg(long, value_name = "FAMILY")]
+    without_rules: Vec<String>,
 }
 
 impl KnowledgeArgs {
     pub fn load(&self) -> Result<Knowledge> {
-        Knowledge::with_rules(&self.rules)
+        Knowledge::from_sources(&self.sources()?)
+    }
+
+    pub fn sources(&self) -> Result<Vec<Source>> {
+        let mut sources = crate::knowledge::sources(&self.rules)?;
+        Source::leave_out(&mut sources, &self.without_rules).map_err(Error::new)?;
+        Ok(sources)
     }
 }
 

@@ -4,6 +4,7 @@ mod analyze;
 mod args;
 mod collect;
 mod compare;
+mod kb;
 mod schema;
 mod shell;
 
@@ -38,6 +39,7 @@ enum Command {
     Compare(compare::Args),
     Collect(collect::Args),
     Schema(schema::Args),
+    Kb(kb::Args),
     Completions(shell::CompletionsArgs),
     Man(shell::ManArgs),
 }
@@ -48,6 +50,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Collect(args) => collect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Schema(args) => schema::run(args),
+        Command::Kb(args) => kb::run(args),
         Command::Completions(args) => shell::completions(args),
         Command::Man(args) => shell::man(args),
     }

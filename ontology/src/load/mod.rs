@@ -39,6 +39,20 @@ impl Source {
         sources
     }
 
+    /// Removes shipped rule files, each named without folder and extension. The error lists the names.
+    pub fn leave_out(sources: &mut Vec<Self>, families: &[String]) -> Result<(), String> {
+        let known: Vec<&str> = sources.iter().filter_map(Self::family).collect();
+        if let Some(unknown) = families.iter().find(|family| !known.contains(&family.as_str())) {
+            return Err(format!("`{unknown}` is no family of rules; there are {}", known.join(", ")));
+        }
+        sources.retain(|source| !families.iter().any(|family| source.family() == Some(family)));
+        Ok(())
+    }
+
+    fn family(&self) -> Option<&str> {
+        self.name.strip_prefix("rules/")?.strip_suffix(".omn").filter(|_| self.shipped)
+    }
+
     fn origin(&self, line: usize) -> Origin {
         Origin { file: self.name.as_str().into(), line, shipped: self.shipped }
     }
@@ -61,11 +75,11 @@ impl KnowledgeBase {
                 Err(problem) => refused.push(problem),
             }
         }
-        let all_parsed = refused.is_empty();
+        kb.is_complete = refused.is_empty();
         // Declarations first: what a name is decides how the other files' uses of it are read.
         files.iter().for_each(|file| axioms::declare(&mut kb, file, &mut refused));
         files.iter().for_each(|file| axioms::translate(&mut kb, file, &mut refused));
-        if all_parsed {
+        if kb.is_complete {
             // A misspelt name in a user's file would silently switch a rule off, so it stops the run.
             for problem in names::check(&kb) {
                 let stops = !problem.origin.shipped && problem.severity == Severity::Error;

@@ -16,6 +16,7 @@ const FRAMES: &str = "Class ObjectProperty DataProperty AnnotationProperty Indiv
 const RESTRICTIONS: [&str; 5] = ["some", "only", "min", "max", "exactly"];
 const MAX_NESTING: usize = 12;
 const LINE_MARKER: &str = "tsndiag-line:";
+const LINE_NAMESPACE: &str = "urn:tsndiag:line:";
 
 pub(super) type Annotated = AnnotatedComponent<ArcStr>;
 
@@ -44,7 +45,7 @@ pub(super) fn parse(source: &Source) -> Result<Parsed, Problem> {
     let mut components = Vec::with_capacity(read.len());
     for annotated in read {
         let line = match &annotated.component {
-            Component::DeclareDatatype(datatype) => datatype.0.0.strip_prefix(LINE_MARKER).and_then(|n| n.parse().ok()),
+            Component::DeclareDatatype(datatype) => datatype.0.0.strip_prefix(LINE_NAMESPACE).and_then(|n| n.parse().ok()),
             _ => None,
         };
         match line {
@@ -72,7 +73,7 @@ struct Prepared {
 fn prepare(original: &str) -> Result<Prepared, (usize, String)> {
     let mut out = Prepared::default();
     // Manchester syntax has the first four without a declaration.
-    for (prefix, iri) in [("rdf:", RDF), ("rdfs:", RDFS), ("owl:", OWL), ("xsd:", XSD), (LINE_MARKER, LINE_MARKER)] {
+    for (prefix, iri) in [("rdf:", RDF), ("rdfs:", RDFS), ("owl:", OWL), ("xsd:", XSD), (LINE_MARKER, LINE_NAMESPACE)] {
         let _ = write!(out.text, "Prefix: {prefix} <{iri}> ");
     }
     let in_word = |c: char| c.is_alphanumeric() || c == '_';

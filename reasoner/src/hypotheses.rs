@@ -1,0 +1,140 @@
+//! Reads the matches of the rules as hypotheses: a cause at a place, what it explains, and what speaks against it.
+
+use crate::Role;
+use crate::inference::Inference;
+use rustc_hash::FxHashMap;
+use tsndiag_ontology::vocabulary::{HAS_CAUSE, IS_EXPLAINED_BY, PRIOR, SPEAKS_AGAINST};
+use tsndiag_ontology::{Arg, Atom, KnowledgeBase, Rule, Term};
+use tsndiag_symptoms::{Place, Status};
+
+const DEFAULT_PRIOR: f64 = 1e-4;
+const DEFAULT_STRENGTH: f64 = 0.5;
+/// A rule this weak neither proposes nor explains.
+const NEGLIGIBLE_STRENGTH: f64 = 1e-4;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Hypothesis {
+    pub place: Place,
+    pub class: Term,
+    pub prior: f64,
+    /// The prior odds, times the factor of each piece of counter-evidence.
+    pub odds: f64,
+    /// One for each symptom, ascending, from the strongest rule.
+    pub links: Vec<Link>,
+    /// By role, then strongest first.
+    pub bearings: Vec<Bearing>,
+    /// Findings that stand for answers against it.
+    pub denials: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Link {
+    pub symptom: usize,
+    pub strength: f64,
+    /// `None`: an answer makes the link.
+    pub rule: Option<usize>,
+}
+
+/// All matches of one rule that bear on one hypothesis.
+#[derive(Clone, Debug)]
+pub(crate) struct Bearing {
+    pub role: Role,
+    pub rule: usize,
+    /// The index of the atom in the rule's head.
+    pub conclusion: usize,
+    pub strength: f64,
+    pub matches: Vec<usize>,
+}
+
+impl Hypothesis {
+    pub fn new(kb: &KnowledgeBase, place: Place, class: Term) -> Self {
+        let prior = prior(kb, class);
+        Self { place, class, prior, odds: prior / (1.0 - prior), links: vec![], bearings: vec![], denials: vec![] }
+    }
+}
+
+pub(crate) fn prior(kb: &KnowledgeBase, class: Term) -> f64 {
+    let stated = kb.inherited_number(kb.cause_individual(class).unwrap_or(class), PRIOR);
+    stated.unwrap_or(DEFAULT_PRIOR).clamp(1e-12, 0.999)
+}
+
+pub(crate) fn strength(rule: &Rule) -> f64 {
+    rule.strength.unwrap_or(DEFAULT_STRENGTH)
+}
+
+pub(crate) fn role(conclusion: &Atom) -> Option<Role> {
+    match conclusion {
+        Atom::Property(HAS_CAUSE, _) => Some(Role::Proposes),
+        Atom::Property(IS_EXPLAINED_BY, _) => Some(Role::Explains),
+        Atom::Property(SPEAKS_AGAINST, _) => Some(Role::SpeaksAgainst),
+        _ => None,
+    }
+}
+
+pub(crate) fn bears_on_ranking(rule: &Rule) -> bool {
+    rule.head.iter().any(|atom| role(atom).is_some())
+}
+
+/// The place and cause of the hypothesis that an atom in a rule's head is about.
+pub(crate) fn subject(rule: &Rule, conclusion: &Atom) -> Option<[Arg; 2]> {
+    conclusion.of(HAS_CAUSE).or_else(|| rule.body.iter().find_map(|atom| atom.of(HAS_CAUSE)))
+}
+
+/// Ordered by place and class.
+pub(crate) fn collect(kb: &KnowledgeBase, inference: &Inference) -> Vec<Hypothesis> {
+    let mut bearings: FxHashMap<[Term; 2], Vec<Bearing>> = FxHashMap::default();
+    for (index, matched) in inference.closure.matches.iter().enumerate() {
+        let rule = &inference.rules[matched.rule];
+        for (conclusion, atom) in rule.head.iter().enumerate().filter(|_| strength(rule) > NEGLIGIBLE_STRENGTH) {
+            let Some((role, subject)) = role(atom).zip(subject(rule, atom)) else { continue };
+            let known = bearings.entry(subject.map(|arg| matched.value(arg))).or_default();
+            match known.iter_mut().find(|bearing| (bearing.rule, bearing.conclusion) == (matched.rule, conclusion)) {
+                Some(bearing) => bearing.matches.push(index),
+                None => {
+                    let (strength, matches) = (strength(rule), vec![index]);
+                    known.push(Bearing { role, rule: matched.rule, conclusion, strength, matches });
+                }
+            }
+        }
+    }
+    let mut blanks: FxHashMap<Term, Option<Hypothesis>> = FxHashMap::default();
+    let mut hypotheses = Vec::new();
+    for ([place, cause], mut bearings) in bearings {
+        bearings.sort_by(|a, b| a.role.cmp(&b.role).then(b.strength.total_cmp(&a.strength)).then(a.rule.cmp(&b.rule)));
+        let blank = || kb.cause_class(cause).map(|class| Hypothesis::new(kb, Place::Seen(String::new()), class));
+        let Some(blank) = blanks.entry(cause).or_insert_with(blank) else { continue };
+        if bearings.first().is_some_and(|bearing| bearing.role == Role::Proposes) {
+            let place = inference.case.places.get(&place).cloned().unwrap_or_else(|| Place::Seen(inference.show(place)));
+            let (odds, links) = (blank.odds * doubt(&bearings), links(inference, &bearings));
+            hypotheses.push((cause, Hypothesis { place, odds, links, bearings, ..blank.clone() }));
+        }
+    }
+    hypotheses.sort_by(|(a_cause, a), (b_cause, b)| (&a.place, a_cause).cmp(&(&b.place, b_cause)));
+    hypotheses.into_iter().map(|(_, hypothesis)| hypothesis).collect()
+}
+
+/// The factor that the counter-evidence puts on the odds. Each rule counts once.
+fn doubt(bearings: &[Bearing]) -> f64 {
+    let mut against: Vec<&Bearing> = bearings.iter().filter(|bearing| bearing.role == Role::SpeaksAgainst).collect();
+    against.dedup_by_key(|bearing| bearing.rule);
+    against.iter().map(|bearing| 1.0 - bearing.strength).product()
+}
+
+fn links(inference: &Inference, bearings: &[Bearing]) -> Vec<Link> {
+    let mut links = Vec::new();
+    for bearing in bearings {
+        let link = |symptom| Link { symptom, strength: bearing.strength, rule: Some(bearing.rule) };
+        let explained = inference.rules[bearing.rule].head[bearing.conclusion].of(IS_EXPLAINED_BY);
+        for matched in bearing.matches.iter().map(|index| &inference.closure.matches[*index]) {
+            match explained {
+                Some([symptom, _]) => links.extend(inference.finding(matched.value(symptom)).map(link)),
+                None if bearing.role == Role::Proposes => links.extend(inference.findings_in(matched).map(link)),
+                None => {}
+            }
+        }
+    }
+    links.retain(|link| inference.findings[link.symptom].status == Status::Symptom);
+    links.sort_by(|a, b| a.symptom.cmp(&b.symptom).then(b.strength.total_cmp(&a.strength)));
+    links.dedup_by_key(|link| link.symptom);
+    links
+}
