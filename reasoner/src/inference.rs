@@ -1,12 +1,13 @@
 //! What the rules derive from one case, before any ranking.
 
 use crate::engine::{self, Closure, Limits, Match};
-use crate::hypotheses::{self, Hypothesis};
+use crate::hypotheses::{self, Hypothesis, Link};
+use crate::inspection::covers;
 use crate::{LimitReached, Proof};
-use rustc_hash::FxHashMap;
-use tsndiag_model::Plan;
+use rustc_hash::{FxHashMap, FxHashSet};
+use tsndiag_model::{Plan, Stream};
 use tsndiag_ontology::vocabulary::SYMPTOM;
-use tsndiag_ontology::{Atom, CaseFacts, Fact, KnowledgeBase, Node, Rule, Term};
+use tsndiag_ontology::{Atom, CaseFacts, Fact, KnowledgeBase, Rule, Term};
 use tsndiag_symptoms::{Finding, Place, Status};
 
 /// A proof is cut off here. Only rules that recurse go deeper.
@@ -44,7 +45,31 @@ impl Inference {
         let mut inference = Self { case, rules, closure, findings, measured, stated, ..Self::default() };
         inference.define_symptoms(kb);
         inference.hypotheses = hypotheses::collect(kb, &inference);
+        inference.link_stated(plan);
         Ok(inference)
+    }
+
+    /// A stated symptom that was also measured, there or on a stream that ends there, has the same explanations.
+    fn link_stated(&mut self, plan: &Plan) {
+        for symptom in self.measured..self.measured + self.stated {
+            let stated = &self.findings[symptom];
+            let is_there = |place: &Place| stated.places.iter().any(|(_, own)| covers(plan, own, place));
+            let ends_there = |stream: &&Stream| stream.listeners.iter().any(|end| is_there(&Place::Device(*end)));
+            let streams: FxHashSet<&str> = plan.streams.iter().filter(ends_there).map(|it| it.name.as_str()).collect();
+            let is_twin = |link: &&Link| {
+                let other = &self.findings[link.symptom];
+                let shows_there = other.stream.as_deref().is_some_and(|stream| streams.contains(stream))
+                    || other.places.iter().any(|(property, place)| *property == "observedAt" && is_there(place));
+                link.symptom < self.measured && other.class == stated.class && shows_there
+            };
+            for hypothesis in &mut self.hypotheses {
+                let twin = hypothesis.links.iter().find(is_twin).map(|link| Link { symptom, ..*link });
+                let position = hypothesis.links.binary_search_by_key(&symptom, |link| link.symptom);
+                if let (Some(link), Err(position)) = (twin, position) {
+                    hypothesis.links.insert(position, link);
+                }
+            }
+        }
     }
 
     fn define_symptoms(&mut self, kb: &KnowledgeBase) {
@@ -71,11 +96,7 @@ impl Inference {
     }
 
     pub fn show(&self, term: Term) -> String {
-        match (self.case.names.get(&term), self.case.findings.get(&term), &self.case.terms[term]) {
-            (Some(name), ..) => name.clone(),
-            (_, Some(_), _) | (.., Node::Iri(_)) => self.case.terms.local_name(term).to_owned(),
-            _ => self.case.terms.show(term),
-        }
+        self.case.names.get(&term).cloned().unwrap_or_else(|| self.case.terms.show(term))
     }
 
     /// An atom with the values of a match in it.

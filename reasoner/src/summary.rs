@@ -8,22 +8,35 @@ use tsndiag_ontology::{Arg, Atom, KnowledgeBase, Rule, Term};
 /// One atom of a rule's head that bears on the ranking.
 pub(crate) struct Summary<'a> {
     pub rule: &'a Rule,
+    /// Of the rule in the knowledge base.
+    pub index: usize,
     pub role: Role,
     /// The cause class. A rule about any cause has `Cause`.
     pub cause: Term,
+    covers_subclasses: bool,
     /// The symptom classes that it explains.
     pub explains: Vec<Term>,
     /// All classes of findings in its body.
     pub needs: Vec<Term>,
 }
 
-pub(crate) fn summaries(kb: &KnowledgeBase) -> Vec<Summary<'_>> {
-    kb.rules.iter().flat_map(|rule| rule.head.iter().filter_map(move |atom| summarise(kb, rule, atom))).collect()
+impl Summary<'_> {
+    /// A rule that names a cause is about that cause alone, and one with a variable also about the subclasses.
+    pub fn is_about(&self, kb: &KnowledgeBase, class: Term) -> bool {
+        self.cause == class || self.covers_subclasses && kb.is_a(class, self.cause)
+    }
 }
 
-fn summarise<'a>(kb: &KnowledgeBase, rule: &'a Rule, conclusion: &Atom) -> Option<Summary<'a>> {
+pub(crate) fn summaries(kb: &KnowledgeBase) -> Vec<Summary<'_>> {
+    let rules = kb.rules.iter().enumerate();
+    rules.flat_map(|(index, rule)| rule.head.iter().filter_map(move |atom| summarise(kb, index, rule, atom))).collect()
+}
+
+fn summarise<'a>(kb: &KnowledgeBase, index: usize, rule: &'a Rule, conclusion: &Atom) -> Option<Summary<'a>> {
     let role = role(conclusion)?;
-    let cause = match subject(rule, conclusion)?[1] {
+    let [_, named] = subject(rule, conclusion)?;
+    let covers_subclasses = matches!(named, Arg::Variable(_));
+    let cause = match named {
         Arg::Constant(individual) => kb.cause_class(individual)?,
         variable => classes(kb, rule, CAUSE, Some(variable)).first().copied().unwrap_or(CAUSE),
     };
@@ -31,7 +44,7 @@ fn summarise<'a>(kb: &KnowledgeBase, rule: &'a Rule, conclusion: &Atom) -> Optio
         (Role::SpeaksAgainst, _) => Vec::new(),
         (_, explained) => classes(kb, rule, SYMPTOM, explained.map(|[symptom, _]| symptom)),
     };
-    Some(Summary { rule, role, cause, explains, needs: classes(kb, rule, FINDING, None) })
+    Some(Summary { rule, index, role, cause, covers_subclasses, explains, needs: classes(kb, rule, FINDING, None) })
 }
 
 /// The classes under `root` that the body asks for: of one argument, or of any.

@@ -1,12 +1,13 @@
 //! `tsndiag kb`.
 
-use super::args::CaseArgs;
-use crate::error::Result;
-use crate::output;
+use super::args::{CaseArgs, KnowledgeArgs};
+use crate::error::{Error, Result};
+use crate::{Knowledge, inputs, output};
 use std::fmt::Write;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use tsndiag_ontology::{KnowledgeBase, Severity};
-use tsndiag_report::printable;
+use tsndiag_ontology::{ExportFormat, Graph, KnowledgeBase, Severity, Term, suggestion};
+use tsndiag_report::{Diagnosis, printable};
 use tsndiag_report::words::count;
 
 /// Check, export or print the knowledge base
@@ -24,6 +25,8 @@ pub(super) struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     Check(CheckArgs),
+    Export(ExportArgs),
+    Catalogue(CatalogueArgs),
 }
 
 /// Find mistakes in the knowledge files, each with its file and line
@@ -40,10 +43,117 @@ struct CheckArgs {
     case: CaseArgs,
 }
 
+/// Write the ontology, the rules and a case's facts as one file for Protégé, reasoners and triple stores
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tsndiag kb export --output tsndiag.owl              RDF/XML, which Protégé opens
+  tsndiag kb export --format turtle case/             With the plan and the findings
+  tsndiag kb export --format trig --inferred case/    With the conclusions too, in a graph of their own")]
+struct ExportArgs {
+    /// [default: by the extension of --output (.owx, .owl, .rdf, .ttl, .trig), or else turtle]
+    #[arg(short, long)]
+    format: Option<Format>,
+    /// Write to this file, whole or not at all
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Add what tsndiag infers, and the ranked causes
+    #[arg(long)]
+    inferred: bool,
+    #[command(flatten)]
+    case: CaseArgs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    #[value(alias = "owx")]
+    OwlXml,
+    #[value(aliases = ["owl", "rdf", "xml"])]
+    RdfXml,
+    #[value(alias = "ttl")]
+    Turtle,
+    Trig,
+}
+
+/// Write the fault catalogue in Markdown
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  tsndiag kb catalogue --rules plant.omn --output catalogue.md")]
+struct CatalogueArgs {
+    /// Write to this file, whole or not at all
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    knowledge: KnowledgeArgs,
+}
+
+/// The knowledge base, and the diagnosis of a case if one is named.
+pub(super) struct Subject {
+    knowledge: Knowledge,
+    pub diagnosis: Option<Diagnosis>,
+}
+
+impl Subject {
+    pub fn load(args: &CaseArgs) -> Result<Self> {
+        if args.is_empty() {
+            return Ok(Self { knowledge: args.knowledge.load()?, diagnosis: None });
+        }
+        args.diagnose(false).map(|(knowledge, diagnosis)| Self { knowledge, diagnosis: Some(diagnosis) })
+    }
+
+    pub fn kb(&self) -> &KnowledgeBase {
+        self.knowledge.base()
+    }
+
+    pub fn named(&self, name: &str) -> Result<Term> {
+        self.kb().named(name).ok_or_else(|| {
+            let hint = suggestion(name, self.kb().entities.iter().map(|entity| self.kb().name(entity.term)));
+            Error::new(format!("the knowledge base has no `{name}`{hint}"))
+        })
+    }
+
+    pub fn graph(&self) -> Result<Graph<'_>> {
+        let case = self.diagnosis.as_ref().map(|diagnosis| (&*diagnosis.plan, &diagnosis.reasoning));
+        tsndiag_reasoner::graph(self.kb(), case).map_err(Error::new)
+    }
+}
+
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     match args.command {
         Command::Check(args) => check(&args.case),
+        Command::Export(args) => export(&args),
+        Command::Catalogue(CatalogueArgs { output, knowledge }) => {
+            write(output.as_deref(), tsndiag_reasoner::catalogue(knowledge.load()?.base()), &knowledge, None)
+        }
     }
+}
+
+fn export(args: &ExportArgs) -> Result<ExitCode> {
+    let extension = || args.output.as_deref()?.extension()?.to_str();
+    let format = match args.format.or_else(|| clap::ValueEnum::from_str(extension()?, true).ok()) {
+        Some(Format::OwlXml) => ExportFormat::OwlXml,
+        Some(Format::RdfXml) => ExportFormat::RdfXml,
+        Some(Format::Trig) => ExportFormat::TriG,
+        Some(Format::Turtle) | None => ExportFormat::Turtle,
+    };
+    let subject = Subject::load(&args.case)?;
+    let mut graph = subject.graph()?;
+    if !args.inferred {
+        graph.inferred.clear();
+    }
+    let bytes = graph.export(format).map_err(Error::new)?;
+    write(args.output.as_deref(), bytes, &args.case.knowledge, subject.diagnosis.as_ref())
+}
+
+/// Never over one of the inputs.
+fn write(file: Option<&Path>, content: impl AsRef<[u8]>, own: &KnowledgeArgs, case: Option<&Diagnosis>) -> Result<ExitCode> {
+    if let Some(file) = file {
+        let read = case.iter().flat_map(|diagnosis| &diagnosis.inputs).map(|input| Path::new(&input.path));
+        inputs::refuse_to_overwrite(read.chain(own.rules.iter().map(PathBuf::as_path)), file)?;
+    }
+    output::write(file, content)?;
+    Ok(ExitCode::SUCCESS)
 }
 
 fn check(args: &CaseArgs) -> Result<ExitCode> {

@@ -4,7 +4,9 @@ mod analyze;
 mod args;
 mod collect;
 mod compare;
+mod explain;
 mod kb;
+mod query;
 mod schema;
 mod shell;
 
@@ -39,6 +41,8 @@ enum Command {
     Compare(compare::Args),
     Collect(collect::Args),
     Schema(schema::Args),
+    Explain(explain::Args),
+    Query(query::Args),
     Kb(kb::Args),
     Completions(shell::CompletionsArgs),
     Man(shell::ManArgs),
@@ -50,6 +54,8 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Collect(args) => collect::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Schema(args) => schema::run(args),
+        Command::Explain(args) => explain::run(args),
+        Command::Query(args) => query::run(args),
         Command::Kb(args) => kb::run(args),
         Command::Completions(args) => shell::completions(args),
         Command::Man(args) => shell::man(args),
