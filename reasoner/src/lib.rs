@@ -18,6 +18,8 @@ mod ranking;
 mod result;
 mod summary;
 mod template;
+#[cfg(test)]
+mod tests;
 
 use answered::Answers;
 pub use answers::{Answer, AnswerError, Outcome, read_answers, write_answers};

@@ -141,19 +141,21 @@ fn with_values(text: &str, bindings: &[(String, String)]) -> Result<String, Quer
     Ok(if bindings.is_empty() { text.to_owned() } else { format!("{text}\nVALUES ({variables} ) {{ ({values} ) }}") })
 }
 
-/// oxigraph says `error at LINE:COLUMN: expected ...`, often with a list of character classes that helps nobody.
+/// oxigraph says `error at LINE:COLUMN: expected ...`, at the furthest place it tried. What it expected there misleads.
 fn syntax_error(text: &str, message: &str) -> QueryError {
     let located = || {
         let (line, rest) = message.strip_prefix("error at ")?.split_once(':')?;
-        let (column, expected) = rest.split_once(": ")?;
+        let (column, _) = rest.split_once(": ")?;
         let (number, offset) = (line.parse::<usize>().ok()?, column.parse::<usize>().ok()?.checked_sub(1)?);
         let source = text.lines().nth(number.checked_sub(1)?).unwrap_or_default().replace('\t', " ");
-        let hint = match expected {
-            _ if expected.contains("Prefix not found") => ": a prefix before this place may be undeclared".to_owned(),
-            _ if expected.len() <= 100 && !expected.contains("['") && !expected.contains("[_]") => format!(": {expected}"),
-            _ => String::new(),
+        let before: String = source.chars().take(offset).collect();
+        let word = before.rsplit(|c: char| c.is_whitespace() || "({/|^".contains(c)).next().unwrap_or_default();
+        let is_declared = |prefix: &str| {
+            PREFIXES.iter().any(|(known, _)| *known == prefix) || text.contains(&format!(" {prefix}: ")) || prefix == "_"
         };
-        Some(format!("syntax error at line {line}, column {column}{hint}\n  {source}\n  {}^", " ".repeat(offset)))
+        let unknown = word.split_once(':').map(|(prefix, _)| prefix).filter(|it| !it.contains(['<', '"']) && !is_declared(it));
+        let hint = unknown.map(|prefix| format!(": the prefix `{prefix}:` is not declared")).unwrap_or_default();
+        Some(format!("syntax error at or just before line {line}, column {column}{hint}\n  {source}\n  {}^", " ".repeat(offset)))
     };
     QueryError::Syntax(located().unwrap_or_else(|| format!("syntax error: {message}")))
 }
