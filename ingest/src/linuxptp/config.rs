@@ -33,7 +33,8 @@ pub(super) fn take(lines: &Lines<'_>, out: &mut Vec<Configuration>) -> Option<us
     const MAX_LEADING_COMMENTS: usize = 40;
     let comments = lines.iter().take(MAX_LEADING_COMMENTS).take_while(|(_, text)| is_comment(text)).count();
     let &(number, first) = lines.get(comments)?;
-    let header = section(first).is_some_and(|name| name.eq_ignore_ascii_case("global")).then(|| Line::new(number, first));
+    let header =
+        section(first).is_some_and(|name| name.eq_ignore_ascii_case("global")).then(|| Line::new(number, first));
     let telling = |key: &str| TELLING_KEYS.split(' ').any(|known| known == key);
     if out.len() >= MAX_ITEMS || (header.is_none() && !option(first).is_some_and(|(key, _)| telling(key))) {
         return None;
@@ -77,6 +78,7 @@ fn section(text: &str) -> Option<&str> {
 fn option(text: &str) -> Option<(&str, &str)> {
     let mut words = text.split('#').next()?.split_whitespace();
     let (key, value) = (words.next()?, words.next()?);
-    let is_key = key.starts_with(char::is_alphabetic) && key.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c));
+    let is_key =
+        key.starts_with(char::is_alphabetic) && key.chars().all(|c| c.is_ascii_alphanumeric() || "_.".contains(c));
     (is_key && (words.next().is_none() || key.ends_with("Description"))).then_some((key, value))
 }

@@ -71,7 +71,8 @@ impl Log {
         let initialised = |entry: &Entry| entry.port == port && is_start(entry.event);
         // Old versions also initialise a port again after a fault.
         let faulted = |entry: &Entry| matches!(entry.event, Event::StateChange { to: PortState::Faulty, .. });
-        let last_change = || self.entries.iter().rfind(|entry| entry.port == port && (initialised(entry) || faulted(entry)));
+        let last_change =
+            || self.entries.iter().rfind(|entry| entry.port == port && (initialised(entry) || faulted(entry)));
         let later = self.entries.first().is_some_and(|first| time - first.time > Nanos::secs(1));
         time < self.end - REORDERING || (is_start(event) && later && !last_change().is_some_and(faulted))
     }
@@ -114,7 +115,8 @@ impl Reader {
             log.interfaces.entry(port).or_insert_with(|| name.to_owned());
         }
         let mut recent = log.entries.iter().rev().take(COPY_DISTANCE);
-        if event != Event::Routine && !recent.any(|entry| (entry.time, entry.port, entry.event) == (time, port, event)) {
+        if event != Event::Routine && !recent.any(|entry| (entry.time, entry.port, entry.event) == (time, port, event))
+        {
             let text = if matches!(event, Event::Sample(_)) { String::new() } else { Line::new(number, text).text };
             log.entries.push(Entry { time, port, event, number, text: text.into() });
         }

@@ -74,7 +74,11 @@ impl PortState {
 pub enum Event {
     Sample(Sample),
     /// `timed_out`: Announce or, with gPTP, Sync messages stayed away.
-    StateChange { from: PortState, to: PortState, timed_out: bool },
+    StateChange {
+        from: PortState,
+        to: PortState,
+        timed_out: bool,
+    },
     /// The N of `/dev/ptpN`.
     HardwareClock(u32),
     ForeignMaster(PortIdentity),
@@ -82,17 +86,24 @@ pub enum Event {
     LocalMaster(ClockId),
     /// A client-only port has found no master that is better than itself.
     NoBetterMaster,
-    Link { up: bool },
+    Link {
+        up: bool,
+    },
     TransmitTimestampMissing,
     ReceiveTimestampMissing,
     TimestampingUnsupported,
     /// The clock moved in a way that the daemon's own steering does not explain.
     ClockCheck,
-    PeerDelayAbove { delay: Nanos, threshold: Nanos },
+    PeerDelayAbove {
+        delay: Nanos,
+        threshold: Nanos,
+    },
     PeerResponsesMissed,
     SeveralPeers,
     /// A request of the other delay mechanism arrived.
-    OtherMechanism { own_is_peer_delay: bool },
+    OtherMechanism {
+        own_is_peer_delay: bool,
+    },
     SyncTimeout,
     ForwardingFailed,
     ArbitraryTimescale,
@@ -158,7 +169,9 @@ pub(super) fn parse(text: &str) -> Option<Message<'_>> {
         ["port", number, name, rest @ ..] if name.starts_with('(') => {
             (Some(number.parse().ok()?), Some(name.strip_prefix('(')?.strip_suffix("):")?), rest)
         }
-        ["port", number, rest @ ..] if number.ends_with(':') => (Some(number.trim_end_matches(':').parse().ok()?), None, rest),
+        ["port", number, rest @ ..] if number.ends_with(':') => {
+            (Some(number.trim_end_matches(':').parse().ok()?), None, rest)
+        }
         words => (None, None, words),
     };
     let message = |event, clock, open_ended| Some(Message { event, port, interface, clock, open_ended });
@@ -185,11 +198,12 @@ fn with_values(words: &[&str]) -> Option<Event> {
             to: PortState::named(to)?,
             timed_out: cause.starts_with("ANNOUNCE_RECEIPT"),
         },
-        ["selected", device, "as", "PTP", "clock"] => Event::HardwareClock(device.strip_prefix("/dev/ptp")?.parse().ok()?),
-        ["new", "foreign", "master", port] => Event::ForeignMaster(port.parse().ok()?),
-        ["selected", "best", "master", "clock", clock] | ["selected", "best", "master", "clock", clock, "on", "port", _] => {
-            Event::BestMaster(clock.parse().ok()?)
+        ["selected", device, "as", "PTP", "clock"] => {
+            Event::HardwareClock(device.strip_prefix("/dev/ptp")?.parse().ok()?)
         }
+        ["new", "foreign", "master", port] => Event::ForeignMaster(port.parse().ok()?),
+        ["selected", "best", "master", "clock", clock]
+        | ["selected", "best", "master", "clock", clock, "on", "port", _] => Event::BestMaster(clock.parse().ok()?),
         ["selected", "local", "clock", clock, "as", "best", "master"] => Event::LocalMaster(clock.parse().ok()?),
         ["received", _, "without", "timestamp"] => Event::ReceiveTimestampMissing,
         ["interface", _, "does", "not", "support", "requested", "timestamping", "mode" | "mode,", ..] => {

@@ -47,7 +47,8 @@ impl Readings {
 
 /// Takes all lines of a file with their numbers, prompts included, and passes over those of other tools.
 pub fn read<'a>(lines: impl IntoIterator<Item = (usize, &'a str)>) -> Readings {
-    let lines: Vec<_> = lines.into_iter().filter(|(_, text)| text.len() <= MAX_LINE && !text.trim().is_empty()).collect();
+    let lines: Vec<_> =
+        lines.into_iter().filter(|(_, text)| text.len() <= MAX_LINE && !text.trim().is_empty()).collect();
     let mut out = Readings::default();
     let mut logs = log::Reader::default();
     let mut rest = lines.as_slice();

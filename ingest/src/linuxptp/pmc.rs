@@ -52,8 +52,11 @@ pub(super) fn take(lines: &Lines<'_>, out: &mut Readings) -> Option<usize> {
     }
     let next = rest.first().map_or("", |(_, text)| text);
     let wrapped = [(2, format!("{first}{next}")), (2, format!("{first} {next}"))];
-    let (mut taken, mut response) =
-        wrapped.iter().map(|(count, text)| (*count, text.as_str())).chain([(1, first)]).find_map(|(count, text)| Some((count, header(text)?)))?;
+    let (mut taken, mut response) = wrapped
+        .iter()
+        .map(|(count, text)| (*count, text.as_str()))
+        .chain([(1, first)])
+        .find_map(|(count, text)| Some((count, header(text)?)))?;
     for &(number, text) in lines.iter().skip(taken).take(MAX_FIELDS) {
         if !is_field(text) {
             break;
@@ -66,11 +69,14 @@ pub(super) fn take(lines: &Lines<'_>, out: &mut Readings) -> Option<usize> {
 }
 
 fn is_request(text: &str) -> bool {
-    ["GET ", "SET "].iter().any(|action| text.trim_start().strip_prefix("sending: ").is_some_and(|rest| rest.starts_with(action)))
+    ["GET ", "SET "]
+        .iter()
+        .any(|action| text.trim_start().strip_prefix("sending: ").is_some_and(|rest| rest.starts_with(action)))
 }
 
 fn header(text: &str) -> Option<Response> {
-    let is_name = |name: &str| name.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
+    let is_name =
+        |name: &str| name.bytes().all(|byte| byte.is_ascii_uppercase() || byte.is_ascii_digit() || byte == b'_');
     let words: Vec<&str> = text.split_whitespace().collect();
     let (source, data_set) = match words.as_slice() {
         // Old versions misspell the word.

@@ -43,7 +43,8 @@ pub(super) fn split(line: &str) -> Option<Prefixed<'_>> {
 
 /// The word before the unit's name. BusyBox puts `facility.level` in between.
 pub(super) fn host(before: &str) -> Option<&str> {
-    let is_level = |word: &&str| ["daemon.", "user.", "local"].iter().any(|f| word.starts_with(f)) && word.contains('.');
+    let is_level =
+        |word: &&str| ["daemon.", "user.", "local"].iter().any(|f| word.starts_with(f)) && word.contains('.');
     let word = before.split_whitespace().rev().skip(1).find(|word| !is_level(word))?;
     (!word.contains(':')).then_some(word)
 }

@@ -28,7 +28,8 @@ impl Process {
     /// Whether a short option without a value is given, alone or in a group such as `-mS2`.
     pub fn has_flag(&self, flag: char) -> bool {
         let with_value: &str = if self.program == "ptp4l" { "fipl" } else { "cdsfEPISFRNLMOnuzlt" };
-        let groups = self.arguments.iter().filter_map(|word| word.strip_prefix('-')).filter(|group| !group.starts_with('-'));
+        let groups =
+            self.arguments.iter().filter_map(|word| word.strip_prefix('-')).filter(|group| !group.starts_with('-'));
         groups.flat_map(|group| group.chars().take_while(|&c| !with_value.contains(c))).any(|c| c == flag)
     }
 
@@ -62,7 +63,8 @@ pub(super) fn take((number, text): (usize, &str), out: &mut Readings) -> bool {
     if let Some((pid, program, arguments)) = command(&words) {
         if let Some(program) = ["ptp4l", "phc2sys"].into_iter().find(|name| *name == program) {
             let is_shell = |word: &&&str| word.starts_with(['|', '>', '&', ';']) || word.starts_with("2>");
-            let arguments = arguments.iter().take_while(|word| !is_shell(word)).map(|word| (*word).to_owned()).collect();
+            let arguments =
+                arguments.iter().take_while(|word| !is_shell(word)).map(|word| (*word).to_owned()).collect();
             let known = pid.is_some() && out.processes.iter().any(|process| process.pid == pid);
             let fits = out.processes.len() < MAX_ITEMS;
             if fits && !known {
@@ -88,13 +90,17 @@ fn service_named(program: &str) -> Option<&'static str> {
 /// The process number, the program and its arguments, from a line of ps or pgrep or from a typed command.
 fn command<'a, 'b>(words: &'b [&'a str]) -> Option<(Option<u32>, &'a str, &'b [&'a str])> {
     let base = |word: &'a str| word.rsplit('/').next().unwrap_or(word);
-    let at = words.iter().position(|word| matches!(base(word), "ptp4l" | "phc2sys") || service_named(base(word)).is_some())?;
+    let at = words
+        .iter()
+        .position(|word| matches!(base(word), "ptp4l" | "phc2sys") || service_named(base(word)).is_some())?;
     let (before, [program, arguments @ ..]) = words.split_at(at) else { return None };
     let is_cpu_time = |word: &str| word.contains(':') && word.chars().all(|c| c.is_ascii_digit() || ":-.".contains(c));
     let number = |word: &&str| word.trim_start_matches(['├', '└', '─']).parse::<u32>().ok();
     let pid = match before {
         [pid] if number(pid).is_some() => number(pid),
-        [first, second, .., time] | [first, second @ time] if is_cpu_time(time) => Some(number(first).or(number(second))?),
+        [first, second, .., time] | [first, second @ time] if is_cpu_time(time) => {
+            Some(number(first).or(number(second))?)
+        }
         [] => None,
         [.., prompt] if *prompt == "sudo" || prompt.ends_with(['$', '#']) => None,
         _ => return None,
@@ -113,7 +119,15 @@ fn service_state(words: &[&str]) -> Option<(&'static str, Option<bool>)> {
     let (at, name) = words.iter().enumerate().find_map(|(at, word)| Some((at, unit(word)?)))?;
     let message = words.get(at + 1..)?.join(" ").to_lowercase();
     let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
-    let steering = ["selected source", "clock wrong by", "was stepped", "synchroniz", "time reset", "clock_step", "contacted time"];
+    let steering = [
+        "selected source",
+        "clock wrong by",
+        "was stepped",
+        "synchroniz",
+        "time reset",
+        "clock_step",
+        "contacted time",
+    ];
     let steers = if says(&["exiting", "disabled control"]) { Some(false) } else { says(&steering).then_some(true) };
     Some((name, steers))
 }

@@ -50,7 +50,8 @@ fn every_prefix_gives_the_same_entries() {
 #[test]
 fn lines_wrapped_at_any_column_give_the_same_entries() {
     for width in 40..90 {
-        let wrap = |line: &'static str| line.as_bytes().chunks(width).map(|part| str::from_utf8(part).unwrap().trim_end());
+        let wrap =
+            |line: &'static str| line.as_bytes().chunks(width).map(|part| str::from_utf8(part).unwrap().trim_end());
         let text = LOG.lines().flat_map(wrap).collect::<Vec<_>>().join("\n");
         assert_eq!(events(&of(&text).logs[0]), events(&of(LOG).logs[0]), "width {width}");
     }
@@ -66,14 +67,19 @@ Mar 3 10:00:01 a phc2sys[3]: [5.200] CLOCK_REALTIME phc offset 3 s2 freq +1 dela
 Mar 3 10:00:01 a phc2sys[3]: [5.200] eth1 sys offset 4 s2 freq +1 delay 500
 Mar 3 10:00:02 a ptp4l[1]: [6.000] master offset 5 s2 freq +1 path delay 9
 Mar 3 10:00:02 a ptp4l[1]: [6.100] something new");
-    let shape: Vec<_> = readings.logs.iter().map(|log| (log.entries.len(), log.clock.as_deref(), log.superseded)).collect();
-    assert_eq!(shape, [(2, None, false), (1, None, false), (1, Some("CLOCK_REALTIME"), false), (1, Some("eth1"), false)]);
+    let shape: Vec<_> =
+        readings.logs.iter().map(|log| (log.entries.len(), log.clock.as_deref(), log.superseded)).collect();
+    assert_eq!(
+        shape,
+        [(2, None, false), (1, None, false), (1, Some("CLOCK_REALTIME"), false), (1, Some("eth1"), false)]
+    );
     assert_eq!(readings.understood, [1, 2, 3, 4, 5, 6]);
 }
 
 #[test]
 fn a_restart_begins_a_new_log_and_the_latest_survives_the_limit() {
-    let run = |k: usize| format!("ptp4l[{k}0.000]: selected /dev/ptp0 as PTP clock\nptp4l[{k}1.000]: port 1: link up\n");
+    let run =
+        |k: usize| format!("ptp4l[{k}0.000]: selected /dev/ptp0 as PTP clock\nptp4l[{k}1.000]: port 1: link up\n");
     let logs = of(&(1..=300).map(run).collect::<String>()).logs;
     let current: Vec<_> = logs.iter().filter(|log| !log.superseded).map(|log| log.end).collect();
     assert_eq!((logs.len(), current), (MAX_ITEMS, vec![Instant(3_001_000_000_000)]));
@@ -85,13 +91,17 @@ fn pmc_is_read_with_and_without_indentation() {
                 \t\toffsetFromMaster -12.0\n\t\tgmPresent true\n\t\tclockAccuracy 0xfe\n";
     for text in [text.to_owned(), text.replace('\t', "")] {
         let response = &of(&text).responses[0];
-        assert_eq!(["offsetFromMaster", "gmPresent", "clockAccuracy"].map(|key| response.integer(key)), [-12, 1, 254].map(Some));
+        assert_eq!(
+            ["offsetFromMaster", "gmPresent", "clockAccuracy"].map(|key| response.integer(key)),
+            [-12, 1, 254].map(Some)
+        );
     }
 }
 
 #[test]
 fn a_configuration_ends_where_other_output_begins() {
-    let readings = of("# gPTP\n[global]\ntransportSpecific\t0x1 # AS\n[eth0]\nlogSyncInterval -3\nSettings for eth0:\n");
+    let readings =
+        of("# gPTP\n[global]\ntransportSpecific\t0x1 # AS\n[eth0]\nlogSyncInterval -3\nSettings for eth0:\n");
     let settings = &readings.configurations[0].settings;
     assert_eq!((settings[0].integer(), settings[1].interface.as_deref()), (Some(1), Some("eth0")));
     assert_eq!(readings.understood, [1, 2, 3, 4, 5]);
