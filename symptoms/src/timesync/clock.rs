@@ -1,12 +1,12 @@
 //! Everything that the inputs say about the time of one device.
 
-use super::history::History;
+use super::history::{History, Source};
 use super::ports::PtpPort;
 use super::quoted;
 use super::wire::{Announced, Sender};
 use crate::{Evidence, Observation, Place};
 use tsndiag_ingest::exports::{Export, OffsetSeries};
-use tsndiag_ingest::linuxptp::{Entry, Log, Process, Response, Setting};
+use tsndiag_ingest::linuxptp::{Entry, Log, PortState, Process, Response, Setting};
 use tsndiag_ingest::ptp::ClockId;
 use tsndiag_model::{DeviceId, Instant, Nanos};
 
@@ -56,6 +56,17 @@ impl<'a> Clock<'a> {
 
     pub fn device(&self) -> Option<DeviceId> {
         if let Place::Device(device) = self.place { Some(device) } else { None }
+    }
+
+    /// A stand-in for a master that the inputs do not name.
+    pub fn unnamed_master(&self) -> Place {
+        Place::Seen(format!("the master of {}", self.name))
+    }
+
+    /// It sends time and takes none, as far as all its daemons show.
+    pub fn leads(&self) -> bool {
+        self.ports.iter().any(|port| port.state == Some(PortState::Master))
+            && self.histories.iter().filter_map(History::last).all(|term| term.source == Source::Own || term.rank.is_some())
     }
 
     pub fn ptp4l_runs(&self) -> impl Iterator<Item = Run<'a>> + '_ {
@@ -130,7 +141,7 @@ impl<'a> Heard<'a> {
     }
 
     pub fn end(&self) -> Instant {
-        self.tap.span.map_or(self.sender.last.time, |(_, end)| end)
+        self.tap.span.filter(|_| !self.tap.timesync.disordered).map_or(self.sender.last.time, |(_, end)| end)
     }
 
     /// The other clocks' senders at the same tap.

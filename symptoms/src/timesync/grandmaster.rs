@@ -132,18 +132,12 @@ fn against_the_past(network: &Network<'_>, out: &mut Vec<Finding>) {
             });
             let Some(leader) = network.leader(clock, now) else { continue };
             match before {
-                None if now.source != Source::Own
-                    || history.witness == Witness::Pmc
-                    || clock
-                        .ports
-                        .iter()
-                        .any(|port| port.state == Some(tsndiag_ingest::linuxptp::PortState::Master)) =>
-                {
+                None if now.source != Source::Own || history.witness == Witness::Pmc || clock.leads() => {
                     steady.entry(leader).or_default().insert(clock.place.clone());
                 }
                 None => {}
                 Some(before) => {
-                    let unnamed = || Place::Seen(format!("the master of {}", clock.name));
+                    let unnamed = || clock.unnamed_master();
                     let former = network.leader(clock, before).unwrap_or_else(unnamed);
                     changes.entry((former, leader)).or_default().push(Follower { clock, now, before: Some(before) });
                 }

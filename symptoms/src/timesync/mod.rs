@@ -8,6 +8,7 @@ mod course;
 mod delivery;
 mod grandmaster;
 mod history;
+mod interruptions;
 mod network;
 mod overview;
 mod paths;
@@ -42,6 +43,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
         port_faults::check,
         steering::check,
         grandmaster::check,
+        interruptions::check,
         delivery::check,
         time_quality::check,
         servo::check,

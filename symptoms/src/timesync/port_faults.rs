@@ -1,7 +1,6 @@
 //! What a ptp4l log says went wrong at a port, and whether that still matters.
 
 use super::clock::{Clock, Run};
-use super::history::{Reason, Source, Witness};
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::{EXAMPLES, START_UP, is_history, median, peers, times};
@@ -33,7 +32,6 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
             ];
             out.extend(found.into_iter().flatten().chain(reader.links()));
         }
-        out.extend(interruptions(network, clock));
     }
 }
 
@@ -235,7 +233,7 @@ impl<'a> Reader<'a> {
         let summary = format!("{} has listened for {waited} and found no master to follow.", self.clock.name);
         let finding =
             self.on_the_way(Finding::symptom("NoMasterHeard", summary)).originating_at([self.clock.place.clone()]);
-        let finding = finding.placed("missingGrandmaster", [Place::Seen(format!("the master of {}", self.clock.name))]);
+        let finding = finding.placed("missingGrandmaster", [self.clock.unnamed_master()]);
         Some(weighed(finding, self.clock, self.run, &waits, false))
     }
 
@@ -259,7 +257,7 @@ impl<'a> Reader<'a> {
         let from = parent.as_ref().map_or_else(|| "its master".to_owned(), |parent| parent.name(self.network.plan));
         let summary =
             format!("{} hears the Announce messages of {from}, but got no usable Sync in {waited}.", self.clock.name);
-        let parent = parent.unwrap_or_else(|| Place::Seen(format!("the master of {}", self.clock.name)));
+        let parent = parent.unwrap_or_else(|| self.clock.unnamed_master());
         let finding =
             self.on_the_way(Finding::symptom("AnnounceWithoutSync", summary)).placed("suspectRelay", [parent.clone()]);
         Some(weighed(
@@ -316,46 +314,3 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// A clock that has its grandmaster now, but was without it in between.
-fn interruptions(network: &Network<'_>, clock: &Clock<'_>) -> Option<Finding> {
-    let found = clock.histories.iter().filter(|history| history.witness != Witness::Pmc).filter_map(|history| {
-        let kept = history.terms.iter().rfind(|term| term.source != Source::Own)?;
-        let is_kept = |source| source == kept.source || source == Source::Unnamed;
-        let breaks = history.terms.windows(2).filter(|pair| is_kept(pair[0].source) && !is_kept(pair[1].source));
-        let breaks: Vec<_> =
-            breaks.filter(|pair| pair[1].from < kept.from && pair[1].reason != Reason::PortFault).collect();
-        let counts = breaks.iter().any(|pair| pair[0].settled) || breaks.len() >= 3;
-        counts.then(|| (kept, breaks.into_iter().map(|pair| &pair[1]).collect::<Vec<_>>()))
-    });
-    let (kept, breaks) = found.max_by_key(|(_, breaks)| breaks.len())?;
-    let leader = network.leader(clock, kept).unwrap_or_else(|| Place::Seen(format!("the master of {}", clock.name)));
-    let summary = format!(
-        "{} lost the time of {} {} and got it back.",
-        clock.name,
-        leader.name(network.plan),
-        times(breaks.len())
-    );
-    let when: Vec<Instant> = breaks.iter().map(|term| term.from).collect();
-    let upstream = network.upstream(&clock.place);
-    let better = breaks.iter().filter(|term| {
-        term.reason == Reason::Newcomer || term.rank.zip(kept.rank).is_some_and(|(rival, own)| rival < own)
-    });
-    let finding = match better.filter_map(|term| network.leader(clock, term)).next_back() {
-        _ if is_history(&when, kept.until) => Finding::remark("EarlierTimeEvent", summary),
-        Some(rival) => {
-            Finding::symptom("GrandmasterOutranked", format!("{summary} {} had taken over.", rival.name(network.plan)))
-                .with("expectedGrandmaster", leader.name(network.plan))
-                .placed("rivalGrandmaster", [rival.clone()])
-                .originating_at([rival])
-        }
-        None => Finding::symptom("GrandmasterLostAtTimes", summary)
-            .with("timeEventCount", breaks.len())
-            .placed("suspectRelay", upstream.iter().filter(|&place| *place != leader).cloned())
-            .originating_at(upstream.iter().filter(|&place| *place != leader).chain([&leader, &clock.place]).cloned())
-            .through(network.way(&clock.place, &upstream).into_iter().chain([leader.clone()]))
-            .placed("missingGrandmaster", [leader])
-            .affecting(network.at_and_behind(&clock.place)),
-    };
-    let finding = finding.observed_at(clock.place.clone());
-    Some(breaks.iter().rev().take(EXAMPLES).fold(finding, |finding, term| finding.shown_by(term.evidence.clone())))
-}

@@ -176,7 +176,7 @@ fn reported_rate(network: &Network<'_>, clock: &Clock<'_>) -> Option<Finding> {
         .upstream(&clock.place)
         .into_iter()
         .next()
-        .unwrap_or_else(|| Place::Seen(format!("the master of {}", clock.name)));
+        .unwrap_or_else(|| clock.unnamed_master());
     let summary = format!(
         "{} gets a rate ratio of {:+.0} ppm from {}. Two oscillators differ by at most 200 ppm.",
         clock.name,

@@ -21,6 +21,9 @@ pub(crate) struct Observer {
     pub(super) senders: Vec<Sender>,
     /// Messages of senders beyond the limit.
     pub(super) ignored: u64,
+    /// The timestamps went back by more than reordering explains, so the latest is not the capture's end.
+    pub(super) disordered: bool,
+    previous: Instant,
 }
 
 /// One frame.
@@ -89,6 +92,8 @@ pub(crate) struct Requests {
 impl Observer {
     #[inline]
     pub(crate) fn observe(&mut self, frame: &Frame<'_>) {
+        self.disordered |= self.previous - frame.time > Nanos::secs(1);
+        self.previous = frame.time;
         if let Some(message) = Message::of(frame) {
             self.take(frame, &message);
         }

@@ -1,0 +1,110 @@
+//! What captures alone show, with no plan.
+
+use super::messages::{Capture, MS, Port, SECOND, name};
+use super::{assert_cause, assert_healthy, assert_says};
+use crate::support::{Folder, classes};
+use serde_json::Value;
+
+const INTERVAL: i64 = 125 * MS;
+
+fn analyze<const N: usize>(captures: [Capture; N]) -> Value {
+    let folder = Folder::new();
+    for (index, capture) in captures.into_iter().enumerate() {
+        folder.write(&format!("tap{index}.pcap"), capture.pcap());
+    }
+    folder.analyze(&["."])
+}
+
+/// Ten seconds of one sender. `send` gets the capture, the sequence number and the time at which the Sync is due.
+fn of(steps: u8, send: impl Fn(&mut Capture, Port, i64, i64)) -> Capture {
+    let (mut capture, port) = (Capture::default(), Port::of(1 + steps));
+    (0..80).for_each(|k| send(&mut capture, port, k, k * INTERVAL + k * 37 % 50 * 1000));
+    (0..10).for_each(|k| capture.announce(port, k * SECOND + MS, k + 20, (246, 1), steps));
+    capture
+}
+
+fn after(k: i64, step: i64) -> i64 {
+    if k >= 40 { step } else { 0 }
+}
+
+#[test]
+fn a_step_of_the_sender_is_a_fault_and_one_of_the_tap_is_none() {
+    let sender = of(0, |capture, port, k, due| capture.time(port, due, k, due + after(k, 3 * MS), 0, 0));
+    assert_cause(&analyze([sender]), "ClockStep", &name(1));
+    for step in [3 * MS, 2 * SECOND] {
+        let tap = of(0, |capture, port, k, due| capture.time(port, due + after(k, step) + due / 10_000, k, due, 0, 0));
+        assert_healthy(&analyze([tap]));
+    }
+}
+
+#[test]
+fn a_step_of_the_leap_seconds_is_a_timescale() {
+    let capture = of(0, |capture, port, k, due| capture.time(port, due, k, due - after(k, 37 * SECOND), 0, 0));
+    assert_cause(&analyze([capture]), "TimescaleMismatch", &name(1));
+}
+
+#[test]
+fn lost_frames_are_not_taken_for_a_step() {
+    let report = analyze([of(0, |capture, port, k, due| {
+        if !(40..46).contains(&k) {
+            capture.time(port, due, k, due, 0, 0);
+        }
+    })]);
+    assert_eq!((classes(&report, "symptoms"), classes(&report, "causes")), (vec!["SyncMessagesLost"], vec!["LossyLink"]));
+}
+
+#[test]
+fn a_pause_after_a_sync_with_no_follow_up_is_a_timestamping_failure() {
+    let capture = of(0, |capture, port, k, due| match k {
+        39 => capture.sync(port, due, k),
+        _ => capture.time(port, due + after(k, 16 * SECOND), k, due + after(k, 16 * SECOND), 0, 0),
+    });
+    assert_cause(&analyze([capture]), "TimestampingFailure", &name(1));
+}
+
+#[test]
+fn a_relay_must_correct_the_time_that_it_passes_on() {
+    let source = || of(0, |capture, port, k, due| capture.time(port, due, k, due, 0, 0));
+    let relay = |correction, rate| of(1, move |capture, port, k, due| capture.time(port, due + MS, k, due, correction, rate));
+    assert_healthy(&analyze([source(), relay(MS, 40)]));
+    assert_cause(&analyze([source(), relay(0, 40)]), "PtpRelayFaulty", &name(2));
+    let absurd = analyze([relay(MS, 900)]);
+    assert_cause(&absurd, "PtpRelayFaulty", &name(2));
+    assert_says(&absurd, &["900 ppm"]);
+    let boundary_clock = of(1, |capture, port, k, due| capture.time(port, due + MS, k, due + MS, 0, 0));
+    assert_healthy(&analyze([source(), boundary_clock]));
+}
+
+#[test]
+fn unanswered_requests_count_only_where_the_partner_is_heard() {
+    let asking = |ports: &[Port]| {
+        let mut capture = Capture::default();
+        ports.iter().for_each(|&port| (0..8).for_each(|k| capture.request(port, k * SECOND + i64::from(port.device), k)));
+        analyze([capture])
+    };
+    assert!(classes(&asking(&[Port::of(1)]), "symptoms").is_empty());
+    let report = asking(&[Port::of(1), Port { transport_specific: 0, ..Port::of(2) }]);
+    assert_says(&report, &["PtpProfileMismatch", "transportSpecific 0x0", "transportSpecific 0x1"]);
+}
+
+#[test]
+fn a_long_link_that_carries_no_time_is_above_the_threshold() {
+    let mut capture = Capture::default();
+    for (k, (asker, responder)) in (0..12).zip([(1, 2), (2, 1)].into_iter().cycle()) {
+        capture.request(Port::of(asker), k * 500 * MS, k / 2);
+        capture.response(Port::of(responder), Port::of(asker), k * 500 * MS, k / 2, 1200);
+    }
+    assert_says(&analyze([capture]), &["PeerDelayAboveThreshold", "2.4 µs"]);
+}
+
+#[test]
+fn a_change_of_grandmaster_is_judged_by_the_priorities_and_not_at_start_up() {
+    let changing = |first_sequence, second: (u8, u8)| {
+        let mut capture = Capture::default();
+        (0..8).for_each(|k| capture.announce(Port::of(5), k * SECOND, first_sequence + k, if k < 3 { (200, 1) } else { second }, 1));
+        analyze([capture])
+    };
+    assert_cause(&changing(50, (100, 2)), "WrongGrandmaster", &name(2));
+    assert_cause(&changing(50, (248, 2)), "GrandmasterLost", &name(1));
+    assert_healthy(&changing(0, (100, 2)));
+}
