@@ -5,3 +5,4 @@ mod support;
 
 mod no_plan;
 mod shell;
+mod timesync;
