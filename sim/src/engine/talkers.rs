@@ -1,0 +1,131 @@
+//! The talkers of planned streams, and their faults.
+
+use super::Engine;
+use super::agenda::Event;
+use super::packet::{Content, Packet, SMALLEST};
+use super::routes::Routes;
+use crate::random::Dice;
+use crate::{Fault, FaultKind, Place, Scenario, routing};
+use tsndiag_model::{DeviceId, Instant, Nanos, Stream, StreamId};
+
+pub(super) struct Talker {
+    roots: Vec<u32>,
+    /// The routes that bridges learn once cables are swapped, by the index of the fault.
+    detours: Vec<(usize, Vec<u32>)>,
+    /// The start of the period whose frames are released next.
+    due: Instant,
+    /// An unsynchronised talker's period, by its own oscillator.
+    period: Nanos,
+    number: u32,
+    dice: Dice,
+}
+
+impl Talker {
+    pub fn all(scenario: &Scenario, routes: &mut Routes) -> Vec<Self> {
+        let plan = &scenario.plan;
+        let new = |(index, stream): (usize, &Stream)| {
+            let mut dice = Dice::new(scenario.seed, "talker", index);
+            let mut period = stream.period.max(Nanos(1));
+            let mut due = scenario.start + (plan.network.base_time - scenario.start).modulo(period);
+            if stream.offset.is_none() {
+                let ppm = Dice::new(scenario.seed, "oscillator", stream.talker.0).real(-50.0..50.0);
+                period += Nanos::from_f64(period.as_f64() * ppm / 1e6);
+                due = scenario.start + dice.time(Nanos::ZERO, period);
+            }
+            let roots = routes.add(plan, Some(StreamId(index)), &stream.hops, &stream.listeners);
+            Self { roots, detours: Vec::new(), due, period, number: 0, dice }
+        };
+        let mut talkers: Vec<Self> = plan.streams.iter().enumerate().map(new).collect();
+        for (fault, place) in scenario.faults.iter().map(|fault| fault.place).enumerate() {
+            let Place::Pair(a, b) = place else { continue };
+            let seat = |&device: &DeviceId| {
+                if device == a {
+                    b
+                } else if device == b {
+                    a
+                } else {
+                    device
+                }
+            };
+            for (index, (stream, talker)) in plan.streams.iter().zip(&mut talkers).enumerate() {
+                let listeners: Vec<DeviceId> = stream.listeners.iter().map(seat).collect();
+                if listeners != stream.listeners || seat(&stream.talker) != stream.talker {
+                    let hops = routing::route(plan, seat(&stream.talker), &listeners);
+                    talker.detours.push((fault, routes.add(plan, Some(StreamId(index)), &hops, &listeners)));
+                }
+            }
+        }
+        talkers
+    }
+}
+
+impl<'a> Engine<'a> {
+    pub(super) fn start_talkers(&mut self) {
+        (0..self.talkers.len()).for_each(|stream| self.plan_release(StreamId(stream)));
+    }
+
+    /// The faults of a stream or of its talker that hold in the period from `due` on.
+    fn faults_of(&self, stream: StreamId, due: Instant) -> impl Iterator<Item = &'a Fault> + use<'a> {
+        let places = [Place::Stream(stream), Place::Device(self.plan[stream].talker)];
+        let (elapsed, period) = (due - self.scenario.start, self.plan[stream].period);
+        self.scenario
+            .faults
+            .iter()
+            .filter(move |fault| places.contains(&fault.place) && fault.is_active(elapsed, period))
+    }
+
+    fn plan_release(&mut self, id: StreamId) {
+        let (stream, due) = (&self.plan[id], self.talkers[id.0].due);
+        let planned = due + stream.offset.unwrap_or_default();
+        // A clock that is off by whole periods releases at the same instants.
+        let mut time = planned - self.clock_error(stream.talker, planned).centred(stream.period);
+        for fault in self.faults_of(id, due) {
+            let dice = &mut self.talkers[id.0].dice;
+            time = time
+                + match fault.kind {
+                    FaultKind::TalkerLate => fault.time(),
+                    FaultKind::TalkerEarly => -fault.time().modulo(stream.period),
+                    FaultKind::TalkerJitter => dice.time(Nanos::ZERO, fault.time()),
+                    FaultKind::LaunchTimeMissed if dice.chance(fault.size) => {
+                        dice.time(stream.period / 20, stream.period / 4)
+                    }
+                    _ => Nanos::ZERO,
+                };
+        }
+        self.agenda.add(time.max(self.now), Event::Release(id));
+    }
+
+    pub(super) fn release(&mut self, id: StreamId) {
+        let (stream, due) = (&self.plan[id], self.talkers[id.0].due);
+        let mut bursts = 1;
+        for fault in self.faults_of(id, due) {
+            match fault.kind {
+                FaultKind::TalkerStopped => bursts = 0,
+                FaultKind::Babbling => bursts *= fault.size as i64,
+                _ => {}
+            }
+        }
+        let elapsed = self.now - self.scenario.start;
+        let talker = &mut self.talkers[id.0];
+        let detour =
+            talker.detours.iter().find(|(fault, _)| self.scenario.faults[*fault].is_active(elapsed, self.cycle));
+        let roots = detour.map_or(&talker.roots, |(_, roots)| roots);
+        let content = Content::Stream { stream: id, due, lane: 0 };
+        let tagged = stream.matches.vlan.is_some() || stream.priority > 0;
+        // Babblers come in two sorts: a runaway loop, and a period that is set too short.
+        let spacing = stream.period / bursts / if self.scenario.seed.is_multiple_of(3) { 1 } else { 6 };
+        for burst in 0..bursts {
+            for _ in 0..stream.frames {
+                for &root in roots {
+                    let (size, priority) = (stream.size.max(SMALLEST), stream.priority);
+                    let packet = Packet { content, number: talker.number, size, priority, tagged, node: Some(root) };
+                    let port = self.routes.nodes[root as usize].port;
+                    self.agenda.add(self.now + spacing * burst, Event::Enqueue(port.0, packet));
+                }
+                talker.number = talker.number.wrapping_add(1);
+            }
+        }
+        talker.due = due + talker.period;
+        self.plan_release(id);
+    }
+}

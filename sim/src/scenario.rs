@@ -1,0 +1,202 @@
+//! A plan together with all that a plan leaves open: background load, how the taps behave, and the faults.
+
+use crate::capture::{CaptureFile, Container, Record};
+use crate::engine::Engine;
+use crate::random::Dice;
+use crate::{Fault, Survey};
+use std::io::{self, Write};
+use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, Plan, TapClock};
+
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    pub plan: Plan,
+    pub seed: u64,
+    /// On the PTP timescale.
+    pub start: Instant,
+    pub duration: Nanos,
+    pub forwarding: Forwarding,
+    pub loads: Vec<Load>,
+    /// One for each of the plan's taps.
+    pub taps: Vec<TapSetup>,
+    pub faults: Vec<Fault>,
+}
+
+/// The range of the bridges' real forwarding delays, as shares of the data sheet's maximum.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Forwarding {
+    pub least: f64,
+    pub most: f64,
+}
+
+impl Forwarding {
+    pub const DATA_SHEET: Self = Self { least: 1.0, most: 1.0 };
+    pub const TYPICAL: Self = Self { least: 0.8, most: 0.98 };
+}
+
+/// Untagged best-effort frames of mixed sizes, sent at random times.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Load {
+    pub from: DeviceId,
+    pub to: DeviceId,
+    /// Share of the sender's link, from 0 to 1.
+    pub share: f64,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct TapSetup {
+    pub container: Container,
+    /// Only for files in a case folder.
+    pub gzip: bool,
+    /// Records preambles and fragments (link type 274) instead of reassembled frames.
+    pub mpackets: bool,
+    pub fcs: bool,
+    pub snap_length: Option<u32>,
+    /// When it starts and stops, as shares of the run.
+    pub span: (f64, f64),
+    /// How far its clock is ahead of the PTP timescale at the start of the run.
+    pub offset: Nanos,
+    pub drift_ppm: f64,
+    /// The largest error of a timestamp.
+    pub noise: Nanos,
+    /// Share of frames that it misses.
+    pub drops: f64,
+    /// A mirror port that hands over every frame twice.
+    pub doubles: bool,
+    pub hides_sync: bool,
+}
+
+impl Scenario {
+    /// A healthy run with faultless taps. Stations that have no stream send background load.
+    pub fn new(plan: Plan, seed: u64, duration: Nanos) -> Self {
+        let start = Instant(Nanos::secs(1_790_000_000).0).max(plan.network.base_time);
+        let taps = (0..plan.taps.len()).map(|tap| TapSetup::new(&plan, tap, seed)).collect();
+        let loads = default_loads(&plan);
+        Self { plan, seed, start, duration, forwarding: Forwarding::TYPICAL, loads, taps, faults: Vec::new() }
+    }
+
+    /// The network's beat: the shortest period of a stream, preferring those on a schedule.
+    pub fn cycle(plan: &Plan) -> Nanos {
+        let shortest = plan.streams.iter().map(|stream| (stream.offset.is_none(), stream.period)).min();
+        shortest.map_or(Nanos::millis(1), |(_, period)| period.max(Nanos(1)))
+    }
+
+    /// Spreads `total`, a share of a link, evenly over the background loads.
+    pub fn share_load(&mut self, total: f64) {
+        let share = total / self.loads.len() as f64;
+        self.loads = self.loads.iter().filter_map(|load| Load::scaled(&self.plan, load.from, load.to, share)).collect();
+    }
+
+    /// Runs without writing captures.
+    pub fn survey(&self) -> Survey {
+        let mut engine = Engine::new(self, false);
+        while engine.advance() {}
+        engine.into_survey()
+    }
+
+    /// Runs and streams each tap's capture, uncompressed, to the writer with the same index.
+    pub fn record<W: Write>(&self, writers: &mut [W]) -> io::Result<Survey> {
+        self.record_while(writers, |_| true)
+    }
+
+    pub(crate) fn record_while<W: Write>(
+        &self,
+        writers: &mut [W],
+        goes_on: impl FnMut(f64) -> bool,
+    ) -> io::Result<Survey> {
+        let mut files = Vec::new();
+        for ((tap, setup), writer) in self.plan.taps.iter().zip(&self.taps).zip(writers) {
+            files.push(CaptureFile::create(writer, setup.container, [(tap.name.as_str(), setup)])?);
+        }
+        let survey =
+            self.run(goes_on, |tap, record| files.get_mut(tap).map_or(Ok(()), |file| file.write(0, record)))?;
+        files.into_iter().try_for_each(CaptureFile::finish)?;
+        Ok(survey)
+    }
+
+    /// Runs and streams one pcapng file with an interface for each tap.
+    pub fn record_merged(&self, writer: impl Write) -> io::Result<Survey> {
+        let interfaces = self.plan.taps.iter().map(|tap| tap.name.as_str()).zip(&self.taps);
+        let mut file = CaptureFile::create(writer, Container::Pcapng, interfaces)?;
+        let survey = self.run(|_| true, |tap, record| file.write(tap as u32, record))?;
+        file.finish()?;
+        Ok(survey)
+    }
+
+    fn run(
+        &self,
+        mut goes_on: impl FnMut(f64) -> bool,
+        mut write: impl FnMut(usize, Record<'_>) -> io::Result<()>,
+    ) -> io::Result<Survey> {
+        let mut engine = Engine::new(self, true);
+        loop {
+            let running = engine.advance();
+            engine.drain_taps(!running, &mut write)?;
+            if !running {
+                return Ok(engine.into_survey());
+            }
+            if !goes_on(engine.progress()) {
+                return Err(io::Error::other("stopped before the end"));
+            }
+        }
+    }
+
+    /// The instant at which `share` of the run has passed.
+    pub(crate) fn instant_at(&self, share: f64) -> Instant {
+        self.start + Nanos::from_f64(self.duration.as_f64() * share)
+    }
+}
+
+impl TapSetup {
+    pub(crate) fn new(plan: &Plan, index: usize, seed: u64) -> Self {
+        let tap = &plan.taps[index];
+        let in_group = |other: &tsndiag_model::Tap| tap.clock_group.is_some() && other.clock_group == tap.clock_group;
+        let mut clock = Dice::new(seed, "tap clock", plan.taps.iter().position(in_group).unwrap_or(index));
+        let (offset, drift_ppm) = match tap.clock {
+            TapClock::Ptp => (Nanos::ZERO, 0.0),
+            TapClock::Utc => (-Nanos::TAI_MINUS_UTC, 0.0),
+            TapClock::Free => (clock.time(Nanos::secs(-500), Nanos::secs(500)), clock.real(-40.0..40.0)),
+        };
+        let mut dice = Dice::new(seed, "tap span", index);
+        Self {
+            container: Container::Pcapng,
+            gzip: true,
+            mpackets: !plan.link_of(tap.port).express.is_empty(),
+            fcs: false,
+            snap_length: None,
+            span: (dice.real(0.01..0.05), dice.real(0.96..1.0)),
+            offset,
+            drift_ppm,
+            noise: tap.precision.map_or(Nanos(20), |precision| precision / 2),
+            drops: 0.0,
+            doubles: false,
+            hides_sync: false,
+        }
+    }
+}
+
+/// Every station without a stream sends to one of them that is inside the domain, or else to a listener.
+fn default_loads(plan: &Plan) -> Vec<Load> {
+    const TOTAL: f64 = 0.4;
+    let mut busy = vec![false; plan.devices.len()];
+    for stream in &plan.streams {
+        stream.listeners.iter().chain([&stream.talker]).for_each(|device| busy[device.0] = true);
+    }
+    let stations = (0..plan.devices.len()).map(DeviceId).filter(|&id| plan[id].kind == DeviceKind::EndStation);
+    let idle: Vec<DeviceId> = stations.filter(|id| !busy[id.0]).collect();
+    let listener = plan.streams.iter().find_map(|stream| stream.listeners.first());
+    let sink = idle.iter().find(|&&id| idle.len() > 1 && plan[id].in_domain).or(listener).or(idle.last());
+    let Some(&to) = sink else { return Vec::new() };
+    let senders: Vec<DeviceId> = idle.into_iter().filter(|&id| id != to).collect();
+    let total = plan.network.max_load.map_or(TOTAL, |most| TOTAL.min(most / 2.0));
+    let share = total / senders.len().max(2) as f64;
+    senders.into_iter().filter_map(|from| Load::scaled(plan, from, to, share)).collect()
+}
+
+impl Load {
+    /// A load that takes `share` of the slowest link on its way. `None` if there is no way.
+    pub(crate) fn scaled(plan: &Plan, from: DeviceId, to: DeviceId, share: f64) -> Option<Self> {
+        let hops = crate::routing::route(plan, from, &[to]);
+        let speeds = || hops.iter().map(|hop| plan.link_of(hop.port).speed.0 as f64);
+        Some(Self { from, to, share: share * speeds().reduce(f64::min)? / speeds().next()? })
+    }
+}
