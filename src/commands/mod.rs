@@ -7,8 +7,10 @@ mod compare;
 mod explain;
 mod kb;
 mod query;
+mod demo;
 mod schema;
 mod shell;
+mod simulate;
 
 use crate::error::Result;
 use crate::{interrupt, output};
@@ -40,6 +42,8 @@ enum Command {
     Analyze(analyze::Args),
     Compare(compare::Args),
     Collect(collect::Args),
+    Demo(demo::Args),
+    Simulate(simulate::Args),
     Schema(schema::Args),
     Explain(explain::Args),
     Query(query::Args),
@@ -53,6 +57,8 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Analyze(args) => analyze::run(args),
         Command::Collect(args) => collect::run(args),
         Command::Compare(args) => compare::run(args),
+        Command::Demo(args) => demo::run(args),
+        Command::Simulate(args) => simulate::run(args),
         Command::Schema(args) => schema::run(args),
         Command::Explain(args) => explain::run(args),
         Command::Query(args) => query::run(args),
