@@ -6,3 +6,4 @@ mod support;
 mod no_plan;
 mod shell;
 mod timesync;
+mod simulate;

@@ -43,13 +43,12 @@ impl Scenario {
         let (arrivals, usual_arrivals) = (run.arrivals(&self.plan), healthy.arrivals(&self.plan));
         let mut signs = Signs::new();
         for (index, (view, usual)) in run.views.iter().zip(&healthy.views).enumerate() {
-            let load = view.busy.as_f64() / (view.span.end - view.span.start).as_f64();
             let tells_time = self.tells_time(view);
             let general = [
                 (Sign::OutsideGate, view.others_outside_gate && tells_time),
                 (Sign::Intruders, view.intruders),
                 (Sign::Pauses, view.pauses),
-                (Sign::Overload, self.plan.network.max_load.is_some_and(|most| load > most * 1.02)),
+                (Sign::Overload, self.plan.network.max_load.is_some_and(|most| view.load() > most * 1.02)),
             ];
             signs.extend(general.into_iter().filter(|(_, shows)| *shows).map(|(sign, _)| (index, None, sign)));
             for (id, stream) in self.plan.streams.iter().enumerate() {

@@ -42,7 +42,7 @@ pub(crate) struct View {
     /// Frames of no stream carried a priority.
     pub intruders: bool,
     pub pauses: bool,
-    pub busy: Nanos,
+    busy: Nanos,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -126,11 +126,14 @@ impl Survey {
         arrivals
     }
 
-    /// The planned limits that the run broke at the listeners, in words.
+    /// The planned limits that the run broke at the listeners and the taps, in words.
     pub fn breaches(&self, plan: &Plan) -> Vec<String> {
         let mut breaches = Vec::new();
         if self.overflows > 0 {
             breaches.push(format!("{} frames of streams found their queue full", self.overflows));
+        }
+        for view in self.views.iter().filter(|view| plan.network.max_load.is_some_and(|most| view.load() > most)) {
+            breaches.push(format!("{} has a load of {:.0}%", plan.port_name(view.port), view.load() * 100.0));
         }
         for (stream, arrival) in plan.streams.iter().zip(self.arrivals(plan)) {
             let Some((latest, spread)) = arrival else {
@@ -171,6 +174,10 @@ impl View {
             pauses: false,
             busy: Nanos::ZERO,
         }
+    }
+
+    pub fn load(&self) -> f64 {
+        self.busy.as_f64() / (self.span.end - self.span.start).as_f64()
     }
 
     pub fn note(&mut self, plan: &Plan, piece: &Piece, transit: Nanos) {

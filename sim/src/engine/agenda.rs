@@ -17,10 +17,13 @@ pub(super) enum Event {
     Wake(usize),
 }
 
-/// The heap holds only small keys; the events wait in reused slots.
+const SLOT_BITS: u32 = 30;
+
+/// The heap holds only integers, which compare fastest: from the top, the time, whether the event is a `Wake`, the
+/// order of adding, and the slot in which the event waits.
 #[derive(Default)]
 pub(super) struct Agenda {
-    heap: BinaryHeap<Reverse<(Instant, u64, u32)>>,
+    heap: BinaryHeap<Reverse<u128>>,
     slots: Vec<Event>,
     vacant: Vec<u32>,
     added: u64,
@@ -36,11 +39,13 @@ impl Agenda {
         // A port chooses only after every frame of the same instant has joined its queues.
         let last = u64::from(matches!(event, Event::Wake(_))) << 63;
         self.added += 1;
-        self.heap.push(Reverse((time, last | self.added, slot)));
+        let order = last | (self.added << SLOT_BITS) & (u64::MAX >> 1) | u64::from(slot);
+        self.heap.push(Reverse(u128::from(time.0.max(0) as u64) << 64 | u128::from(order)));
     }
 
     pub fn next(&mut self) -> Option<(Instant, Event)> {
-        let Reverse((time, _, slot)) = self.heap.pop()?;
+        let Reverse(key) = self.heap.pop()?;
+        let (time, slot) = (Instant((key >> 64) as i64), key as u32 & ((1 << SLOT_BITS) - 1));
         self.vacant.push(slot);
         Some((time, self.slots[slot as usize]))
     }

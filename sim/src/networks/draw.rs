@@ -62,11 +62,14 @@ impl Family {
         }
     }
 
+    /// A draw whose traffic overfills a queue or a link is no healthy network, and is made again.
     fn network(self, needs: Needs, dice: &mut Dice) -> (Scenario, Survey) {
-        match self {
+        let mut draw = || match self {
             Self::Plant => plant::draw(needs, dice),
             Self::Field => field::draw(needs, dice),
-        }
+        };
+        let sound = (1..NETWORKS).map(|_| draw()).find(|(scenario, survey)| survey.breaches(&scenario.plan).is_empty());
+        sound.unwrap_or_else(draw)
     }
 
     /// A network without a fault. Its survey shows no breach of its plan.
