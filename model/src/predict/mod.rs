@@ -24,6 +24,8 @@ pub struct Passage {
     pub bounded: bool,
     /// How long the frame waits here for its gate, however late it may come.
     pub gate_wait: Nanos,
+    /// The part of `unhindered` that is spent behind other planned frames, since the talker.
+    pub queued: Nanos,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -55,6 +57,7 @@ pub fn predict(plan: &Plan) -> Prediction {
     };
     let earliest = walk(0, Contention::None, None);
     let brisk = walk(50, Contention::Least, None);
+    let alone = walk(100, Contention::None, None);
     let unhindered = walk(100, Contention::Planned, Some(&earliest));
     let latest = walk(100, Contention::All, Some(&earliest));
     let passages = plan.streams.iter().enumerate().map(|(index, stream)| {
@@ -71,6 +74,7 @@ pub fn predict(plan: &Plan) -> Prediction {
                 latest: latest.max(unhindered).max(earliest) + rest_of_burst,
                 bounded: is_bounded(plan, stream, hop),
                 gate_wait: (earliest - ready).max(Nanos::ZERO),
+                queued: (unhindered - alone[index][hop]?.1).max(Nanos::ZERO),
             })
         };
         (0..stream.hops.len()).map(passage).collect()

@@ -66,7 +66,11 @@ impl<'a> Clock<'a> {
     /// It sends time and takes none, as far as all its daemons show.
     pub fn leads(&self) -> bool {
         self.ports.iter().any(|port| port.state == Some(PortState::Master))
-            && self.histories.iter().filter_map(History::last).all(|term| term.source == Source::Own || term.rank.is_some())
+            && self
+                .histories
+                .iter()
+                .filter_map(History::last)
+                .all(|term| term.source == Source::Own || term.rank.is_some())
     }
 
     pub fn ptp4l_runs(&self) -> impl Iterator<Item = Run<'a>> + '_ {

@@ -172,11 +172,7 @@ fn reported_rate(network: &Network<'_>, clock: &Clock<'_>) -> Option<Finding> {
     let stated = response.parsed::<f64>(KEY).filter(|value| value.is_finite())?;
     let offset =
         Some(if stated > 0.5 { stated - 1.0 } else { stated }).filter(|offset| offset.abs() > MAX_RATE_OFFSET)?;
-    let parent = network
-        .upstream(&clock.place)
-        .into_iter()
-        .next()
-        .unwrap_or_else(|| clock.unnamed_master());
+    let parent = network.upstream(&clock.place).into_iter().next().unwrap_or_else(|| clock.unnamed_master());
     let summary = format!(
         "{} gets a rate ratio of {:+.0} ppm from {}. Two oscillators differ by at most 200 ppm.",
         clock.name,

@@ -54,6 +54,11 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             _ => {}
         }
     }
+    if is_one_whole_run(scene, &absences) {
+        let text = "All streams start after the capture does and end before it, so their end is taken as intended.";
+        findings.push(Finding::remark("CaptureHoldsWholeRun", text));
+        return;
+    }
     let passers = if absences.is_empty() { Vec::new() } else { passers(scene) };
     while let Some(&(index, absence)) = absences.first() {
         let event = Event { scene, passers: &passers, probe: &scene.probes[index], absence };
@@ -81,6 +86,23 @@ fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
             .filter(|outage| outage.to - outage.from > probe.stream.period * by_chance)
             .map(|outage| Absence::Between(outage.from, outage.to))
     }
+}
+
+/// A capture that was started before the machine and stopped after it.
+fn is_one_whole_run(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> bool {
+    let starts_late = |probe: &Probe<'_>| {
+        probe
+            .trace
+            .is_some_and(|trace| trace.first.time - scene.view(probe).span.0 > probe.stream.period * SILENT_PERIODS)
+    };
+
+    let ends =
+        |index: usize| absences.iter().any(|&(other, absence)| other == index && matches!(absence, Absence::Since(_)));
+    let ends_with_tap =
+        |probe: &Probe<'_>| probe.trace.is_some_and(|trace| trace.last.time == scene.view(probe).span.1);
+    let all_end = || scene.probes.iter().enumerate().all(|(index, probe)| ends(index) || ends_with_tap(probe));
+    let mut stopped = absences.iter().map(|&(index, _)| &scene.probes[index]);
+    !absences.is_empty() && stopped.all(starts_late) && all_end()
 }
 
 /// Whether the capture, and not the network, has the hole.

@@ -37,18 +37,45 @@ struct Reference {
     passage: Passage,
 }
 
+/// A tap's declared clock and the Sync messages disagree. Either may have the wrong time, so the streams are asked.
+struct Dispute {
+    apart: Nanos,
+    /// Some stream is on time by the one clock and not by the other.
+    speaks_for_plan: bool,
+    speaks_for_syncs: bool,
+}
+
 impl<'a> View<'a> {
     pub fn all(case: &Case<'a>, prediction: &Prediction, findings: &mut Vec<Finding>) -> Vec<Self> {
         let mut views: Vec<Self> = case.taps.iter().filter_map(|seen| Self::new(case.plan, seen)).collect();
         let sync_clocks: Vec<_> =
             views.iter().map(|view| Clock::from_syncs(&view.record.syncs, view.precision)).collect();
-        for index in 0..views.len() {
+        let from_syncs = |index: usize| {
             let group = &case.plan[views[index].tap].clock_group;
             let mates =
                 (0..views.len()).filter(|&other| group.is_some() && case.plan[views[other].tap].clock_group == *group);
-            let from_syncs = std::iter::once(index).chain(mates).find_map(|source| sync_clocks[source].clone());
-            views[index].choose_clock(case.plan, prediction, from_syncs, findings);
-            views[index].remark_on_habits(case.plan, findings);
+            std::iter::once(index).chain(mates).find_map(|source| sync_clocks[source].clone())
+        };
+        let fitted: Vec<Option<Clock>> = (0..views.len()).map(from_syncs).collect();
+        let disputes: Vec<_> = views
+            .iter()
+            .zip(&fitted)
+            .map(|(view, fitted)| view.dispute(case.plan, prediction, fitted.as_ref()?))
+            .collect();
+        for ((view, fitted), dispute) in views.iter_mut().zip(fitted).zip(&disputes) {
+            // Taps that are equally far from the Sync messages are right or wrong together.
+            let alike = |own: &Dispute| {
+                disputes
+                    .iter()
+                    .flatten()
+                    .filter(|other| (other.apart - own.apart).abs() <= view.tolerance() * 2)
+                    .collect::<Vec<_>>()
+            };
+            let overruled = dispute
+                .as_ref()
+                .filter(|own| own.speaks_for_syncs && alike(own).iter().all(|other| !other.speaks_for_plan));
+            view.choose_clock(case.plan, prediction, fitted, overruled.map(|dispute| dispute.apart), findings);
+            view.remark_on_habits(case.plan, findings);
         }
         views
     }
@@ -101,37 +128,53 @@ impl<'a> View<'a> {
         finding.at_tap(self.name).observed_at(Place::Port(port))
     }
 
+    fn declared_clock(&self, plan: &Plan) -> Option<Clock> {
+        match plan[self.tap].clock {
+            TapClock::Ptp => Some(Clock::declared(Nanos::ZERO)),
+            TapClock::Utc => Some(Clock::declared(Nanos::TAI_MINUS_UTC)),
+            TapClock::Free => None,
+        }
+    }
+
+    fn dispute(&self, plan: &Plan, prediction: &Prediction, fitted: &Clock) -> Option<Dispute> {
+        let declared = self.declared_clock(plan)?;
+        let gaps = [self.span.0, self.span.1].map(|time| fitted.to_network(time) - declared.to_network(time));
+        let apart = gaps.into_iter().max_by_key(|gap| gap.abs())?;
+        let slack = self.tolerance() + fitted.uncertainty;
+        // With software timestamps, ptp4l hands out UTC while the gates run on TAI.
+        if apart.abs() <= slack
+            || (apart + Nanos::TAI_MINUS_UTC).abs() <= slack && plan[self.tap].clock == TapClock::Utc
+        {
+            return None;
+        }
+        let votes = |reference| self.agreement(reference, fitted).cmp(&self.agreement(reference, &declared));
+        let references = self.references(plan, prediction);
+        let votes: Vec<_> = references.iter().map(votes).collect();
+        Some(Dispute {
+            apart,
+            speaks_for_plan: votes.iter().any(|vote| vote.is_lt()),
+            speaks_for_syncs: votes.iter().any(|vote| vote.is_gt()),
+        })
+    }
+
+    /// `overruled`: by how much the declared clock was found to be wrong.
     fn choose_clock(
         &mut self,
         plan: &Plan,
         prediction: &Prediction,
         from_syncs: Option<Clock>,
+        overruled: Option<Nanos>,
         findings: &mut Vec<Finding>,
     ) {
-        let declared = match plan[self.tap].clock {
-            TapClock::Ptp => Some(Clock::declared(Nanos::ZERO)),
-            TapClock::Utc => Some(Clock::declared(Nanos::TAI_MINUS_UTC)),
-            TapClock::Free => None,
-        };
-        let apart = |one: &Clock, other: &Clock, time| (one.to_network(time) - other.to_network(time)).abs();
-        let disagree = |one: &Clock, other: &Clock| {
-            [self.span.0, self.span.1]
-                .iter()
-                .any(|&time| apart(one, other, time) > self.tolerance() + other.uncertainty)
-        };
-        let references = || self.references(plan, prediction);
-        let (clock, remark) = match (declared, from_syncs) {
-            (Some(declared), Some(fitted)) if disagree(&declared, &fitted) => {
-                // Either the tap or the Sync messages have the wrong time. The streams decide.
-                let references = references();
-                if self.agreement(&references, &fitted) > self.agreement(&references, &declared) {
-                    let off = apart(&declared, &fitted, self.span.1);
-                    let text =
-                        format!("is {off} away from the time that the plan gives it, so the Sync messages were used");
-                    (Some(fitted), Some(text))
-                } else {
-                    (Some(declared), None)
-                }
+        let (clock, remark) = match (self.declared_clock(plan), from_syncs) {
+            (Some(_), Some(fitted)) if overruled.is_some() => {
+                let text = |off: Nanos| {
+                    format!(
+                        "is {} away from the time that the plan gives it, so the Sync messages were used",
+                        off.abs()
+                    )
+                };
+                (Some(fitted), overruled.map(text))
             }
             (Some(declared), _) => (Some(declared), None),
             (None, Some(fitted)) => {
@@ -140,7 +183,7 @@ impl<'a> View<'a> {
                 (Some(fitted), Some(text))
             }
             (None, None) => {
-                let fitted = self.fit_to_streams(&references());
+                let fitted = self.fit_to_streams(&self.references(plan, prediction));
                 let text = fitted.as_ref().map(|clock| {
                     format!(
                         "runs free, {:+.1} ppm against the streams; it saw no usable Sync messages",
@@ -172,17 +215,14 @@ impl<'a> View<'a> {
         self.record.traces.iter().filter_map(|(&id, trace)| reference(id, trace.samples())).take(MOST).collect()
     }
 
-    /// How many frames, of a few from each stream, pass when they should by this clock.
-    fn agreement(&self, references: &[Reference], clock: &Clock) -> usize {
+    /// In how many of a few stretches of the capture the stream passes when it should, by this clock.
+    fn agreement(&self, Reference { samples, period, origin, passage }: &Reference, clock: &Clock) -> usize {
         const TRIED: usize = 16;
-        let slack = self.precision + clock.uncertainty + SYNC_ERROR;
-        let on_time = |Reference { samples, period, origin, passage }: &Reference| {
-            let chunks = samples.chunks((samples.len() / TRIED).max(1)).take(TRIED);
-            let lateness = |sample: &Sample| clock.to_network(sample.time) - *origin - passage.earliest + slack;
-            let typical = chunks.map(|chunk| circular_median(chunk.iter().take(5).map(lateness), *period));
-            typical.filter(|&late| late <= passage.latest - passage.earliest + slack * 2).count()
-        };
-        references.iter().map(on_time).sum()
+        let slack = self.precision * 3 + SYNC_ERROR;
+        let lateness = |sample: &Sample| clock.to_network(sample.time) - *origin - passage.earliest + slack;
+        let chunks = samples.chunks((samples.len() / TRIED).max(1)).take(TRIED);
+        let typical = chunks.map(|chunk| circular_median(chunk.iter().take(5).map(lateness), *period));
+        typical.filter(|&late| late <= passage.latest - passage.earliest + slack * 2).count()
     }
 
     /// Takes the stream as the clock that puts most of the others on time.
@@ -193,7 +233,9 @@ impl<'a> View<'a> {
             let turns = longest.periods(*period).min(16);
             clock.into_iter().flat_map(move |clock| (0..turns).map(move |turn| clock.shifted(*period * turn)))
         });
-        candidates.max_by_key(|clock| (self.agreement(references, clock), -clock.uncertainty))
+        let on_time =
+            |clock: &Clock| references.iter().map(|reference| self.agreement(reference, clock)).sum::<usize>();
+        candidates.max_by_key(|clock| (on_time(clock), -clock.uncertainty))
     }
 
     fn remark_on_habits(&self, plan: &Plan, findings: &mut Vec<Finding>) {

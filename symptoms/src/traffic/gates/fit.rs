@@ -49,7 +49,20 @@ impl<'a> Layout<'a> {
     }
 
     pub fn admits(&self, frame: &Departure) -> bool {
-        self.admits_as(frame, frame.priority, Nanos::ZERO)
+        !frame.evicted && self.admits_as(frame, frame.priority, Nanos::ZERO)
+    }
+
+    /// Whether the frame starts where its own window ends and that of another priority opens.
+    pub fn starts_at_handover(&self, frame: &Departure) -> bool {
+        self.starts_at_end_of(frame, frame.priority)
+            && (0..8).any(|other| self.starts_at_opening(frame, other, Nanos::ZERO))
+    }
+
+    fn starts_at_end_of(&self, frame: &Departure, priority: u8) -> bool {
+        let phase = self.schedule.phase(frame.start);
+        self.windows_of(priority)
+            .iter()
+            .any(|window| (phase - window.end()).centred(self.schedule.cycle).abs() <= self.tolerance)
     }
 
     fn admits_as(&self, frame: &Departure, priority: u8, shift: Nanos) -> bool {
@@ -89,11 +102,7 @@ impl<'a> Layout<'a> {
 
     /// Whether other frames were seen waiting for the end of this priority's windows.
     pub fn handover_seen(&self, frames: &[Departure], priority: u8) -> bool {
-        let at_end = |frame: &&Departure, window: &Window| {
-            (self.schedule.phase(frame.start) - window.end()).centred(self.schedule.cycle).abs() <= self.tolerance
-        };
-        let others = || frames.iter().filter(|frame| frame.priority != priority);
-        self.windows_of(priority).iter().any(|window| others().filter(|frame| at_end(frame, window)).count() >= 4)
+        frames.iter().filter(|frame| frame.priority != priority && self.starts_at_end_of(frame, priority)).count() >= 4
     }
 
     /// The shift of all gates, within one cycle, that admits the frames. Of a range of such shifts it takes the
@@ -139,7 +148,8 @@ impl<'a> Layout<'a> {
         let mostly_astray = own().filter(|frame| !self.admits(frame)).count() * 2 > own().count();
         let open = |other: u8| self.windows_of(other).iter().map(|window| window.length).sum::<Nanos>();
         let hosts = |other: &u8| {
-            open(*other) < self.schedule.cycle
+            *other != priority
+                && open(*other) < self.schedule.cycle
                 && self.admits_all(frames, priority, |frame| self.admits_as(frame, *other, Nanos::ZERO))
         };
         let hosts: Priorities = (0..8).filter(hosts).collect();

@@ -6,9 +6,11 @@ mod fit;
 use super::incident;
 use super::scene::Scene;
 use super::stats::{Sorted, percent, share};
+use super::timing::Courses;
 use super::view::View;
 use crate::{Finding, Place};
 use fit::Layout;
+use rustc_hash::FxHashSet;
 use tsndiag_ingest::Preemption;
 use tsndiag_model::{Instant, Nanos, PortId, Priorities, wire};
 
@@ -20,6 +22,8 @@ pub(super) struct Departure {
     pub duration: Nanos,
     pub priority: u8,
     pub planned: bool,
+    /// It is overdue, and starts as the next class does. A coarse tap cannot tell that from the end of its window.
+    pub evicted: bool,
     pub management: bool,
     pub number: u64,
     pub tap_time: Instant,
@@ -27,11 +31,15 @@ pub(super) struct Departure {
 
 pub(super) use fit::outside_by;
 
-pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
         let Some(schedule) = &scene.plan[port].schedule else { continue };
-        let departures = departures(scene, view, side, port);
         let layout = Layout::new(schedule, view.tolerance());
+        let mut departures = departures(scene, view, side, port);
+        let overdue = overdue_frames(scene, courses, view, port);
+        for frame in departures.iter_mut().filter(|frame| overdue.contains(&frame.number)) {
+            frame.evicted = layout.starts_at_handover(frame);
+        }
 
         if layout.longest_closed().is_some_and(|closed| closed <= view.tolerance() * 2) {
             let reason = format!(
@@ -63,12 +71,22 @@ fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> 
             duration: if whole { link.speed.frame_time(frame.size) } else { Nanos::ZERO },
             priority: frame.priority,
             planned: frame.stream.is_some(),
+            evicted: false,
             management: frame.management,
             number: frame.number,
             tap_time: frame.time,
         })
     });
     departures.collect()
+}
+
+/// The frames of those streams at the port that are late every time.
+fn overdue_frames(scene: &Scene<'_>, courses: &Courses, view: &View<'_>, port: PortId) -> FxHashSet<u64> {
+    let here = scene.through[port.0]
+        .iter()
+        .filter(|&&index| scene.probes[index].port == port && scene.view(&scene.probes[index]).tap == view.tap);
+    let late = here.filter_map(|&index| courses[index].as_ref()).filter(|course| course.is_steadily_late());
+    late.flat_map(|course| &course.points).map(|point| point.number).collect()
 }
 
 struct Gate<'a> {

@@ -19,6 +19,8 @@ pub(in crate::traffic) enum Standing {
     Tolerable,
     /// A few frames are far off, which software timestamps alone can cause.
     Stalled,
+    /// Over its jitter limit only by the time that it usually waits for other streams, as when their frames are missing.
+    ClosingUp,
     Alarming,
 }
 
@@ -177,6 +179,7 @@ fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
         latest: stream.period,
         bounded: false,
         gate_wait: Nanos::ZERO,
+        queued: Nanos::ZERO,
     };
     let mut course = Course::new(scene, probe, Basis::Interval, points.collect(), unbounded, stream.period)?;
     // An interval has two ends, and each may use the whole spread of the phase.
@@ -240,16 +243,21 @@ impl Course {
     }
 
     fn settled(mut self, scene: &Scene<'_>, probe: &Probe<'_>) -> Self {
-        let allowance = scene.allowed_offset() + self.talker_allowance();
+        (self.shape, self.onset) = shape::classify(scene, probe, &self);
+        // Neither a clock's allowed offset nor a talker's allowed jitter may cost a frame its window.
+        let missed = matches!(self.shape, Shape::MissedWindow { .. });
+        let allowance = if missed { Nanos::ZERO } else { scene.allowed_offset() + self.talker_allowance() };
         let outside = |margin: Nanos| {
             self.points.iter().filter(|point| self.deviation(point.value, margin) > Nanos::ZERO).count()
         };
         let far_off = outside(allowance).max(self.late_points().count()).max(self.beyond_jitter().count());
         let strays = outside(Nanos::ZERO) > 0 || self.raised_floor() > Nanos::ZERO;
-        (self.shape, self.onset) = shape::classify(scene, probe, &self);
         let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + allowance);
         let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
-        self.standing = if far_off > 0 && !stalls || moved || self.raised_floor() > allowance {
+        let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
+        self.standing = if (far_off > 0 || moved) && within_queueing {
+            Standing::ClosingUp
+        } else if far_off > 0 && !stalls || moved || self.raised_floor() > allowance {
             Standing::Alarming
         } else if far_off > 0 {
             Standing::Stalled
@@ -259,6 +267,20 @@ impl Course {
             Standing::InOrder
         };
         self
+    }
+
+    /// Whether frames only come earlier than usual, and by no more than they wait for other streams.
+    fn closes_up(&self) -> bool {
+        let blocked = self.passage.latest - self.passage.unhindered + self.noise * 2;
+        let earlier = match self.shape {
+            Shape::Step { by } => by < Nanos::ZERO,
+            Shape::Ramp { .. } | Shape::Sawtooth { .. } => false,
+            _ => self.sorted.max() - self.sorted.quantile(0.9) <= blocked + self.tolerance,
+        };
+        self.is_absolute()
+            && earlier
+            && self.sorted.spread(0.0) <= self.passage.queued + blocked
+            && self.passage.queued > self.noise
     }
 
     /// The part of the stream's limits that the network does not need, and that the talker may therefore use.
@@ -304,8 +326,13 @@ impl Course {
     pub fn severity(&self) -> Nanos {
         match self.shape {
             Shape::MissedWindow { cycle, .. } => cycle,
+            Shape::Varying { range, .. } => range,
             _ => (self.sorted.max() - self.floor().min(self.passage.unhindered)).max(-self.sorted.min()),
         }
+    }
+
+    pub fn is_steadily_late(&self) -> bool {
+        matches!(self.shape, Shape::Delayed { .. }) && self.sorted.spread(0.05) <= self.tolerance
     }
 
     pub fn is_absolute(&self) -> bool {

@@ -29,7 +29,10 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
     let subject =
         format!("At {}, frames of {}", scene.view(probe).name, scene.stream_names(&same_tap(scene, &indices, probe)));
     let slowest = probe.ports().map(|port| scene.plan.link_of(port).speed).min().unwrap_or(Speed::mbit(1_000));
-    let largest = members.iter().map(|member| member.1).filter(|other| other.shape.rank() != Shape::Irregular.rank());
+    let largest = members.iter().map(|member| member.1);
+    let largest = largest.filter(|other| {
+        other.shape.rank() == course.shape.rank() || !matches!(other.shape, Shape::MissedWindow { .. })
+    });
     let largest = largest.map(Course::severity).max().unwrap_or_default();
     let mut finding = match spare_path_taken(scene, probe, course) {
         Some(finding) => finding,
@@ -148,11 +151,11 @@ fn varying(
     subject: &str,
 ) -> Finding {
     let shares = incident.members.iter().filter_map(|member| match member.1.shape {
-        Shape::Varying { floor_share } => Some(floor_share),
+        Shape::Varying { floor_share, .. } => Some(floor_share),
         _ => None,
     });
     let floor_share = median_of(shares.collect());
-    let range = course.sorted.max() - course.floor();
+    let range = course.severity();
     let hit = 1.0 - course.sorted.share_within(course.sorted.min(), course.floor() + range / 8);
     let finding = if floor_share >= FLOOR_SHARE {
         Finding::symptom(
@@ -160,13 +163,13 @@ fn varying(
             format!("{subject} are mostly on time, but {} of them come up to {range} late.", percent(hit)),
         )
     } else {
-        Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {}.", course.sorted.spread(0.0)))
+        Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {range}."))
     };
     let upper_half = course.sorted.share_within(course.floor() + range * 7 / 8, course.sorted.max());
     finding
         .with("shareAffected", hit)
         .with("shareAtLargest", upper_half / hit.max(1e-9))
-        .with("spread", course.sorted.spread(0.0))
+        .with("spread", range)
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
         .with("extraInWakeTimes", ratio(range, wake_time(scene, probe)))
 }

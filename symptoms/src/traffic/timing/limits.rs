@@ -106,6 +106,12 @@ pub(super) fn kept(scene: &Scene<'_>, index: usize, course: &Course) -> Vec<Find
             );
             scene.about(probe, Finding::remark("IsolatedOutliers", text), worst)
         }
+        Standing::ClosingUp => {
+            let text = format!(
+                "{label}: frames {what}, earlier where the frames that they usually wait for are missing or moved."
+            );
+            scene.about(probe, Finding::remark("FramesCloseUp", text), worst)
+        }
         Standing::Tolerable => {
             let predicted = format!("{} to {}", course.zero, course.passage.latest + course.zero);
             about(Finding::in_order(

@@ -11,7 +11,7 @@ pub(super) use course::{Basis, Course, Standing, judge};
 use super::incident;
 use super::locate::{Incident, group};
 use super::scene::Scene;
-use crate::{Finding, Place};
+use crate::{Finding, Place, Status};
 use std::collections::BTreeMap;
 use tsndiag_model::{Nanos, PortId};
 
@@ -44,6 +44,20 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     for (port, probes) in punctual {
         let text = format!("{} passed {} on time.", scene.stream_names(&probes), scene.plan.port_name(port));
         findings.push(Finding::in_order("PassedOnTime", text).observed_at(Place::Port(port)));
+    }
+}
+
+/// Frames close up because something else is wrong. If nothing else is, their jitter is a symptom after all.
+pub(super) fn report_unexcused(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
+    if findings.iter().any(|finding| finding.status == Status::Symptom) {
+        return;
+    }
+    for (index, course) in courses.iter().enumerate().filter_map(|(index, course)| Some((index, course.as_ref()?))) {
+        if course.standing == Standing::ClosingUp {
+            findings.extend(
+                limits::broken(scene, courses, index, course).into_iter().map(|broken| broken.with("hasShape", true)),
+            );
+        }
     }
 }
 

@@ -34,6 +34,7 @@ pub(in crate::traffic) enum Shape {
     /// The quickest frames are on time. `floor_share` of all lie near them.
     Varying {
         floor_share: f64,
+        range: Nanos,
     },
     /// `missed` is the share of frames that pass in a later window than their own.
     MissedWindow {
@@ -54,7 +55,7 @@ impl Shape {
             Self::Sawtooth { .. } => "sawtooth",
             Self::Step { .. } => "step",
             Self::Delayed { .. } => "constant delay",
-            Self::Varying { floor_share } if floor_share >= FLOOR_SHARE => "sporadic delay",
+            Self::Varying { floor_share, .. } if floor_share >= FLOOR_SHARE => "sporadic delay",
             Self::Varying { .. } => "scatter",
             Self::MissedWindow { .. } => "missed window",
             Self::Early { .. } => "early",
@@ -68,7 +69,7 @@ impl Shape {
             Self::Sawtooth { .. } => 1,
             Self::Step { .. } => 2,
             Self::Delayed { .. } => 3,
-            Self::Varying { floor_share } if floor_share < FLOOR_SHARE => 4,
+            Self::Varying { floor_share, .. } if floor_share < FLOOR_SHARE => 4,
             Self::MissedWindow { .. } => 5,
             Self::Early { .. } => 6,
             Self::Varying { .. } => 7,
@@ -107,7 +108,9 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     let window = Window::of(scene, probe, course);
     let is_missed = |point: &Point| window.as_ref().is_some_and(|window| window.is_missed(course, point.value));
     let missed = share(tail.iter().filter(|point| is_missed(point)).count(), tail.len());
-    if let Some((by, at)) = step(course, start).filter(|_| missed < 0.5) {
+    if let Some((by, at)) = step(course, start)
+        .filter(|&(by, _)| missed < 0.5 && by.abs() * 2 > course.deviation(points[0].value, Nanos::ZERO))
+    {
         return (Shape::Step { by }, Some(at));
     }
     let rest: Sorted = tail.iter().filter(|point| !is_missed(point)).map(|point| point.value).collect();
@@ -147,14 +150,15 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         // Too late for its deadline, yet as quick as the plan's own figures allow.
         Shape::Irregular
     } else {
-        Shape::Varying { floor_share: values.share_within(values.min(), floor + range / 8) }
+        Shape::Varying { floor_share: values.share_within(values.min(), floor + range / 8), range }
     }
 }
 
 fn of_intervals(course: &Course) -> Shape {
     let (middle, reach) = (course.sorted.median(), course.sorted.spread(0.0) / 32);
     // Two delays make one interval, so the share of undisturbed intervals is the square of that of frames.
-    Shape::Varying { floor_share: (course.sorted.share_within(middle - reach, middle + reach) - 0.08).max(0.0).sqrt() }
+    let undisturbed = course.sorted.share_within(middle - reach, middle + reach);
+    Shape::Varying { floor_share: (undisturbed - 0.08).max(0.0).sqrt(), range: course.sorted.spread(0.0) / 2 }
 }
 
 /// The index of the first point in trouble, if the calm before it is too long to be chance; else 0.

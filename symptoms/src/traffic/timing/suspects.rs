@@ -122,15 +122,14 @@ impl<'a> Trouble<'a> {
             // A frame that is a whole period late can pass for a quick one.
             Shape::MissedWindow { cycle, .. } => {
                 let unmistakable = course.period > cycle || course.floor() >= course.passage.brisk - course.tolerance;
-                course.is_absolute()
-                    && unmistakable
-                    && course.standing != Standing::Tolerable
-                    && (hits >= EXPECTED_HITS || probe.id == self.probe.id)
+                course.is_absolute() && unmistakable && (hits >= EXPECTED_HITS || probe.id == self.probe.id)
             }
         };
         let measured_from_behind =
             matches!(course.basis, Basis::Latency(from) if self.scene.probes[from].hop_at(port).is_some());
-        let usable = course.standing != Standing::Alarming && !measured_from_behind && probe.hop_at(port).is_some();
+        let usable = !matches!(course.standing, Standing::Alarming | Standing::Tolerable)
+            && !measured_from_behind
+            && probe.hop_at(port).is_some();
         (usable && shows_nothing && self.was_watching(probe)).then_some((probe, course))
     }
 
