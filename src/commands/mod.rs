@@ -8,6 +8,8 @@ mod explain;
 mod kb;
 mod query;
 mod demo;
+mod plan;
+mod plan_import;
 mod schema;
 mod shell;
 mod simulate;
@@ -48,6 +50,7 @@ enum Command {
     Explain(explain::Args),
     Query(query::Args),
     Kb(kb::Args),
+    Plan(plan::Args),
     Completions(shell::CompletionsArgs),
     Man(shell::ManArgs),
 }
@@ -63,6 +66,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
         Command::Explain(args) => explain::run(args),
         Command::Query(args) => query::run(args),
         Command::Kb(args) => kb::run(args),
+        Command::Plan(args) => plan::run(args),
         Command::Completions(args) => shell::completions(args),
         Command::Man(args) => shell::man(args),
     }

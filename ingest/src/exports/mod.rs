@@ -20,6 +20,7 @@ mod yang;
 pub use frames::FrameTable;
 pub use queuing::*;
 pub use reading::*;
+pub(crate) use tree::Node;
 pub use table::field_names as column_fields;
 
 use crate::{linuxptp, text};
@@ -149,6 +150,13 @@ pub fn read(file: &str, bytes: &[u8], options: &Options) -> Result<Export, Skipp
 /// The readings in tc output or YANG data, also where they are part of a planner's file.
 pub fn readings(bytes: &[u8]) -> Result<Vec<Reading>, Skipped> {
     Ok(paste::read(&paste::lines(&clean(bytes)?))?.export.readings)
+}
+
+/// One JSON or XML document, for the plan importers.
+pub(crate) fn tree(text: &str) -> Result<Node, Skipped> {
+    let lines = paste::lines(text);
+    let blank = lines.iter().take_while(|row| row.text.trim().is_empty()).count();
+    tree::parse(&lines[blank..]).1
 }
 
 fn clean(bytes: &[u8]) -> Result<String, Skipped> {

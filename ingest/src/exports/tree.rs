@@ -11,7 +11,7 @@ const MAX_DOCUMENT: usize = 16 << 20;
 
 /// An element or a member. The items of a JSON array are siblings that bear its name, as they would in XML.
 #[derive(Debug, Default)]
-pub(super) struct Node {
+pub(crate) struct Node {
     pub name: String,
     pub text: String,
     pub line: usize,
