@@ -4,6 +4,7 @@
 mod support;
 
 mod no_plan;
+mod plan;
 mod shell;
 mod timesync;
 mod simulate;

@@ -1,12 +1,13 @@
 //! `tsndiag plan`: its subcommands, and the two small ones.
 
 use super::args::{KnowledgeArgs, ReportArgs};
+use crate::case::Case;
 use crate::error::Result;
-use crate::inputs::{File, GivenPlan, Request};
+use crate::inputs::{File, read_plan};
 use crate::output;
-use crate::progress::Bar;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use tsndiag_report::{Input, InputKind};
 use tsndiag_symptoms::{Measurements, plan_check};
 
 /// Check a plan, or write one from a planner's files or from a recording
@@ -62,9 +63,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 fn check(args: CheckArgs) -> Result<ExitCode> {
     let path = args.plan.unwrap_or(args.path);
     let file = File::at(if path.is_dir() { path.join("plan.toml") } else { path });
-    let checksums = args.report.shows_checksums();
-    let case =
-        Request { plan: Some(GivenPlan::File(file)), checksums, ..Request::default() }.load(&mut Bar::default())?;
+    let plan = read_plan(&file)?.into();
+    let sha256 = args.report.shows_checksums().then(|| file.checksum()).flatten();
+    let input = Input { path: file.name(), kind: Some(InputKind::Plan), sha256, ..Input::default() };
+    let case = Case { plan, inputs: vec![input], ..Case::default() };
     let measurements = Measurements { findings: plan_check::check_alone(&case.plan), ..Measurements::default() };
     args.report.write(case.reason(measurements, args.knowledge.load()?.base())?)
 }

@@ -4,8 +4,8 @@ use super::draft::{Draft, device_of, some_of};
 use super::{Imported, Read};
 use std::collections::{BTreeSet, HashMap};
 use tsndiag_model::format::Document;
-use tsndiag_model::format::document::{Match, Stream, device_name};
-use tsndiag_model::{DeviceKind, Mac};
+use tsndiag_model::format::document::{Match, Notes, Schedule, Stream, device_name};
+use tsndiag_model::{DeviceKind, Mac, Network};
 
 pub(super) fn complete(mut draft: Draft) -> Read<Imported> {
     draft.check_size()?;
@@ -106,12 +106,18 @@ fn give_up_routes(draft: &mut Draft) {
 
 fn list_gaps(draft: &mut Draft) {
     let document = &draft.document;
-    let is_placeholder = |notes: &tsndiag_model::format::document::Notes| notes.iter().any(|(key, _)| key == "name");
+    let is_placeholder = |notes: &Notes| notes.iter().any(|(key, _)| key == "name");
     let devices = || document.devices.iter().filter(|device| !is_placeholder(&device.notes));
     let guessed = document.links.iter().filter(|link| link.notes.iter().any(|(key, _)| key == "speed"));
     let untimed = devices().filter(|device| device.kind == DeviceKind::Bridge && device.forwarding_delay.is_none());
     let is_unbounded = |it: &&Stream| it.deadline.or(it.max_latency).or(it.jitter).is_none();
+    let management = document.network.management_priority.unwrap_or(Network::default().management_priority);
+    let shuts_out_ptp = |it: &&Schedule| it.entries.iter().all(|entry| !entry.open.contains(management));
     let lists = [
+        (
+            "the management_priority, which carries PTP: it never opens at",
+            some_of(draft.schedules.values().filter(shuts_out_ptp).flat_map(|schedule| &schedule.ports)),
+        ),
         ("the speed (1 Gbit/s is guessed) at", some_of(guessed.filter_map(|link| link.ends.first()))),
         ("the macs of", some_of(devices().filter(|device| device.macs.is_empty()).map(|device| &device.name))),
         ("the forwarding_delay of", some_of(untimed.map(|device| &device.name))),
