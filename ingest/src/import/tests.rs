@@ -101,6 +101,7 @@ fn tsnkit_tables_import_alone_and_from_a_spreadsheet() {
         "\u{feff}Tasks\r\n\r\nStream;src;dst;size;period;deadline;jitter\r\n0;1;[2];250,0;500000;20000;1000\r\n;;;\r\n";
     assert_eq!(plan_of(&saved), plan_of(&TSNKIT));
     assert!(refusal(&[&TSNKIT[0].replace("500000", "500.000")]).contains("line 2: period"));
+    assert!(refusal(&[&TSNKIT[0].replace(",jitter", "")]).contains("lacks the column jitter"));
     assert!(refusal(&[TSNKIT[0], TSNKIT[0]]).contains("one schedule at a time"));
 }
 

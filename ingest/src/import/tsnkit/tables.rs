@@ -65,6 +65,7 @@ struct Header {
     /// From 0.
     line: usize,
     delimiter: u8,
+    lacking: Option<&'static str>,
     names: Vec<String>,
 }
 
@@ -79,20 +80,25 @@ fn header(text: &str) -> Option<Header> {
         let name = |cell: &str| cell.trim().trim_matches('"').trim().to_lowercase();
         let names: Vec<String> = text.split(char::from(delimiter)).map(name).collect();
         let has = |column: &&str| names.iter().any(|name| name == column);
-        let &(kind, _) = COLUMNS.iter().find(|(_, columns)| columns.iter().all(has))?;
-        Some(Header { kind, line, delimiter, names })
+        let lacks_one = |columns: &[&str]| columns.len() > 3 && columns.iter().filter(|it| !has(it)).count() == 1;
+        let whole = COLUMNS.iter().find(|(_, columns)| columns.iter().all(has));
+        let &(kind, columns) = whole.or_else(|| COLUMNS.iter().find(|(_, columns)| lacks_one(columns)))?;
+        Some(Header { kind, line, delimiter, lacking: columns.iter().find(|it| !has(it)).copied(), names })
     })
 }
 
 impl Tables {
     pub(in crate::import) fn add(&mut self, file: &str, text: &str) -> Read {
         let header = header(text).ok_or("not a TSNKit table")?;
+        if let Some(column) = header.lacking {
+            return Err(format!("line {}: this TSNKit table lacks the column {column}", header.line + 1));
+        }
         if let Some(other) = self.files.insert(header.kind, file.to_owned()) {
             return Err(format!("{other} is a TSNKit table of the same kind; import one schedule at a time"));
         }
         let mut format = csv::ReaderBuilder::new();
         format.delimiter(header.delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
-        for (number, line) in (1..).zip(text.lines()).skip(header.line + 1) {
+        for (number, line) in (1..).zip(text.lines()).skip(header.line + 1).filter(|(_, line)| *line != "```") {
             // Line by line, so that a stray quote cannot swallow the rows behind it.
             let cells =
                 format.buffer_capacity(256).from_reader(line.trim_start_matches(' ').as_bytes()).into_records().next();
