@@ -3,8 +3,8 @@
 use super::draft::{Draft, device_of, some_of};
 use super::{Imported, Read};
 use std::collections::{BTreeSet, HashMap};
-use tsndiag_model::format::Document;
 use tsndiag_model::format::document::{Match, Notes, Schedule, Stream, device_name};
+use tsndiag_model::format::{Document, Problem};
 use tsndiag_model::{DeviceKind, Mac, Network};
 
 pub(super) fn complete(mut draft: Draft) -> Read<Imported> {
@@ -20,7 +20,7 @@ pub(super) fn complete(mut draft: Draft) -> Read<Imported> {
     document.schedules = schedules.into_values().collect();
     document.shapers = shapers.into_values().collect();
     document.group_ports();
-    document.resolve().map_err(|problem| problem.to_string())?;
+    document.resolve().map_err(|problem| in_words(&document, &problem))?;
     if !skipped.is_empty() {
         notes.push(format!("nothing to import in {}", some_of(skipped)));
     }
@@ -29,6 +29,20 @@ pub(super) fn complete(mut draft: Draft) -> Read<Imported> {
         lines.iter().for_each(|line| document.notes.add("", format!("- {line}")));
     }
     Ok(Imported { document, notes, missing })
+}
+
+/// The merged plan has no lines, so the table is named instead.
+fn in_words(document: &Document, problem: &Problem) -> String {
+    let mut steps = problem.path.split('.');
+    let (table, index) = (steps.next().unwrap_or_default(), steps.next().and_then(|it| it.parse::<usize>().ok()));
+    let name = index.and_then(|index| match table {
+        "stream" => Some(&document.streams.get(index)?.name),
+        "device" => Some(&document.devices.get(index)?.name),
+        "link" => document.links.get(index)?.ends.first(),
+        "schedule" => document.schedules.get(index)?.ports.first(),
+        _ => None,
+    });
+    name.map_or_else(|| problem.to_string(), |name| format!("{table} {name:?}: {problem}"))
 }
 
 /// A port exists only as the end of a link.

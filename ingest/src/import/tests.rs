@@ -102,6 +102,7 @@ fn tsnkit_tables_import_alone_and_from_a_spreadsheet() {
     assert_eq!(plan_of(&saved), plan_of(&TSNKIT));
     assert!(refusal(&[&TSNKIT[0].replace("500000", "500.000")]).contains("line 2: period"));
     assert!(refusal(&[&TSNKIT[0].replace(",jitter", "")]).contains("lacks the column jitter"));
+    assert!(refusal(&[&TSNKIT[0].replace("500000", "0")]).contains("stream \"s0\": period must be above zero"));
     assert!(refusal(&[TSNKIT[0], TSNKIT[0]]).contains("one schedule at a time"));
 }
 
