@@ -8,6 +8,7 @@ mod explain;
 mod kb;
 mod query;
 mod demo;
+mod learn;
 mod plan;
 mod plan_import;
 mod schema;

@@ -26,6 +26,7 @@ pub(super) struct Args {
 enum Command {
     Check(CheckArgs),
     Import(super::plan_import::Args),
+    Learn(super::learn::Args),
     /// Print the JSON Schema of the plan file, for editors
     #[command(after_help = "Examples:\n  tsndiag plan schema > plan.schema.json")]
     Schema,
@@ -56,6 +57,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     match args.command {
         Command::Check(args) => check(args),
         Command::Import(args) => super::plan_import::run(args),
+        Command::Learn(args) => super::learn::run(args),
         Command::Schema => output::print(tsndiag_model::format::schema()).map(|()| ExitCode::SUCCESS),
     }
 }
