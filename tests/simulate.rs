@@ -2,6 +2,9 @@
 
 use crate::support::{Folder, tsndiag};
 use serde_json::{Value, json};
+use tsndiag_model::Nanos;
+use tsndiag_sim::networks::{Mechanism, test_bed};
+use tsndiag_sim::{Container, TapSetup};
 
 #[test]
 fn a_simulated_case_is_read_whole_and_states_its_truth() {
@@ -59,4 +62,30 @@ fn the_demo_reports_on_both_taps_and_exits_with_zero_despite_the_fault() {
     assert!(run.stderr.contains("preemption-off,at=sw2:p2"), "{run:?}");
     let inputs = run.json()["inputs"].to_string();
     assert!(inputs.contains("mp1.pcapng") && inputs.contains("mp2.pcapng"), "{inputs}");
+}
+
+#[test]
+fn every_way_of_recording_holds_the_same_frames() {
+    let mut scenario = test_bed(Mechanism::Preemption, 1);
+    scenario.duration = Nanos::millis(60);
+    let streams_seen = |change: fn(&mut TapSetup)| {
+        let (mut scenario, folder) = (scenario.clone(), Folder::new());
+        scenario.taps.iter_mut().for_each(|tap| (tap.span, tap.mpackets) = ((0.0, 1.0), false));
+        scenario.taps.iter_mut().for_each(change);
+        scenario.write_case(folder.path()).unwrap();
+        let report = folder.analyze(&["."]);
+        assert_eq!(report["verdict"], "healthy");
+        let rows = report["streams"].as_array().unwrap().iter();
+        rows.map(|row| row["frames"].as_u64().unwrap()).collect::<Vec<_>>()
+    };
+    let changes: [fn(&mut TapSetup); 5] = [
+        |tap| tap.mpackets = true,
+        |tap| tap.fcs = true,
+        |tap| (tap.container, tap.fcs, tap.gzip) = (Container::Pcap, true, false),
+        |tap| (tap.container, tap.mpackets) = (Container::Pcap, true),
+        |tap| tap.snap_length = Some(64),
+    ];
+    for change in changes {
+        assert_eq!(streams_seen(change), [60; 5], "three streams at mp1 and two at mp2");
+    }
 }

@@ -58,7 +58,7 @@ pub struct TapSetup {
     pub drift_ppm: f64,
     /// The largest error of a timestamp.
     pub noise: Nanos,
-    /// Share of frames that it misses.
+    /// Share of frames that it misses. Only a pcapng file says how many they were.
     pub drops: f64,
     /// A mirror port that hands over every frame twice.
     pub doubles: bool,
@@ -107,32 +107,36 @@ impl Scenario {
         for ((tap, setup), writer) in self.plan.taps.iter().zip(&self.taps).zip(writers) {
             files.push(CaptureFile::create(writer, setup.container, [(tap.name.as_str(), setup)])?);
         }
-        let survey =
+        let engine =
             self.run(goes_on, |tap, record| files.get_mut(tap).map_or(Ok(()), |file| file.write(0, record)))?;
-        files.into_iter().try_for_each(CaptureFile::finish)?;
-        Ok(survey)
+        for (mut file, (time, drops)) in files.into_iter().zip(engine.drops()) {
+            file.report_drops(0, time, drops)?;
+            file.finish()?;
+        }
+        Ok(engine.into_survey())
     }
 
     /// Runs and streams one pcapng file with an interface for each tap.
     pub fn record_merged(&self, writer: impl Write) -> io::Result<Survey> {
         let interfaces = self.plan.taps.iter().map(|tap| tap.name.as_str()).zip(&self.taps);
         let mut file = CaptureFile::create(writer, Container::Pcapng, interfaces)?;
-        let survey = self.run(|_| true, |tap, record| file.write(tap as u32, record))?;
+        let engine = self.run(|_| true, |tap, record| file.write(tap as u32, record))?;
+        (0..).zip(engine.drops()).try_for_each(|(tap, (time, drops))| file.report_drops(tap, time, drops))?;
         file.finish()?;
-        Ok(survey)
+        Ok(engine.into_survey())
     }
 
     fn run(
         &self,
         mut goes_on: impl FnMut(f64) -> bool,
         mut write: impl FnMut(usize, Record<'_>) -> io::Result<()>,
-    ) -> io::Result<Survey> {
+    ) -> io::Result<Engine<'_>> {
         let mut engine = Engine::new(self, true);
         loop {
             let running = engine.advance();
             engine.drain_taps(!running, &mut write)?;
             if !running {
-                return Ok(engine.into_survey());
+                return Ok(engine);
             }
             if !goes_on(engine.progress()) {
                 return Err(io::Error::other("stopped before the end"));

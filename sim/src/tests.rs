@@ -105,6 +105,7 @@ fn a_dead_redundant_path_loses_nothing_and_elimination_leaves_one_copy() {
     assert_eq!(delivered(&scenario), 8 * 400);
     scenario.inject(&FaultKind::DeadRedundantPath.into()).unwrap();
     assert_eq!(delivered(&scenario), 8 * 400);
+    assert_eq!(scenario.survey().breaches(&scenario.plan), [""; 0], "the limits cover the longer path");
 }
 
 #[test]

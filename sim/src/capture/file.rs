@@ -98,6 +98,28 @@ impl<W: Write> CaptureFile<W> {
         self.words([32 + padded])
     }
 
+    /// Writes an interface statistics block. A pcap file has no place for it.
+    pub fn report_drops(&mut self, interface: u32, time: Instant, drops: u64) -> io::Result<()> {
+        const INTERFACE_DROPS: u32 = 5;
+        if self.container == Container::Pcap || drops == 0 {
+            return Ok(());
+        }
+        let time = time.0.max(0) as u64;
+        let option = INTERFACE_DROPS | 8 << 16;
+        self.words([
+            5,
+            40,
+            interface,
+            (time >> 32) as u32,
+            time as u32,
+            option,
+            drops as u32,
+            (drops >> 32) as u32,
+            0,
+            40,
+        ])
+    }
+
     pub fn finish(mut self) -> io::Result<()> {
         self.out.flush()
     }

@@ -23,6 +23,7 @@ pub(crate) struct Recorder<'a> {
     /// By true time. A preemptable frame is known only at its end, so later ones can come first.
     pending: VecDeque<(Instant, Piece)>,
     latest_stamp: Instant,
+    dropped: u64,
     frame: Vec<u8>,
     mpacket: Vec<u8>,
 }
@@ -37,6 +38,7 @@ impl<'a> Recorder<'a> {
             dice: Dice::new(scenario.seed, "tap", tap),
             pending: VecDeque::new(),
             latest_stamp: Instant(0),
+            dropped: 0,
             frame: Vec::new(),
             mpacket: Vec::new(),
         }
@@ -47,12 +49,22 @@ impl<'a> Recorder<'a> {
         let time = if self.setup.mpackets { piece.start } else { piece.frame_start } + lag;
         let is_ptp = matches!(piece.packet.content, Content::Sync { .. } | Content::FollowUp { .. });
         let visible = (self.setup.mpackets || piece.is_last()) && !(is_ptp && self.setup.hides_sync);
-        if visible && self.span.contains(&time) && !self.dice.chance(self.setup.drops) {
-            self.insert(time, piece);
-            if self.setup.doubles {
-                self.insert(time + (piece.end - piece.start), piece);
-            }
+        if !visible || !self.span.contains(&time) {
+            return;
         }
+        if self.dice.chance(self.setup.drops) {
+            self.dropped += 1;
+            return;
+        }
+        self.insert(time, piece);
+        if self.setup.doubles {
+            self.insert(time + (piece.end - piece.start), piece);
+        }
+    }
+
+    /// The frames that it has missed, as of its latest timestamp.
+    pub fn drops(&self) -> (Instant, u64) {
+        (self.latest_stamp, self.dropped)
     }
 
     fn insert(&mut self, time: Instant, piece: &Piece) {

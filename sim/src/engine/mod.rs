@@ -142,6 +142,10 @@ impl<'a> Engine<'a> {
         (self.now - self.scenario.start).as_f64() / self.scenario.duration.as_f64()
     }
 
+    pub fn drops(&self) -> impl Iterator<Item = (Instant, u64)> {
+        self.recorders.iter().map(Recorder::drops)
+    }
+
     pub fn into_survey(self) -> Survey {
         self.survey
     }

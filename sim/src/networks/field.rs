@@ -7,8 +7,8 @@ use super::plant::{Plant, loads, scenario};
 use super::timetable::{Mechanism, SECOND, Timetable};
 use crate::random::Dice;
 use crate::routing::route;
-use crate::{Load, Scenario, Survey, TapSetup};
-use tsndiag_model::{Direction, Nanos, PortId, Redundancy, Segment, Speed, TapClock};
+use crate::{Container, Load, Scenario, Survey, TapSetup};
+use tsndiag_model::{Direction, Nanos, PortId, Redundancy, Segment, Speed, TapClock, TapId};
 
 const FAST_ETHERNET: Speed = Speed::mbit(100);
 
@@ -57,6 +57,12 @@ pub(super) fn draw(needs: Needs, dice: &mut Dice) -> (Scenario, Survey) {
             .extend(plant.pcs.first().and_then(|&pc| Load::scaled(&scenario.plan, plant.hmi, pc, room * 0.15)));
     }
     scenario.taps.iter_mut().for_each(|tap| impair(tap, dice));
+    for tap in (0..scenario.taps.len()).map(TapId) {
+        // Drops that neither the file nor a later tap reveals would be the same as loss in the network.
+        if scenario.taps[tap.0].drops > 0.0 && !is_vouched_for(&scenario, tap) {
+            scenario.taps[tap.0].container = Container::Pcapng;
+        }
+    }
     let survey = set_limits(&mut scenario, dice.time(Nanos(1000), Nanos(4000)));
     (scenario, survey)
 }
@@ -159,4 +165,16 @@ fn impair(tap: &mut TapSetup, dice: &mut Dice) {
         tap.drops = if dice.chance(0.1) { dice.real(0.002..0.02) } else { 0.0 };
         tap.snap_length = if dice.chance(0.25) { Some(96) } else { tap.snap_length };
     }
+}
+
+/// Whether some frames that pass a tap pass a later one, which drops none.
+fn is_vouched_for(scenario: &Scenario, tap: TapId) -> bool {
+    let plan = &scenario.plan;
+    let sound = (0..plan.taps.len()).filter(|&other| scenario.taps[other].drops == 0.0);
+    let later: Vec<PortId> = sound.flat_map(|other| plan.ports_seen_by(TapId(other))).collect();
+    let own = plan.ports_seen_by(tap);
+    plan.streams.iter().filter(|stream| stream.redundancy.is_none()).any(|stream| {
+        let mut ends = (0..stream.hops.len()).filter(|&hop| later.contains(&stream.hops[hop].port));
+        ends.any(|end| stream.hops_to(end).into_iter().any(|hop| own.contains(&stream.hops[hop].port)))
+    })
 }

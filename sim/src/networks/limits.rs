@@ -1,6 +1,6 @@
 //! Sets deadlines and jitter limits that the healthy network truly meets.
 
-use super::timetable::round_up;
+use super::timetable::{on_every_path, round_up};
 use crate::engine::gates::Gates;
 use crate::engine::packet::ByteTime;
 use crate::{Forwarding, Scenario, Survey};
@@ -22,8 +22,9 @@ pub(super) fn set_limits(scenario: &mut Scenario, margin: Nanos) -> Survey {
         ..scenario.clone()
     };
     let plan = &slowest.plan;
-    let arrivals = survey.arrivals(plan).into_iter().zip(slowest.survey().arrivals(plan));
-    for (stream, (real, slow)) in scenario.plan.streams.iter_mut().zip(arrivals) {
+    let slow_runs: Vec<_> = on_every_path(&slowest).iter().map(|survey| survey.arrivals(plan)).collect();
+    for (index, (stream, real)) in scenario.plan.streams.iter_mut().zip(survey.arrivals(plan)).enumerate() {
+        let slow = slow_runs.iter().filter_map(|arrivals| arrivals[index]).max();
         let [(latest, spread), (slow_latest, slow_spread)] = [real, slow].map(Option::unwrap_or_default);
         let along =
             |hop| stream.hops_to(hop).into_iter().map(|hop| blocking(plan, stream, stream.hops[hop].port)).sum();

@@ -2,7 +2,7 @@
 
 use super::builder::{Builder, CRITICAL};
 use crate::engine::packet::{ByteTime, PREAMBLE};
-use crate::{Forwarding, Scenario};
+use crate::{Forwarding, Scenario, Survey};
 use tsndiag_model::{GateEntry, Instant, Nanos, Plan, PortId, Priorities, Schedule};
 
 /// The priority of a second scheduled class, whose window follows the critical one.
@@ -92,7 +92,7 @@ impl Timetable {
         plan.streams.iter_mut().for_each(|stream| stream.period = AMPLE);
         let empty = Scenario { forwarding: Forwarding::DATA_SHEET, loads: Vec::new(), ..Scenario::new(plan, 0, AMPLE) };
         let mut ends = vec![None; empty.plan.ports.len()];
-        for passage in empty.survey().passages {
+        for passage in on_every_path(&empty).into_iter().flat_map(|survey| survey.passages) {
             let length =
                 ByteTime::at(empty.plan.link_of(passage.port).speed.0).of(PREAMBLE + empty.plan[passage.stream].size);
             let end = round_up(passage.start.latest + length + self.margin, Nanos::micros(10));
@@ -114,4 +114,26 @@ fn schedule(cycle: Nanos, ends: &[(u8, Nanos)]) -> Schedule {
 
 pub(super) fn round_up(time: Nanos, step: Nanos) -> Nanos {
     time + (-time).modulo(step)
+}
+
+/// Surveys of the run, and of runs in which each redundant path in turn is the one that gets through, so that times cover the
+/// slower path too. Both still carry their frames up to where they meet.
+pub(super) fn on_every_path(scenario: &Scenario) -> Vec<Survey> {
+    let mut surveys = vec![scenario.survey()];
+    for path in (0..2).filter(|_| scenario.plan.streams.iter().any(|stream| stream.redundancy.is_some())) {
+        let mut variant = scenario.clone();
+        for stream in &mut variant.plan.streams {
+            let hops = &mut stream.hops;
+            let Some(last) = hops.iter().rposition(|hop| hop.path == path) else { continue };
+            if hops.iter().any(|hop| hop.path != path && hop.port == hops[last].port) {
+                hops.remove(last);
+                hops.iter_mut()
+                    .filter_map(|hop| hop.parent.as_mut())
+                    .filter(|parent| **parent > last)
+                    .for_each(|parent| *parent -= 1);
+            }
+        }
+        surveys.push(variant.survey());
+    }
+    surveys
 }
