@@ -120,7 +120,7 @@ impl<'a> Clock<'a> {
         let logged =
             || self.ports.iter().filter_map(|port| port.took_time.zip(port.neighbour)).max().map(|(_, parent)| parent);
         let announced = || {
-            self.heard.iter().filter_map(|heard| heard.sender.announced.last()).find_map(|last| {
+            self.heard.iter().flat_map(|heard| heard.sender.announced.iter().rev()).find_map(|last| {
                 last.parent.or((last.announce.steps_removed == 1).then_some(last.announce.grandmaster.identity))
             })
         };

@@ -72,6 +72,10 @@ impl Reading {
     pub fn size(&self) -> Nanos {
         self.sample.offset.abs()
     }
+
+    fn is(&self, state: ServoState) -> bool {
+        self.sample.state == Some(state)
+    }
 }
 
 /// Second differences see noise, but neither a constant offset nor a drift.
@@ -90,32 +94,30 @@ impl<'a> Course<'a> {
                 _ => spans.push((index, index)),
             }
         }
-        let excursion = |(first, last): (usize, usize)| {
-            let (before, readings) = (&self.readings[first.saturating_sub(CALM)..first], &self.readings[first..=last]);
-            let open = self.readings.len() - last <= CALM;
-            let found = Excursion {
-                readings,
-                first: self.readings[first],
-                last: self.readings[last],
-                shape: Shape::Outlier,
-                open,
-            };
-            Excursion { shape: self.shape(&found, before), ..found }
-        };
-        spans.into_iter().map(excursion).collect()
+        spans.into_iter().map(|(first, last)| self.excursion(first, last)).collect()
     }
 
-    fn shape(&self, excursion: &Excursion<'_>, before: &[Reading]) -> Shape {
+    fn excursion(&self, mut first: usize, last: usize) -> Excursion<'a> {
+        let (before, start) = (&self.readings[first.saturating_sub(CALM)..first], self.readings[first]);
+        let since = before.last().map_or(start.time, |reading| reading.time) - Nanos::secs(10);
+        let next_master = self.new_masters.get(self.new_masters.partition_point(|&time| time < since));
+        let acquiring = next_master.is_some_and(|&time| time <= start.time)
+            || (before.len() < CALM && (self.from_start || start.is(ServoState::Unlocked)));
+        // What a servo measured before its first step says nothing about how it settles.
+        let step = self.readings[first..last].iter().position(|reading| !reading.is(ServoState::Unlocked));
+        if let Some(step) = step.filter(|step| acquiring && self.readings[first + step].is(ServoState::Stepped)) {
+            first += step + 1;
+        }
+        let (readings, open) = (&self.readings[first..=last], self.readings.len() - last <= CALM);
+        let (first, last) = (self.readings[first], self.readings[last]);
+        let found = Excursion { readings, first, last, shape: Shape::Outlier, open };
+        Excursion { shape: self.shape(&found, before, acquiring), ..found }
+    }
+
+    fn shape(&self, excursion: &Excursion<'_>, before: &[Reading], acquiring: bool) -> Shape {
         let Excursion { readings, first, last, open, .. } = *excursion;
-        let (count, lasted) = (readings.len(), last.time - first.time);
-        let since = before.last().map_or(first.time, |reading| reading.time) - Nanos::secs(10);
-        let new_master = self
-            .new_masters
-            .get(self.new_masters.partition_point(|&time| time < since))
-            .is_some_and(|&time| time <= first.time);
-        let unlocked = |reading: &Reading| reading.sample.state == Some(ServoState::Unlocked);
-        let is_first = before.len() < CALM;
-        let acquiring = new_master || (is_first && (self.from_start || unlocked(&first)));
+        let (count, lasted, is_first) = (readings.len(), last.time - first.time, before.len() < CALM);
+        let unlocked = |reading: &Reading| reading.is(ServoState::Unlocked);
 
         let limit = readings.iter().map(|reading| reading.sample.frequency.unsigned_abs()).max().unwrap_or(0);
         let at_limit =
@@ -146,7 +148,7 @@ impl<'a> Course<'a> {
             .iter()
             .rev()
             .nth(1)
-            .is_none_or(|reading| unlocked(reading) || reading.sample.state == Some(ServoState::Stepped));
+            .is_none_or(|reading| unlocked(reading) || reading.is(ServoState::Stepped));
         if acquiring && estimating && lasted < self.estimation {
             return Shape::LockingIn;
         }

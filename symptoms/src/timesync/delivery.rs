@@ -111,6 +111,17 @@ fn is_source(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> bool
         .map_or(heard.sender.syncs.corrected == 0 && !is_bridge, |last| last.announce.steps_removed == 0)
 }
 
+/// A gPTP port sends no Sync to a partner that is silent. That shows in one direction too: the port goes on asking, and
+/// has nothing to answer.
+fn silent_peer(network: &Network<'_>, tap: &Observation, port: PortId) -> Option<Place> {
+    let at_port = |(clock, heard): &(&Clock<'_>, Heard<'_>)| std::ptr::eq(heard.tap, tap) && network.port_of(clock, *heard) == Some(port);
+    let (_, Heard { sender, .. }) = network.senders().find(at_port)?;
+    let asks = &sender.peer_requests;
+    let quiet = asks.last.time - sender.last_peer_response.unwrap_or(sender.first).time;
+    let partner = network.plan[network.plan[port].peer].device;
+    (sender.is_gptp() && asks.count >= 2 && quiet > Nanos::millis(1500)).then_some(Place::Device(partner))
+}
+
 fn stop(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {
     let (sender, silence) = (heard.sender, silence(heard)?);
     let last = sender.syncs.last?;
@@ -136,6 +147,7 @@ fn stop(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Fi
     )
     .during(last.time, heard.end())
     .with("lastFollowUpMissing", sender.syncs.unfinished > 0 && sender.syncs.complete > 0)
+        .placed("silentPeer", port.and_then(|port| silent_peer(network, heard.tap, port)))
     .shown_by(heard.evidence([last.number]))
     .through(network.way_to_tap(clock, heard))
     .affecting(network.served_by(port.filter(|_| silence > HOLDOVER)));
@@ -273,7 +285,7 @@ fn absence(network: &Network<'_>, tap: &Observation, port: PortId) -> Option<Fin
     .during(start, end)
     .shown_by(tap.evidence(tap.timesync.senders.iter().map(|sender| sender.first.number), "ptp"))
     .through(network.way_through(port).into_iter().chain([Place::Device(receiver)]))
-    .placed("waitingClock", [Place::Device(receiver)])
+    .placed("silentPeer", silent_peer(network, tap, port))
     .affecting(network.served_by(Some(port)));
     Some(network.blame_silence(finding, &place, false))
 }

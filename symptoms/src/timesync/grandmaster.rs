@@ -150,10 +150,7 @@ fn against_the_past(network: &Network<'_>, out: &mut Vec<Finding>) {
             let summary = format!("The grandmaster changed from {former} to {leader} long before the input ends.");
             out.push(shown(Finding::remark("EarlierTimeEvent", summary), followers));
         } else {
-            // Clocks further down learn of a loss later, so only those that are not behind a follower count.
-            let is_behind =
-                |place: &Place| network.upstream(place).iter().any(|up| followers.iter().any(|f| f.clock.place == *up));
-            let loyal = steady.get(former).into_iter().flatten().filter(|&place| place != former && !is_behind(place));
+            let loyal = steady.get(former).into_iter().flatten().filter(|&place| place != former);
             out.push(deviation(network, former, leader, followers, &loyal.cloned().collect()));
         }
     }
@@ -220,6 +217,9 @@ fn deviation(
 ) -> Finding {
     let (expected_name, rival_name) = (expected.name(network.plan), rival.name(network.plan));
     let places: BTreeSet<&Place> = followers.iter().map(|follower| &follower.clock.place).collect();
+    // Clocks further down learn of a change later, so those behind a follower prove nothing.
+    let is_ahead = |place: &&Place| network.upstream(place).iter().all(|up| !places.contains(up) && up != rival);
+    let loyal = &loyal.iter().filter(is_ahead).cloned().collect::<BTreeSet<_>>();
     let rank = network.rank_of(rival);
     let priority =
         |rank: Option<Grandmaster>| rank.map(|rank| format!(" (priority1 {})", rank.priority1)).unwrap_or_default();

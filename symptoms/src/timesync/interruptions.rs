@@ -13,7 +13,10 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
 }
 
 fn interruptions(network: &Network<'_>, clock: &Clock<'_>) -> Option<Finding> {
-    let found = clock.histories.iter().filter(|history| history.witness != Witness::Pmc).filter_map(|history| {
+    // A clock that never got a sample had no time to lose.
+    let sampled = clock.ptp4l_runs().any(|run| run.log.entries.iter().any(|entry| entry.sample().is_some()));
+    let tells = |witness| witness == Witness::Wire || (witness == Witness::Log && sampled);
+    let found = clock.histories.iter().filter(|history| tells(history.witness)).filter_map(|history| {
         let kept = history.terms.iter().rfind(|term| term.source != Source::Own)?;
         let is_kept = |source| source == kept.source || source == Source::Unnamed;
         let breaks = history.terms.windows(2).filter(|pair| is_kept(pair[0].source) && !is_kept(pair[1].source));

@@ -36,10 +36,12 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
             out.extend(delay_on_the_wire(network, clock, heard));
         }
     }
+    // With no plan, clocks that hear nobody may well be each other's neighbours.
+    let alone: BTreeSet<Place> = silences.iter().filter(|silence| silence.partner.is_none()).map(|silence| silence.clock.place.clone()).collect();
     let mut by_link = BTreeMap::<BTreeSet<Place>, Vec<Silence<'_>>>::new();
     for silence in silences {
-        let ends = [Some(silence.clock.place.clone()), silence.partner.clone()];
-        by_link.entry(ends.into_iter().flatten().collect()).or_default().push(silence);
+        let ends = silence.partner.clone().map_or_else(|| alone.clone(), |partner| [silence.clock.place.clone(), partner].into());
+        by_link.entry(ends).or_default().push(silence);
     }
     out.extend(by_link.iter().filter_map(|(ends, silences)| unanswered(network, ends, silences)));
 }
@@ -223,7 +225,8 @@ fn unanswered(network: &Network<'_>, ends: &BTreeSet<Place>, silences: &[Silence
             format!("{} and {partner} both run PTP, but delay requests between them get no answer.", first.name),
         ),
         (true, _) => {
-            ("PeersIgnoreEachOther", format!("{} gets no answer to its delay requests on any port.", first.clock.name))
+            let names: Vec<String> = ends.iter().map(|end| end.name(network.plan)).collect();
+            ("PeersIgnoreEachOther", format!("No port of {} gets an answer to its delay requests.", names.join(" or ")))
         }
         (_, true) => {
             ("PeerSilent", format!("{} no longer gets answers to its delay requests from {partner}.", first.name))

@@ -110,7 +110,7 @@ fn is_cut_off(clock: &Clock<'_>) -> bool {
         let asked = heard.sender.peer_requests.count + heard.sender.delay_requests.count;
         asked >= 2 && (heard.tap.tap.is_some() || heard.others().next().is_some())
     });
-    !clock.converses() && (clock.heard.is_empty() || asks_in_vain)
+    !clock.converses() && (clock.heard.is_empty() || !clock.ports.is_empty() || asks_in_vain)
 }
 
 fn difference(
