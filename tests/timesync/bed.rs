@@ -83,14 +83,17 @@ impl Fault {
         }
         let (own, (grandmaster, _, slave)) = (name(device as u8 + 1), self.election()[device]);
         let mut respond = |port, set: &str, fields: String| {
-            writeln!(out, "\t{own}-{port} seq 0 RESPONSE MANAGEMENT {set}\n\t\t{}", fields.replace(", ", "\n\t\t")).unwrap();
+            writeln!(out, "\t{own}-{port} seq 0 RESPONSE MANAGEMENT {set}\n\t\t{}", fields.replace(", ", "\n\t\t"))
+                .unwrap();
         };
         respond(0, "TIME_STATUS_NP", format!("master_offset 0, gmIdentity {}", name(grandmaster as u8 + 1)));
         for (link, port) in Self::ends_of(device) {
             let role = if slave == Some(link) { "SLAVE" } else { "MASTER" };
             let state = if self == Self::LinkDown(link) { "FAULTY" } else { role };
-            let (delay, interval) = (if self.ever_answered(link) { 410 } else { 0 }, self.port((device, port)).log_sync);
-            let fields = format!("portState {state}, peerMeanPathDelay {delay}, logSyncInterval {interval}, delayMechanism 2");
+            let (delay, interval) =
+                (if self.ever_answered(link) { 410 } else { 0 }, self.port((device, port)).log_sync);
+            let fields =
+                format!("portState {state}, peerMeanPathDelay {delay}, logSyncInterval {interval}, delayMechanism 2");
             respond(port, "PORT_DATA_SET", fields);
             let threshold = if self == Self::Threshold(device) { 300 } else { 800 };
             let capable = u8::from(self.answered(link) && delay <= threshold);
@@ -147,7 +150,8 @@ impl Fault {
     fn capture(self, link: usize, both: bool) -> Vec<u8> {
         let mut capture = Capture::default();
         for second in 0..6 {
-            let fault = if second < 2 && matches!(self, Self::Stopped(_) | Self::LinkDown(_)) { Self::None } else { self };
+            let fault =
+                if second < 2 && matches!(self, Self::Stopped(_) | Self::LinkDown(_)) { Self::None } else { self };
             let start = second * SECOND;
             for (side, end) in LINKS[link].into_iter().enumerate().take(1 + usize::from(both)) {
                 let (port, partner) = (fault.port(end), fault.port(LINKS[link][1 - side]));
@@ -195,14 +199,16 @@ pub fn plan() -> String {
         .to_owned();
     for (index, name) in DEVICES.iter().enumerate() {
         let kind = if name.starts_with("sw") { "bridge" } else { "end-station" };
-        writeln!(out, "[[device]]\nname = '{name}'\nkind = '{kind}'\nmacs = ['02:00:00:00:0{}:01']", index + 1).unwrap();
+        writeln!(out, "[[device]]\nname = '{name}'\nkind = '{kind}'\nmacs = ['02:00:00:00:0{}:01']", index + 1)
+            .unwrap();
     }
     for [a, b] in LINKS {
         writeln!(out, "[[link]]\nends = ['{}', '{}']\nspeed = '1Gbit/s'", end_name(a), end_name(b)).unwrap();
     }
     for (index, (link, both)) in TAPS.into_iter().enumerate() {
         let (port, direction) = (end_name(LINKS[link][0]), if both { "both" } else { "egress" });
-        writeln!(out, "[[tap]]\nname = 'mp{index}'\nport = '{port}'\ndirection = '{direction}'\nprecision = '40us'").unwrap();
+        writeln!(out, "[[tap]]\nname = 'mp{index}'\nport = '{port}'\ndirection = '{direction}'\nprecision = '40us'")
+            .unwrap();
     }
     out
 }

@@ -50,7 +50,10 @@ fn lost_frames_are_not_taken_for_a_step() {
             capture.time(port, due, k, due, 0, 0);
         }
     })]);
-    assert_eq!((classes(&report, "symptoms"), classes(&report, "causes")), (vec!["SyncMessagesLost"], vec!["LossyLink"]));
+    assert_eq!(
+        (classes(&report, "symptoms"), classes(&report, "causes")),
+        (vec!["SyncMessagesLost"], vec!["LossyLink"])
+    );
 }
 
 #[test]
@@ -65,7 +68,8 @@ fn a_pause_after_a_sync_with_no_follow_up_is_a_timestamping_failure() {
 #[test]
 fn a_relay_must_correct_the_time_that_it_passes_on() {
     let source = || of(0, |capture, port, k, due| capture.time(port, due, k, due, 0, 0));
-    let relay = |correction, rate| of(1, move |capture, port, k, due| capture.time(port, due + MS, k, due, correction, rate));
+    let relay =
+        |correction, rate| of(1, move |capture, port, k, due| capture.time(port, due + MS, k, due, correction, rate));
     assert_healthy(&analyze([source(), relay(MS, 40)]));
     assert_cause(&analyze([source(), relay(0, 40)]), "PtpRelayFaulty", &name(2));
     let absurd = analyze([relay(MS, 900)]);
@@ -79,7 +83,9 @@ fn a_relay_must_correct_the_time_that_it_passes_on() {
 fn unanswered_requests_count_only_where_the_partner_is_heard() {
     let asking = |ports: &[Port]| {
         let mut capture = Capture::default();
-        ports.iter().for_each(|&port| (0..8).for_each(|k| capture.request(port, k * SECOND + i64::from(port.device), k)));
+        ports
+            .iter()
+            .for_each(|&port| (0..8).for_each(|k| capture.request(port, k * SECOND + i64::from(port.device), k)));
         analyze([capture])
     };
     assert!(classes(&asking(&[Port::of(1)]), "symptoms").is_empty());
@@ -101,7 +107,9 @@ fn a_long_link_that_carries_no_time_is_above_the_threshold() {
 fn a_change_of_grandmaster_is_judged_by_the_priorities_and_not_at_start_up() {
     let changing = |first_sequence, second: (u8, u8)| {
         let mut capture = Capture::default();
-        (0..8).for_each(|k| capture.announce(Port::of(5), k * SECOND, first_sequence + k, if k < 3 { (200, 1) } else { second }, 1));
+        (0..8).for_each(|k| {
+            capture.announce(Port::of(5), k * SECOND, first_sequence + k, if k < 3 { (200, 1) } else { second }, 1)
+        });
         analyze([capture])
     };
     assert_cause(&changing(50, (100, 2)), "WrongGrandmaster", &name(2));

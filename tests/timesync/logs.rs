@@ -58,7 +58,10 @@ impl Log {
     }
 
     fn link_back(self) -> Self {
-        self.wait(4).say("port 1 (eth0): link up").say("port 1 (eth0): FAULTY to LISTENING on INIT_COMPLETE").following(MASTER)
+        self.wait(4)
+            .say("port 1 (eth0): link up")
+            .say("port 1 (eth0): FAULTY to LISTENING on INIT_COMPLETE")
+            .following(MASTER)
     }
 
     fn timestamp_fault(self) -> Self {
@@ -108,7 +111,8 @@ fn a_servo_at_its_limit_has_a_competitor() {
     let log = Log::locked().samples(30, |k| (900_000_000 + k % 3 * 50_000_000, 2, 100_000_000));
     assert_cause(&log.report(), "CompetingTimeService", "io1");
     let never_locked = Log::started().following(MASTER).repeat(8, |log| {
-        log.say("clockcheck: clock jumped backward or running slower than expected!").samples(2, |_| (LEAP, 0, -100_000_000))
+        log.say("clockcheck: clock jumped backward or running slower than expected!")
+            .samples(2, |_| (LEAP, 0, -100_000_000))
     });
     assert_cause(&never_locked.report(), "CompetingTimeService", "io1");
     let named = analyze(&[("ptp4l.log", &log.0), ("ps.txt", "  431 ?  00:00:01 chronyd\n")]);
@@ -130,7 +134,8 @@ fn a_process_list_shows_two_daemons_for_one_clock() {
 
 #[test]
 fn slewing_37_seconds_after_a_link_loss_wants_a_step_threshold() {
-    let report = Log::locked().link_lost().link_back().samples(30, |k| (k * 62_499_999 - LEAP, 2, -62_499_999)).report();
+    let report =
+        Log::locked().link_lost().link_back().samples(30, |k| (k * 62_499_999 - LEAP, 2, -62_499_999)).report();
     assert_cause(&report, "ServoCannotStep", "io1");
     assert_says(&report, &["37 s", "step_threshold 1.0"]);
 }
@@ -158,14 +163,19 @@ fn an_offset_of_the_leap_seconds_is_a_timescale() {
 #[test]
 fn a_drifting_or_wild_offset_is_not_synchronised() {
     assert_cause(&Log::locked().samples(30, |k| (k * 25_000, 2, 0)).report(), "ClockNotSynchronized", "io1");
-    let wild = Log::started().following(MASTER).samples(60, |k| ((k * 37 % 11 - 5) * 3_000_000 + 1_500_000, 2, k * 999));
+    let wild =
+        Log::started().following(MASTER).samples(60, |k| ((k * 37 % 11 - 5) * 3_000_000 + 1_500_000, 2, k * 999));
     assert_cause(&wild.report(), "ClockNotSynchronized", "io1");
 }
 
 #[test]
 fn a_master_that_times_out_is_lost() {
     let log = Log::locked().wait(3).say("port 1 (eth0): SLAVE to LISTENING on ANNOUNCE_RECEIPT_TIMEOUT_EXPIRES");
-    assert_cause(&log.say("selected local clock 020000.fffe.000501 as best master").report(), "GrandmasterLost", MASTER);
+    assert_cause(
+        &log.say("selected local clock 020000.fffe.000501 as best master").report(),
+        "GrandmasterLost",
+        MASTER,
+    );
 }
 
 #[test]
@@ -183,7 +193,8 @@ fn requests_of_the_other_delay_mechanism_name_both() {
 
 #[test]
 fn a_debug_log_shows_the_peer_delay_above_its_threshold() {
-    let log = Log::locked().say("port 1 (eth0): peer_delay (2310) > neighborPropDelayThresh (800), resetting asCapable");
+    let log =
+        Log::locked().say("port 1 (eth0): peer_delay (2310) > neighborPropDelayThresh (800), resetting asCapable");
     let report = log.wait(1).say("port 1 (eth0): SLAVE to MASTER on ANNOUNCE_RECEIPT_TIMEOUT_EXPIRES").report();
     assert_cause(&report, "PeerDelayAboveThreshold", "io1");
     assert_says(&report, &["neighborPropDelayThresh 3500"]);
@@ -192,9 +203,32 @@ fn a_debug_log_shows_the_peer_delay_above_its_threshold() {
 #[test]
 fn announce_without_sync_is_a_faulty_relay() {
     let log = Log::started().repeat(4, |log| {
-        log.following(MASTER).wait(1).say("port 1 (eth0): UNCALIBRATED to LISTENING on ANNOUNCE_RECEIPT_TIMEOUT_EXPIRES")
+        log.following(MASTER)
+            .wait(1)
+            .say("port 1 (eth0): UNCALIBRATED to LISTENING on ANNOUNCE_RECEIPT_TIMEOUT_EXPIRES")
     });
     assert_cause(&log.report(), "PtpRelayFaulty", MASTER);
+}
+
+#[test]
+fn phc2sys_that_waits_for_ever_is_not_heard() {
+    let log = |seconds| (0..seconds).map(|k| format!("phc2sys[{k}.000]: Waiting for ptp4l...\n")).collect::<String>();
+    assert_cause(&analyze(&[("phc2sys.log", &log(60))]), "PtpProfileMismatch", "io1");
+    assert!(classes(&analyze(&[("phc2sys.log", &log(8))]), "symptoms").is_empty());
+}
+
+#[test]
+fn pmc_shows_a_wrong_utc_offset_and_an_absurd_rate() {
+    let pmc = |set: &str, fields: &str| {
+        analyze(&[("pmc.txt", &format!("020000.fffe.000501-0 seq 0 RESPONSE MANAGEMENT {set}\n{fields}"))])
+    };
+    let settings = pmc("GRANDMASTER_SETTINGS_NP", "currentUtcOffset 0\ncurrentUtcOffsetValid 1\nptpTimescale 1\n");
+    assert_cause(&settings, "TimescaleMismatch", "io1");
+    assert_cause(
+        &pmc("TIME_STATUS_NP", "cumulativeScaledRateOffset +0.000870000\n"),
+        "PtpRelayFaulty",
+        "the master of io1",
+    );
 }
 
 #[test]

@@ -92,7 +92,9 @@ impl Capture {
         for (time, mut frame) in self.0 {
             frame.resize(frame.len().max(60), 0);
             let (time, length) = (EPOCH + time, frame.len() as u32);
-            bytes.extend([(time / SECOND) as u32, (time % SECOND) as u32, length, length].map(u32::to_le_bytes).concat());
+            bytes.extend(
+                [(time / SECOND) as u32, (time % SECOND) as u32, length, length].map(u32::to_le_bytes).concat(),
+            );
             bytes.extend(frame);
         }
         bytes

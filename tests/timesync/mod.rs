@@ -21,7 +21,12 @@ fn assert_cause(report: &Value, class: &str, place: &str) {
 
 #[track_caller]
 fn assert_healthy(report: &Value) {
-    assert_eq!((report["verdict"].as_str(), classes(report, "symptoms")), (Some("healthy"), vec![]), "{}", outline(report));
+    assert_eq!(
+        (report["verdict"].as_str(), classes(report, "symptoms")),
+        (Some("healthy"), vec![]),
+        "{}",
+        outline(report)
+    );
 }
 
 /// The first cause, with its setting, actions and commands, must hold each of these texts.
@@ -35,6 +40,7 @@ fn assert_says(report: &Value, texts: &[&str]) {
 
 fn outline(report: &Value) -> String {
     let list = |key: &str| report[key].as_array().unwrap().iter();
-    let causes = list("causes").map(|cause| format!("{} {} {}\n", cause["class"], cause["probability"], cause["location"]));
+    let causes =
+        list("causes").map(|cause| format!("{} {} {}\n", cause["class"], cause["probability"], cause["location"]));
     causes.chain(list("symptoms").map(|symptom| format!("{} {}\n", symptom["class"], symptom["summary"]))).collect()
 }

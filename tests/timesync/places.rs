@@ -86,7 +86,7 @@ fn without_a_plan_the_devices_are_compared_with_each_other() {
         (Fault::TransportSpecific(1), "PtpProfileMismatch", "sw2"),
         (Fault::Threshold(1), "PeerDelayAboveThreshold", "sw2"),
         (Fault::Stopped(3), "GrandmasterLost", "plc"),
-        (Fault::LinkDown(3), "LinkDown", "sw2"),
+        (Fault::LinkDown(3), "LinkDown", "io1"),
     ] {
         println!("{fault:?}");
         assert_cause(&fault.case(false, true, true).analyze(&["."]), class, place);

@@ -98,15 +98,12 @@ pub enum Event {
         delay: Nanos,
         threshold: Nanos,
     },
-    PeerResponsesMissed,
     SeveralPeers,
     /// A request of the other delay mechanism arrived.
     OtherMechanism {
         own_is_peer_delay: bool,
     },
-    SyncTimeout,
     ForwardingFailed,
-    ArbitraryTimescale,
     WaitingForPtp4l,
     /// Known, and of no weight for a diagnosis.
     Routine,
@@ -136,9 +133,9 @@ const FIXED: &[(&str, Event)] = &[
     ("multiple sequential peer delay resp, resetting asCapable", Event::SeveralPeers),
     ("pdelay_req on E2E port", Event::OtherMechanism { own_is_peer_delay: false }),
     ("delay request on P2P port", Event::OtherMechanism { own_is_peer_delay: true }),
-    ("rx sync timeout", Event::SyncTimeout),
+    ("rx sync timeout", Event::Routine),
     ("master state recommended in slave only mode", Event::NoBetterMaster),
-    ("foreign master not using PTP timescale", Event::ArbitraryTimescale),
+    ("foreign master not using PTP timescale", Event::Routine),
     ("Waiting for ptp4l...", Event::WaitingForPtp4l),
     ("assuming the grand master role", Event::Routine),
     ("running in a temporal vortex", Event::Routine),
@@ -212,7 +209,7 @@ fn with_values(words: &[&str]) -> Option<Event> {
         ["peer_delay", delay, ">", "neighborPropDelayThresh", threshold, "resetting", "asCapable"] => {
             Event::PeerDelayAbove { delay: bracketed(delay)?, threshold: bracketed(threshold)? }
         }
-        ["missed", _, "peer", "delay", "resp,", "resetting", "asCapable"] => Event::PeerResponsesMissed,
+        ["missed", _, "peer", "delay", "resp,", "resetting", "asCapable"] => Event::Routine,
         ["port", _, "changed", "state"] | [_, "SKIP", "extts", "index", ..] => Event::Routine,
         _ => return None,
     })

@@ -14,11 +14,13 @@ pub use pmc::Response;
 pub use process::{Process, Service};
 
 use crate::exports::Line;
+use crate::ptp::ClockId;
+use std::collections::BTreeSet;
 use tsndiag_model::Mac;
 
 /// Longer lines are not understood.
 pub const MAX_LINE: usize = 1024;
-/// The most logs, configurations, processes or services of one file; the lines of further ones are not understood.
+/// The most logs, configurations, processes or pmc responders of one file; the lines of further ones are not understood.
 pub const MAX_ITEMS: usize = 256;
 
 /// All that one file says about time synchronisation.
@@ -33,6 +35,7 @@ pub struct Readings {
     pub logs: Vec<Log>,
     pub configurations: Vec<Configuration>,
     pub responses: Vec<Response>,
+    pub responders: BTreeSet<ClockId>,
     /// The first pmc request.
     pub request: Option<Line>,
     pub processes: Vec<Process>,

@@ -1,6 +1,6 @@
 //! The output of pmc: a header for each response, then one `key value` line for each field.
 
-use super::{Lines, Readings, integer};
+use super::{Lines, MAX_ITEMS, Readings, integer};
 use crate::exports::Line;
 use crate::ptp::PortIdentity;
 use std::str::FromStr;
@@ -63,6 +63,11 @@ pub(super) fn take(lines: &Lines<'_>, out: &mut Readings) -> Option<usize> {
         }
         response.fields.push(Line::new(number, text));
         taken += 1;
+    }
+    out.responders.insert(response.source.clock);
+    if out.responders.len() > MAX_ITEMS {
+        out.responders.remove(&response.source.clock);
+        return None;
     }
     out.responses.push(response);
     Some(taken)

@@ -144,11 +144,8 @@ impl<'a> Course<'a> {
         if (acquiring || is_first) && !open {
             return Shape::LockingIn;
         }
-        let estimating = readings
-            .iter()
-            .rev()
-            .nth(1)
-            .is_none_or(|reading| unlocked(reading) || reading.is(ServoState::Stepped));
+        let estimating =
+            readings.iter().rev().nth(1).is_none_or(|reading| unlocked(reading) || reading.is(ServoState::Stepped));
         if acquiring && estimating && lasted < self.estimation {
             return Shape::LockingIn;
         }

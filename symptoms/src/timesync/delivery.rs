@@ -114,7 +114,9 @@ fn is_source(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> bool
 /// A gPTP port sends no Sync to a partner that is silent. That shows in one direction too: the port goes on asking, and
 /// has nothing to answer.
 fn silent_peer(network: &Network<'_>, tap: &Observation, port: PortId) -> Option<Place> {
-    let at_port = |(clock, heard): &(&Clock<'_>, Heard<'_>)| std::ptr::eq(heard.tap, tap) && network.port_of(clock, *heard) == Some(port);
+    let at_port = |(clock, heard): &(&Clock<'_>, Heard<'_>)| {
+        std::ptr::eq(heard.tap, tap) && network.port_of(clock, *heard) == Some(port)
+    };
     let (_, Heard { sender, .. }) = network.senders().find(at_port)?;
     let asks = &sender.peer_requests;
     let quiet = asks.last.time - sender.last_peer_response.unwrap_or(sender.first).time;
@@ -147,7 +149,7 @@ fn stop(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Fi
     )
     .during(last.time, heard.end())
     .with("lastFollowUpMissing", sender.syncs.unfinished > 0 && sender.syncs.complete > 0)
-        .placed("silentPeer", port.and_then(|port| silent_peer(network, heard.tap, port)))
+    .placed("silentPeer", port.and_then(|port| silent_peer(network, heard.tap, port)))
     .shown_by(heard.evidence([last.number]))
     .through(network.way_to_tap(clock, heard))
     .affecting(network.served_by(port.filter(|_| silence > HOLDOVER)));

@@ -15,6 +15,7 @@ mod paths;
 mod peers;
 mod port_faults;
 mod ports;
+mod relay;
 mod servo;
 mod settings;
 mod stated;
@@ -46,6 +47,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
         interruptions::check,
         delivery::check,
         time_quality::check,
+        relay::check,
         servo::check,
     ];
     for check in checks {

@@ -115,9 +115,7 @@ impl<'a> Network<'a> {
 
     fn add_export(&mut self, export: &'a Export, shared: Option<&Place>) {
         let (file, readings) = (export.file.as_str(), &export.linuxptp);
-        let first_responder = readings.responses.first().map(|response| response.source.clock);
-        let only_responder =
-            first_responder.filter(|&first| readings.responses.iter().all(|r| r.source.clock == first));
+        let only_responder = readings.responders.first().copied().filter(|_| readings.responders.len() == 1);
         let own = readings.logs.iter().find_map(Log::identity).or(only_responder);
         let known = own.filter(|_| export.device.is_none()).and_then(|own| self.by_identity.get(&own));
         let place = (export.device_in(self.plan).map(Place::Device))

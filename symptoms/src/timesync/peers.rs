@@ -37,10 +37,17 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
         }
     }
     // With no plan, clocks that hear nobody may well be each other's neighbours.
-    let alone: BTreeSet<Place> = silences.iter().filter(|silence| silence.partner.is_none()).map(|silence| silence.clock.place.clone()).collect();
+    let alone: BTreeSet<Place> = silences
+        .iter()
+        .filter(|silence| silence.partner.is_none())
+        .map(|silence| silence.clock.place.clone())
+        .collect();
     let mut by_link = BTreeMap::<BTreeSet<Place>, Vec<Silence<'_>>>::new();
     for silence in silences {
-        let ends = silence.partner.clone().map_or_else(|| alone.clone(), |partner| [silence.clock.place.clone(), partner].into());
+        let ends = silence
+            .partner
+            .clone()
+            .map_or_else(|| alone.clone(), |partner| [silence.clock.place.clone(), partner].into());
         by_link.entry(ends).or_default().push(silence);
     }
     out.extend(by_link.iter().filter_map(|(ends, silences)| unanswered(network, ends, silences)));

@@ -305,8 +305,10 @@ impl<'a> Reader<'a> {
                 (_, count) => {
                     let how = if recovered { format!("went down {}", times(count)) } else { "is down".to_owned() };
                     let finding = Finding::symptom("PtpLinkDown", format!("ptp4l logs that the link of {name} {how}."));
-                    let neighbour = port.neighbour.filter(|_| port.planned.is_none()).map(|clock| self.network.place_of(clock));
-                    let other_end = neighbour.filter(|place| self.network.clock_at(place).is_some_and(|other| !other.runs.is_empty()));
+                    let neighbour =
+                        port.neighbour.filter(|_| port.planned.is_none()).map(|clock| self.network.place_of(clock));
+                    let other_end = neighbour
+                        .filter(|place| self.network.clock_at(place).is_some_and(|other| !other.runs.is_empty()));
                     finding.originating_at([self.link_of(Some(port.number))]).originating_at(other_end)
                 }
             };

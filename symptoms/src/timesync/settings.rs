@@ -4,6 +4,7 @@ use super::clock::Clock;
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::port_faults::timeouts;
+use super::quoted;
 use super::stated::{Parameter, Stated};
 use crate::Finding;
 use std::collections::BTreeSet;
@@ -20,6 +21,7 @@ impl Claim<'_> {
 }
 
 pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
+    out.extend(network.clocks.iter().filter_map(unanswered_pmc));
     let mut agreed = Vec::new();
     for parameter in Parameter::ALL {
         let takes_part = |clock: &&Clock<'_>| clock.device().is_none_or(|device| network.plan[device].time_aware);
@@ -48,6 +50,17 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
             format!("All clocks that show them use {}.", agreed.join(", ")),
         ));
     }
+}
+
+fn unanswered_pmc(clock: &Clock<'_>) -> Option<Finding> {
+    let mut unanswered =
+        clock.exports.iter().filter(|export| export.linuxptp.responses.is_empty() && clock.responses.is_empty());
+    let request = unanswered.find_map(|export| Some(quoted(&export.file, export.linuxptp.request.as_ref()?)))?;
+    let reason = format!(
+        "pmc got no answer on {}: ptp4l does not run, or pmc needs its domain (-d) and transportSpecific (-t).",
+        clock.name
+    );
+    Some(Finding::not_checked("PtpSettingDiffers", reason).observed_at(clock.place.clone()).shown_by(request))
 }
 
 /// Ports may agree on another Sync interval once they are locked.

@@ -1,10 +1,10 @@
-//! Whether more than one program steers a clock.
+//! Whether exactly one program steers each clock.
 
 use super::clock::{Clock, Run};
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::port_faults::{incidents, weighed};
-use super::{quoted, servo, times};
+use super::{START_UP, quoted, servo, times};
 use crate::{Evidence, Finding};
 use tsndiag_ingest::linuxptp::{Event, Process, ServoState};
 
@@ -21,6 +21,7 @@ struct Steerer {
 pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
     for clock in &network.clocks {
         out.extend(clock.runs.iter().filter_map(|&run| clock_checks(network, clock, run)));
+        out.extend(clock.runs.iter().filter_map(|&run| waiting(clock, run)));
         if !clock.only_measures() {
             out.extend(other_service(network, clock).or_else(|| second_daemon(network, clock)));
         }
@@ -43,6 +44,16 @@ fn clock_checks(network: &Network<'_>, clock: &Clock<'_>, run: Run<'_>) -> Optio
             .affecting(network.at_and_behind(&clock.place)),
     };
     Some(weighed(finding, clock, run, &entries, entries.len() > 2))
+}
+
+/// phc2sys waits until ptp4l answers it and has a port that leads or follows.
+fn waiting(clock: &Clock<'_>, run: Run<'_>) -> Option<Finding> {
+    let waits: Vec<_> =
+        run.log.entries.iter().rev().take_while(|entry| entry.event == Event::WaitingForPtp4l).collect();
+    let (last, waited) = (waits.first()?, waits.first()?.time - waits.last()?.time);
+    let summary = format!("{} on {} has waited {waited} for ptp4l, and steers nothing.", run.log.program, clock.name);
+    let finding = Finding::symptom("WaitingForPtpDaemon", summary).originating_at([clock.place.clone()]);
+    (waited > START_UP * 2).then(|| weighed(finding, clock, run, &[last], false))
 }
 
 fn target_of(clock: &Clock<'_>, process: &Process) -> Option<String> {

@@ -1,33 +1,37 @@
-//! Whether the time that Sync messages carry is right: no jumps, a sane rate, corrections where a bridge relays.
+//! Whether the time that Sync messages carry is right: no jumps, no offset, the right timescale.
 
 use super::clock::{Clock, Heard};
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::wire::Jump;
-use super::{START_UP, is_leap_seconds, median, quoted, times};
+use super::{START_UP, is_leap_seconds, median, times};
 use crate::{Finding, Place};
 use std::collections::BTreeMap;
 use tsndiag_model::{Nanos, TapClock};
 
 /// What is taken for a jump where the plan sets no bound: the least offset that linuxptp would step.
 const LEAST_JUMP: Nanos = Nanos::micros(20);
-const MAX_RATE_OFFSET: f64 = 250e-6;
+/// TAI has been at least this many seconds ahead of UTC since 1972.
+const LEAST_UTC_OFFSET: i64 = 10;
 
 pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
     for (clock, heard) in network.senders().filter(|(_, heard)| heard.sender.syncs.complete > 0) {
-        let found = [rate(network, clock, heard), correction(network, clock, heard), offset(network, clock, heard)];
-        let found = found.into_iter().flatten().chain(jumps(network, clock, heard));
+        let found = offset(network, clock, heard).into_iter().chain(jumps(network, clock, heard));
         out.extend(found.map(|finding| finding.at_tap(&heard.tap.source.name).observed_at(clock.place.clone())));
     }
-    out.extend(network.clocks.iter().filter_map(|clock| reported_rate(network, clock)));
+    out.extend(utc_offsets(network));
 }
 
-fn precision(network: &Network<'_>, heard: Heard<'_>) -> Option<Nanos> {
+pub(super) fn precision(network: &Network<'_>, heard: Heard<'_>) -> Option<Nanos> {
     network.plan[heard.tap.tap?].precision.map(|precision| precision.max(heard.tap.source.resolution))
 }
 
 /// The clocks before a sender, up to the nearest whose own messages are free of the flaw.
-fn suspects(network: &Network<'_>, clock: &Clock<'_>, flawed: impl Fn(&Clock<'_>, Heard<'_>) -> bool) -> Vec<Place> {
+pub(super) fn suspects(
+    network: &Network<'_>,
+    clock: &Clock<'_>,
+    flawed: impl Fn(&Clock<'_>, Heard<'_>) -> bool,
+) -> Vec<Place> {
     let cleared = |place: &Place| {
         network.clock_at(place).is_some_and(|other| {
             let mut senders = other.heard.iter().filter(|heard| heard.sender.syncs.complete > 0).peekable();
@@ -140,116 +144,35 @@ fn offset(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<
     ))
 }
 
-fn is_rate_absurd(heard: Heard<'_>) -> bool {
-    let syncs = &heard.sender.syncs;
-    syncs.absurd_rates >= 3 && syncs.absurd_rates * 4 >= syncs.complete
-}
-
-fn rate(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {
-    let (ppm, at) = heard.sender.syncs.worst_rate.filter(|_| is_rate_absurd(heard))?;
-    let summary = format!(
-        "The Follow_Ups of {} state a rate ratio of {ppm:+.0} ppm. Two oscillators differ by at most 200 ppm.",
-        clock.name
-    );
-    // The ratio is cumulative, and the grandmaster's own is 1.
-    let mut upstream = suspects(network, clock, |_, other| is_rate_absurd(other));
-    upstream.retain(|place| !network.upstream(place).is_empty());
-    let finding =
-        Finding::symptom("RateRatioAbsurd", summary).with("ptpRateOffset", ppm).shown_by(heard.evidence([at.number]));
-    Some(
+/// Hosts derive UTC from the offset that the grandmaster announces as valid.
+fn utc_offsets(network: &Network<'_>) -> impl Iterator<Item = Finding> {
+    let announced = network.senders().filter_map(|(_, heard)| {
+        let last = heard
+            .sender
+            .announced
+            .last()
+            .filter(|last| last.announce.utc_offset_valid && last.announce.ptp_timescale)?;
+        let grandmaster = network.place_of(last.announce.grandmaster.identity);
+        Some((grandmaster, (i64::from(last.announce.utc_offset), heard.evidence([last.last.number]))))
+    });
+    let reported = network.clocks.iter().filter_map(|clock| {
+        let (response, evidence) = clock.reported("currentUtcOffset")?;
+        let valid = ["currentUtcOffsetValid", "ptpTimescale"].iter().all(|flag| response.integer(flag) == Some(1));
+        let followed = clock.histories.iter().find_map(|history| network.leader(clock, history.last()?));
+        let grandmaster =
+            followed.filter(|_| response.data_set != "GRANDMASTER_SETTINGS_NP").unwrap_or_else(|| clock.place.clone());
+        Some((grandmaster, (response.integer("currentUtcOffset").filter(|_| valid)?, evidence)))
+    });
+    let wrong: BTreeMap<_, _> =
+        announced.chain(reported).filter(|(_, (seconds, _))| *seconds < LEAST_UTC_OFFSET).collect();
+    wrong.into_iter().map(|(grandmaster, (seconds, evidence))| {
+        let summary =
+            format!("{} declares that TAI is {seconds} s ahead of UTC; it is 37 s.", grandmaster.name(network.plan));
+        let finding = Finding::symptom("UtcOffsetWrong", summary).against(Nanos::secs(seconds), Nanos::TAI_MINUS_UTC);
         finding
-            .originating_at([clock.place.clone()])
-            .placed("suspectRelay", upstream)
-            .affecting(network.behind(&clock.place)),
-    )
-}
-
-/// A receiver's ratio is the one that its parent sent, times that of their link.
-fn reported_rate(network: &Network<'_>, clock: &Clock<'_>) -> Option<Finding> {
-    const KEY: &str = "cumulativeScaledRateOffset";
-    let (file, response) = clock.responses.iter().rfind(|(_, response)| response.field(KEY).is_some())?;
-    // Old versions print the ratio itself.
-    let stated = response.parsed::<f64>(KEY).filter(|value| value.is_finite())?;
-    let offset =
-        Some(if stated > 0.5 { stated - 1.0 } else { stated }).filter(|offset| offset.abs() > MAX_RATE_OFFSET)?;
-    let parent = network.upstream(&clock.place).into_iter().next().unwrap_or_else(|| clock.unnamed_master());
-    let summary = format!(
-        "{} gets a rate ratio of {:+.0} ppm from {}. Two oscillators differ by at most 200 ppm.",
-        clock.name,
-        offset * 1e6,
-        parent.name(network.plan)
-    );
-    let finding = Finding::symptom("RateRatioAbsurd", summary)
-        .with("ptpRateOffset", offset * 1e6)
-        .observed_at(clock.place.clone());
-    let relays = network.upstream(&parent).into_iter().filter(|place| !network.upstream(place).is_empty());
-    Some(
-        finding
-            .placed("suspectRelay", relays)
-            .originating_at([parent])
-            .affecting(network.at_and_behind(&clock.place))
-            .shown_by(quoted(file, response.field(KEY)?.0)),
-    )
-}
-
-/// A boundary clock rightly sends no correction, for it stamps each Sync anew. A relay must add the time that passed
-/// since the origin timestamp. That it does not shows in two ways.
-fn correction(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {
-    let syncs = &heard.sender.syncs;
-    let steps = |heard: Heard<'_>| heard.sender.announced.last().map(|last| last.announce.steps_removed);
-    let own_steps = steps(heard).filter(|&steps| steps > 0 && syncs.complete >= 4)?;
-    let own: BTreeMap<_, _> = syncs.origins.iter().copied().collect();
-    let copied_from = network
-        .senders()
-        .filter(|(other, at)| other.place != clock.place && steps(*at).is_some_and(|steps| steps < own_steps))
-        .find(|(_, at)| {
-            let shared = at.sender.syncs.origins.iter().filter_map(|(origin, before)| Some((own.get(origin)?, before)));
-            let (count, unchanged) = shared.fold((0, 0), |(count, same), (after, before)| {
-                (count + 1, same + usize::from(after == before || *after == Nanos::ZERO))
-            });
-            count >= 4 && unchanged == count && !arrives_on_time(network, *at, heard)
-        });
-    let summary = match (copied_from, precision(network, heard)) {
-        (Some((other, _)), _) => format!(
-            "{} passes on the origin timestamps of {} and adds no correction for the time in between.",
-            clock.name, other.name
-        ),
-        (None, Some(precision)) if is_uncorrected_and_noisy(network, clock, heard, precision) => {
-            format!(
-                "{} relays time with no correction, and that time scatters by about {} at the tap.",
-                clock.name,
-                syncs.noise()
-            )
-        }
-        _ => return None,
-    };
-    let finding =
-        Finding::symptom("CorrectionMissing", summary).shown_by(heard.evidence(syncs.last.map(|last| last.number)));
-    Some(finding.originating_at([clock.place.clone()]).affecting(network.behind(&clock.place)))
-}
-
-/// Whether two taps on PTP time see no loss of time between two senders.
-fn arrives_on_time(network: &Network<'_>, earlier: Heard<'_>, later: Heard<'_>) -> bool {
-    let usual = |heard: Heard<'_>| {
-        heard.tap.tap.filter(|&tap| network.plan[tap].clock == TapClock::Ptp)?;
-        Some((heard.sender.syncs.offsets.points().iter().map(|point| point.value).max()?, precision(network, heard)?))
-    };
-    usual(earlier)
-        .zip(usual(later))
-        .is_some_and(|((a, a_error), (b, b_error))| (a - b).abs() <= a_error + b_error + Nanos::micros(1))
-}
-
-/// Residence times vary, so uncorrected time scatters far more than a hardware tap does.
-fn is_uncorrected_and_noisy(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>, precision: Nanos) -> bool {
-    let syncs = &heard.sender.syncs;
-    let points = syncs.offsets.points();
-    // Second differences leave out the drift of a free tap.
-    let scatter = median(points.windows(3).map(|three| (three[0].value - three[1].value * 2 + three[2].value).abs()));
-    let gated = network.port_of(clock, heard).is_some_and(|port| network.plan[port].schedule.is_some());
-    let allowed = network.max_offset().unwrap_or(Nanos::micros(1)).max(precision * 10) * 4;
-    heard.sender.is_gptp()
-        && syncs.corrected == 0
-        && !gated
-        && syncs.complete >= 8
-        && scatter.is_some_and(|scatter| scatter > allowed)
+            .affecting(network.at_and_behind(&grandmaster))
+            .observed_at(grandmaster.clone())
+            .originating_at([grandmaster])
+            .shown_by(evidence)
+    })
 }

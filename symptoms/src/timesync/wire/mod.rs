@@ -4,7 +4,7 @@ mod series;
 mod syncs;
 
 pub(crate) use series::Series;
-pub(crate) use syncs::{Gap, Jump};
+pub(crate) use syncs::{Gap, Jump, MAX_RATE_OFFSET_PPM};
 
 use crate::Point;
 use std::net::IpAddr;

@@ -9,7 +9,7 @@ use tsndiag_model::{Instant, Nanos};
 /// Intervals without a Sync after which a gPTP receiver gives up (`syncReceiptTimeout`).
 const RECEIPT_TIMEOUT: i64 = 3;
 /// Two oscillators of ±100 ppm each (IEEE 802.1AS, annex B.1.1), and a margin for measuring.
-const MAX_RATE_OFFSET_PPM: f64 = 250.0;
+pub(crate) const MAX_RATE_OFFSET_PPM: f64 = 250.0;
 const MAX_EVENTS: usize = 32;
 const MAX_ORIGINS: usize = 256;
 /// A jump is judged with three samples on either side.
