@@ -3,8 +3,9 @@
 
 mod support;
 
+mod exports;
 mod no_plan;
 mod plan;
 mod shell;
-mod timesync;
 mod simulate;
+mod timesync;

@@ -26,7 +26,8 @@ pub fn decode(bytes: &[u8]) -> String {
     if !text.contains('\r') {
         return text;
     }
-    text.split('\n').map(|line| line.trim_end_matches('\r')).collect::<Vec<_>>().join("\n").replace('\r', "\n")
+    // Passing through a terminal twice doubles the carriage return.
+    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
 }
 
 /// Whether decoded bytes look like text and not like a binary file.
@@ -171,7 +172,7 @@ mod tests {
         #[test]
         fn cleaning_keeps_line_numbers(bytes: Vec<u8>) {
             let text = decode(&bytes);
-            text.lines().for_each(|line| drop(prompt(line)));
+            prop_assert!(text.lines().all(|line| prompt(line).is_none_or(|found| line.contains(found.command))));
             prop_assert_eq!(plain(&text).matches('\n').count(), text.matches('\n').count());
         }
     }

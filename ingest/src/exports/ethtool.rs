@@ -108,7 +108,7 @@ pub(super) fn read_headless(rows: &[Row<'_>], command: &Command<'_>, found: &mut
     let rows: Vec<Row<'_>> = rows.iter().filter(|row| !tc::read_lone_error(row, found)).copied().collect();
     let Some(first) = rows.first() else { return };
     let trial = fields(&rows, Report::Link, &mut Found::default());
-    let counters = trial.counters();
+    let counters = fields(&rows, Report::Counters, &mut Found::default()).counters();
     let is_directed =
         |name: &str| name.to_ascii_lowercase().split(['_', ' ', '-']).any(|word| word == "rx" || word == "tx");
     let are_counters =

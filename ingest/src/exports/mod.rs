@@ -20,8 +20,8 @@ mod yang;
 pub use frames::FrameTable;
 pub use queuing::*;
 pub use reading::*;
-pub(crate) use tree::Node;
 pub use table::field_names as column_fields;
+pub(crate) use tree::Node;
 
 use crate::{linuxptp, text};
 use std::collections::BTreeSet;
@@ -136,7 +136,10 @@ pub fn read(file: &str, bytes: &[u8], options: &Options) -> Result<Export, Skipp
     if let Some(kind) = planner::recognise(&lines) {
         return Err(Skipped::PlannerFile(kind));
     }
-    let found = table::read(&lines, options).unwrap_or_else(|| paste::read(&lines))?;
+    let mut found = table::read(&lines, options).unwrap_or_else(|| paste::read(&lines))?;
+    if !bytes.contains(&0) && std::str::from_utf8(bytes).is_err() {
+        found.note("not UTF-8, so it was read as Windows-1252; save it as UTF-8 if names come out wrong");
+    }
     let unknown = found.unknown.iter().filter_map(|&number| lines.get(number.checked_sub(1)?));
     Ok(Export {
         file: file.to_owned(),
@@ -203,7 +206,7 @@ struct Found {
 impl Found {
     fn add(&mut self, format: &'static str, line: Line, interface: Option<&str>, state: State) {
         self.recognise(format);
-        self.export.readings.push(Reading { line, interface: interface.map(str::to_owned), state });
+        self.export.readings.push(Reading { format, line, interface: interface.map(str::to_owned), state });
     }
 
     fn recognise(&mut self, format: &'static str) {

@@ -30,6 +30,8 @@ pub struct Stated<T> {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
+    /// One of `Export::formats`.
+    pub format: &'static str,
     /// Where it starts.
     pub line: Line,
     pub interface: Option<String>,

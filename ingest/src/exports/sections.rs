@@ -43,11 +43,13 @@ impl<'a> Command<'a> {
 
     pub fn interface(&self) -> Option<&'a str> {
         let mut arguments = self.words.iter().copied().skip(1);
-        if self.runs("ethtool") {
+        let name = if self.runs("ethtool") {
             arguments.find(|word| !word.starts_with('-'))
         } else {
             arguments.skip_while(|&word| word != "dev").nth(1)
-        }
+        };
+        // A variable may stand for several interfaces in turn.
+        name.filter(|name| !name.trim_start_matches('"').starts_with('$'))
     }
 
     fn is_known(&self) -> bool {

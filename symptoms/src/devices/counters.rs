@@ -5,7 +5,7 @@ use super::is_time_critical;
 use super::site::Site;
 use crate::{Evidence, Finding};
 use std::collections::BTreeMap;
-use tsndiag_ingest::exports::State;
+use tsndiag_ingest::exports::{Export, State};
 
 /// Plugging a cable in damages a few frames.
 const FEW: u64 = 10;
@@ -56,15 +56,16 @@ struct Count<'a> {
 
 /// Of the counters with this meaning, the one that grew most, or else the largest.
 fn worst<'a>(site: &Site<'a>, wanted: Meaning) -> Option<Count<'a>> {
-    let mut counts: BTreeMap<(&str, &str), (u64, Count<'a>)> = BTreeMap::new();
+    let mut counts: BTreeMap<_, ((&Export, u64), Count<'a>)> = BTreeMap::new();
     for read in site.all(|state| if let State::Counters(counters) = state { Some(counters) } else { None }) {
         for (name, stated) in read.value.iter().filter(|(name, _)| meaning(name) == Some(wanted)) {
             // ip and ethtool use some of the same names for counters that differ.
-            let tool = if read.reading.line.text.contains(": <") { "ip" } else { "" };
-            let first = counts.get(&(tool, name.as_str())).map(|&(first, _)| first);
-            let growth = first.map(|first| stated.value.abs_diff(first));
+            let key = (read.reading.format, name.as_str());
+            let first =
+                counts.get(&key).map(|&(first, _)| first).filter(|&(export, _)| site.is_second_reading(export, &read));
+            let growth = first.map(|(_, first)| stated.value.abs_diff(first));
             let count = Count { name, total: stated.value, growth, evidence: read.at(&stated.line) };
-            counts.insert((tool, name), (first.unwrap_or(stated.value), count));
+            counts.insert(key, (first.unwrap_or((read.export, stated.value)), count));
         }
     }
     counts

@@ -40,9 +40,9 @@ fn latest<'a>(site: &Site<'a>) -> Vec<(Read<'a, Qdisc>, u64)> {
     let mut seen: Vec<(&Qdisc, Read<'a, Qdisc>)> = Vec::new();
     for qdisc in site.qdiscs().filter(|qdisc| qdisc.value.statistics.is_some()) {
         match seen.iter().position(|(first, _)| first.parent == qdisc.value.parent && first.kind == qdisc.value.kind) {
-            Some(index) => seen[index].1 = qdisc,
-            None if seen.len() < MOST => seen.push((qdisc.value, qdisc)),
-            None => {}
+            Some(index) if site.is_second_reading(seen[index].1.export, &qdisc) => seen[index].1 = qdisc,
+            _ if seen.len() < MOST => seen.push((qdisc.value, qdisc)),
+            _ => {}
         }
     }
     let grown = |(first, last): (&Qdisc, Read<'a, Qdisc>)| {

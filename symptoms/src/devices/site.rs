@@ -73,6 +73,12 @@ impl<'a> Site<'a> {
         sources().find(|&from| from == tagged).or(sources().next()).unwrap_or(tagged)
     }
 
+    /// Whether `read` is surely of the same interface as an earlier reading here. Unnamed output in one file may as
+    /// well be that of the next interface.
+    pub fn is_second_reading<T>(&self, earlier: &Export, read: &Read<'_, T>) -> bool {
+        read.reading.interface.is_some() || self.port.is_some() && !std::ptr::eq(earlier, read.export)
+    }
+
     /// Without a plan, gates or a shaper show that the interface's timing matters.
     pub fn is_shaped(&self) -> bool {
         self.qdiscs().any(|qdisc| ["taprio", "cbs", "etf"].contains(&qdisc.value.kind.as_str()))

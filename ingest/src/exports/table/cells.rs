@@ -102,7 +102,7 @@ impl Decimal {
 
 /// A date with a time, or a time of day. Day and month in digits are taken only in an order that cannot be mistaken.
 pub(super) fn clock_time(cell: &str) -> Option<Time> {
-    const DATES: [&str; 5] = ["%Y-%m-%d ", "%Y-%m-%dT", "%Y/%m/%d ", "%d.%m.%Y ", "%b %e, %Y "];
+    const DATES: [&str; 6] = ["%Y-%m-%d ", "%d %b %Y ", "%Y-%m-%dT", "%Y/%m/%d ", "%d.%m.%Y ", "%b %e, %Y "];
     let (date_and_hour, seconds) = cell.split_once(':')?;
     let seconds = seconds.replace(',', ".");
     let decimals = seconds.split_once('.').map_or(0, |(_, rest)| rest.bytes().take_while(u8::is_ascii_digit).count());

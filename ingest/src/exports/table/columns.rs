@@ -196,6 +196,17 @@ impl Columns {
         )
     }
 
+    /// Takes a row below the header that holds units and no number.
+    pub fn take_units(&mut self, row: &csv::StringRecord) -> bool {
+        let unit = |cell: &str| cells::unit(cell.trim_matches(['[', ']', '(', ')']));
+        let is_units =
+            !row.as_slice().contains(|c: char| c.is_ascii_digit()) && row.iter().any(|cell| unit(cell).is_some());
+        for column in self.columns.iter_mut().filter(|_| is_units) {
+            column.unit = column.unit.or(row.get(column.index).and_then(unit));
+        }
+        is_units
+    }
+
     pub fn check_width(&self, record: &Record<'_>) -> Result<(), String> {
         let (cells, needed) =
             (record.cells.len(), self.columns.iter().map(|column| column.index + 1).max().unwrap_or(0));

@@ -13,6 +13,9 @@ const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How many lines of title may stand above the header.
 const TITLE_LINES: usize = 30;
 
+/// How the row of sums below a table starts.
+const SUMS: [&str; 4] = ["total", "sum", "summe", "gesamt"];
+
 /// One row of cells.
 struct Record<'a> {
     row: Row<'a>,
@@ -29,7 +32,8 @@ pub(super) fn read(rows: &[Row<'_>], options: &Options) -> Option<Result<Found, 
         for delimiter in DELIMITERS.into_iter().filter(|&delimiter| row.text.contains(char::from(delimiter))) {
             let header = split(row.text.trim_start_matches(['#', ' ']), delimiter);
             // A title has commas too, but not as many as the rows below it.
-            let is_matched = body.iter().take(5).any(|row| split(row.text, delimiter).len() == header.len());
+            let is_matched =
+                body.is_empty() || body.iter().take(5).any(|row| split(row.text, delimiter).len() == header.len());
             let is_label =
                 |cell: &str| cell.starts_with(|c: char| c.is_alphabetic() || c == '_') && !cell.contains(['=', ':']);
             if header.len() < 2 || !is_matched || !header.get(0).is_some_and(|cell| cell.is_empty() || is_label(cell)) {
@@ -39,7 +43,7 @@ pub(super) fn read(rows: &[Row<'_>], options: &Options) -> Option<Result<Found, 
             match Columns::find(&header, options, delimiter) {
                 Ok(columns) => match columns.kind() {
                     Some(kind) => return Some(read_body(kind, columns, row, body, delimiter)),
-                    None if columns.is_partly_known() => {
+                    None if columns.is_partly_known() && !body.is_empty() => {
                         nearest = nearest.or(Some(malformed(columns.what_is_missing())))
                     }
                     None => {}
@@ -56,7 +60,7 @@ pub(super) fn read(rows: &[Row<'_>], options: &Options) -> Option<Result<Found, 
 }
 
 fn is_regular(body: &[Row<'_>], header: &csv::StringRecord, delimiter: u8) -> bool {
-    body.iter().take(TITLE_LINES).all(|row| split(row.text, delimiter).len() == header.len())
+    !body.is_empty() && body.iter().take(TITLE_LINES).all(|row| split(row.text, delimiter).len() == header.len())
 }
 
 fn reader(text: &[u8], delimiter: u8) -> csv::Reader<&[u8]> {
@@ -76,7 +80,14 @@ fn read_body(
     delimiter: u8,
 ) -> Result<Found, Skipped> {
     // An unclosed quote would swallow the rows below it.
-    let is_data = |row: &&Row<'_>| row.text != header.text && !row.text.starts_with('#');
+    let is_data = |row: &&Row<'_>| {
+        let first = row.text.split(char::from(delimiter)).next().unwrap_or_default().trim_matches(['"', ' ']);
+        row.text != header.text
+            && !row.text.starts_with(['#', '`'])
+            && !SUMS.iter().any(|sum| first.eq_ignore_ascii_case(sum))
+    };
+    let has_units = body.first().is_some_and(|row| columns.take_units(&split(row.text, delimiter)));
+    let body = &body[usize::from(has_units)..];
     let (rows, broken): (Vec<Row<'_>>, Vec<Row<'_>>) =
         body.iter().filter(is_data).partition(|row| row.text.matches('"').count() % 2 == 0);
     let text = rows.iter().map(|row| row.text).collect::<Vec<_>>().join("\n");
@@ -101,7 +112,8 @@ fn read_body(
         }
     }
     if !any {
-        return Err(first_problem.unwrap_or(Skipped::Empty));
+        return Err(first_problem
+            .unwrap_or(Skipped::Malformed { line: header.number, problem: "the table has no rows".into() }));
     }
     first_problem.into_iter().for_each(|problem| found.note(problem.to_string()));
     table.finish(&columns, &mut found).map_err(|problem| Skipped::Malformed { line: header.number, problem })?;

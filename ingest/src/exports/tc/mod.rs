@@ -117,6 +117,7 @@ impl Draft {
         // A listing always has the whole map, and a taprio at least one list of entries.
         if is_taprio && !self.qdisc.typed {
             self.damaged |= self.classes.of_priority.len() != MAX_CLASSES;
+            self.damaged |= self.classes.queues.len() != usize::from(self.classes.count);
             self.damaged |= self.lists.iter().all(|list| list.entries.is_empty());
         }
         if self.damaged {

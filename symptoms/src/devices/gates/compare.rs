@@ -158,8 +158,8 @@ impl Comparison<'_> {
         let (base, planned) = (self.running.base_time.0, self.planned.base_time.0);
         let reason = match self.gates.clock.as_deref() {
             Some("REALTIME") if is_leap => format!("they follow CLOCK_REALTIME, which is UTC and {leap} behind TAI"),
-            _ if is_leap => format!(
-                "the base time is {base} ns, planned {planned} ns, which is {leap} off: UTC and TAI were mixed up"
+            _ if is_leap && (self.running.base_time - self.planned.base_time).abs() > self.planned.cycle => format!(
+                "the base time is {base} ns, planned {planned} ns, which amounts to {leap}, as when UTC and TAI are mixed up"
             ),
             _ if (self.running.base_time - self.planned.base_time).modulo(self.planned.cycle) == Nanos::ZERO => {
                 "the list starts with another entry than planned".to_owned()
