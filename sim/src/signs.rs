@@ -1,9 +1,10 @@
 //! Decides, from ground truth alone, whether a fault shows at a tap.
 
+use crate::engine::sources::{sync_interval, sync_ports};
 use crate::survey::{Seen, View, latest_allowed};
 use crate::{Scenario, Survey};
 use std::collections::BTreeSet;
-use tsndiag_model::{Nanos, Stream, TapClock};
+use tsndiag_model::{Nanos, Stream, TapClock, TapId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Sign {
@@ -44,6 +45,7 @@ impl Scenario {
         let mut signs = Signs::new();
         for (index, (view, usual)) in run.views.iter().zip(&healthy.views).enumerate() {
             let tells_time = self.tells_time(view);
+            let fell_silent = self.fell_silent(view.tap, run, healthy);
             let general = [
                 (Sign::OutsideGate, view.others_outside_gate && tells_time),
                 (Sign::Intruders, view.intruders),
@@ -57,16 +59,26 @@ impl Scenario {
                 let timing = timing.into_iter().filter(|_| tells_time);
                 let shown =
                     self.frame_signs(view, stream, seen, usual).into_iter().chain(timing).filter(|(_, shows)| *shows);
+                let shown = shown.filter(|(sign, _)| !(fell_silent && *sign == Sign::Lost));
                 signs.extend(shown.map(|(sign, _)| (index, Some(id), sign)));
             }
         }
         signs
     }
 
+    /// A tap that hears nothing more looks like one that was stopped, so what it misses is no sign.
+    fn fell_silent(&self, tap: TapId, run: &Survey, healthy: &Survey) -> bool {
+        let [last, usual] = [run, healthy].map(|survey| {
+            let views = survey.views.iter().filter(|view| view.tap == tap);
+            views.map(|view| view.heard_until).max().unwrap_or(self.start)
+        });
+        usual - last > sync_interval(&self.plan).max(self.duration / 10)
+    }
+
     /// A free-running tap knows the network's time only from Sync messages.
     fn tells_time(&self, view: &View) -> bool {
         let sees_sync = || {
-            let synced = crate::engine::sources::sync_ports(&self.plan);
+            let synced = sync_ports(&self.plan);
             self.plan.ports_seen_by(view.tap).iter().any(|seen| synced.iter().any(|(port, _)| port == seen))
         };
         self.plan[view.tap].clock != TapClock::Free || (!self.taps[view.tap.0].hides_sync && sees_sync())

@@ -43,6 +43,9 @@ pub(crate) struct View {
     pub intruders: bool,
     pub pauses: bool,
     busy: Nanos,
+    /// The latest frame that the tap could record.
+    pub heard_until: Instant,
+    hides_sync: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -173,6 +176,8 @@ impl View {
             intruders: false,
             pauses: false,
             busy: Nanos::ZERO,
+            heard_until: scenario.start,
+            hides_sync: setup.hides_sync,
         }
     }
 
@@ -186,6 +191,9 @@ impl View {
             return;
         }
         self.busy += self.byte.of(PREAMBLE + packet.size + GAP);
+        if !(self.hides_sync && matches!(packet.content, Content::Sync { .. } | Content::FollowUp { .. })) {
+            self.heard_until = start;
+        }
         let left = start - if self.far_end { plan.link_of(self.port).delay } else { Nanos::ZERO };
         let outside_gate = self.planned_gates.as_ref().is_some_and(|gates| {
             let wait = gates.wait(usize::from(packet.priority & 7), left - self.tolerance, Nanos::ZERO);

@@ -80,6 +80,8 @@ fn a_fault_shows_only_if_a_tap_sees_a_limit_broken() {
     assert!(!shows("talker-late,at=s,size=5us"), "inside the deadline");
     assert!(shows("lossy-link,at=a:1,size=20%"));
     assert!(!shows("lossy-link,at=sw:2,size=20%"), "behind the tap");
+    assert!(shows("link-down,at=a:1,from=30ms"));
+    assert!(!shows("link-down,at=sw:2,from=30ms"), "the capture merely ends");
 }
 
 #[test]
@@ -88,6 +90,7 @@ fn every_fault_shows_on_a_test_bed_that_is_healthy_without_it() {
         let mut scenario = test_bed_for(&[kind], 1);
         let healthy = scenario.survey();
         assert_eq!(healthy.breaches(&scenario.plan), [""; 0], "{kind}");
+        assert_eq!(format::read(&format::write(&scenario.plan)).unwrap(), scenario.plan, "{kind}");
         scenario.inject(&kind.into()).unwrap();
         assert!(scenario.faults_show(&healthy), "{}", scenario.truth().note);
 

@@ -5,7 +5,7 @@ use crate::fault::Site;
 use crate::routing::{neighbour, route};
 use crate::{Fault, FaultKind, Place, Scenario};
 use serde::Serialize;
-use tsndiag_model::{DeviceId, Plan, PortId, TapId};
+use tsndiag_model::{DeviceId, DeviceKind, Plan, PortId, TapId};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Truth {
@@ -36,6 +36,9 @@ impl Scenario {
         let tapped: Vec<PortId> = (0..plan.taps.len()).flat_map(|tap| plan.ports_seen_by(TapId(tap))).collect();
         let (devices, ports) = self.sites(fault);
         let mut classes = fault.kind.info().classes.to_vec();
+        if fault.kind == FaultKind::ClockStep && devices.iter().any(|&device| plan[device].kind == DeviceKind::Bridge) {
+            classes.push("GateBaseTimeWrong");
+        }
         let of_gates = classes
             .iter()
             .any(|class| class.starts_with("Gate") || ["TASNotActivated", "PriorityMappingWrong"].contains(class));

@@ -66,7 +66,7 @@ pub(crate) fn places(scenario: &Scenario, kind: FaultKind) -> Vec<Place> {
             ports(&|port| segment(port).is_none())
         }
         SwappedCables => pairs(plan),
-        MissingDevice => devices(&|device| !is_bridge(device) && talks(device, false)),
+        MissingDevice => devices(&|device| !is_bridge(device) && talks(device, false)).into_iter().rev().collect(),
         ShaperOff => ports(&|port| !plan[port].shapers.is_empty()),
         Overload => devices(&|device| !is_bridge(device) && !talks(device, false) && adds_load(Place::Device(device))),
         SegmentOverBudget => ports(&|port| segment(port).is_some()),

@@ -103,7 +103,10 @@ impl Scenario {
             }
             candidates = vec![place];
         }
-        candidates.sort_by_cached_key(|&place| std::cmp::Reverse(last_tap_on(&self.plan, place)));
+        // A step of a talker's clock is the plainer case, and talkers come first in most plans.
+        if kind != FaultKind::ClockStep {
+            candidates.sort_by_cached_key(|&place| std::cmp::Reverse(last_tap_on(&self.plan, place)));
+        }
 
         let duration = self.duration.min(Self::cycle(&self.plan) * TRIAL_CYCLES);
         let mut trial = Self { duration, faults: Vec::new(), ..self.clone() };

@@ -45,8 +45,8 @@ fn build(mechanism: Mechanism, kinds: &[FaultKind], seed: u64) -> Scenario {
     }
     net.tap(first, TapClock::Ptp);
     net.tap(second, TapClock::Ptp);
-    if kinds.contains(&FaultKind::MissingDevice) {
-        net.plan.taps[0].direction = Direction::Both;
+    if kinds.iter().any(|kind| matches!(kind, FaultKind::MissingDevice | FaultKind::PauseFrames)) {
+        net.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both);
     }
     net.plan.network.max_load = Some(0.7);
     if needs(|needs| needs.camera) {
@@ -57,7 +57,7 @@ fn build(mechanism: Mechanism, kinds: &[FaultKind], seed: u64) -> Scenario {
         let segment = Segment {
             max_delay: Nanos::micros(900),
             cycle: slots,
-            slot_offset: Nanos::micros(500),
+            slot_offset: slots.unwrap_or_default() / 4,
             ..Segment::default()
         };
         let port = net.add_radio(sw3, plc, Nanos::micros(500), segment);
