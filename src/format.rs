@@ -29,6 +29,10 @@ impl Format {
         }
     }
 
+    pub(crate) fn shows_checksums(self) -> bool {
+        matches!(self, Self::Html | Self::Markdown)
+    }
+
     pub(crate) fn render(self, diagnosis: &Diagnosis, style: TextStyle) -> String {
         match self {
             Self::Text => text::render(diagnosis, style),

@@ -28,6 +28,7 @@ mod interrupt;
 mod knowledge;
 mod output;
 mod progress;
+mod workbench;
 
 #[doc(hidden)]
 pub use commands::run as run_command_line;

@@ -94,7 +94,7 @@ impl Comparison {
         let is_open = !causes.not_checked_again.is_empty()
             || (before.causes.is_empty() && !symptoms.not_checked_again.is_empty());
         let outcome = match after.verdict {
-            _ if !causes.new.is_empty() && (!causes.stayed.is_empty() || !is_open) => Outcome::NewFault,
+            Verdict::Faulty if !causes.new.is_empty() && (!causes.stayed.is_empty() || !is_open) => Outcome::NewFault,
             Verdict::Faulty if causes.gone.is_empty() => Outcome::NotRepaired,
             Verdict::Faulty => Outcome::PartlyRepaired,
             Verdict::Inconclusive if !symptoms.stayed.is_empty() => Outcome::NotRepaired,

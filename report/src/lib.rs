@@ -9,7 +9,11 @@ pub mod html;
 pub mod json;
 pub mod markdown;
 pub mod picture;
+#[cfg(any(test, feature = "sample"))]
+pub mod sample;
 mod table;
+#[cfg(test)]
+mod tests;
 pub mod text;
 pub mod words;
 

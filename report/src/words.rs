@@ -188,11 +188,7 @@ impl Diagnosis {
         let passed = self.ids(Status::InOrder).len();
         match self.verdict() {
             Verdict::Faulty => {
-                let causes = if likely == 0 {
-                    count(self.reasoning.causes.len(), "possible cause")
-                } else {
-                    count(likely, "likely cause")
-                };
+                let causes = count(likely, "likely cause");
                 match self.reasoning.unexplained.len() {
                     0 => format!("{causes} for {symptoms}"),
                     open => format!("{causes} for {symptoms}, {open} of them unexplained"),
@@ -203,6 +199,9 @@ impl Diagnosis {
                 open => format!("{} passed, {open} could not be made", count(passed, "check")),
             },
             Verdict::Inconclusive if self.ids(Status::Symptom).is_empty() => "the inputs allowed no check".to_owned(),
+            Verdict::Inconclusive if !self.reasoning.causes.is_empty() => {
+ format!("{symptoms}, and {} but no likely one", count(self.reasoning.causes.len(), "possible cause"))
+}
             Verdict::Inconclusive => format!("{symptoms} that no known cause explains"),
         }
     }

@@ -183,7 +183,7 @@ impl ReportArgs {
     }
 
     pub fn shows_checksums(&self) -> bool {
-        matches!(self.format(), Format::Html | Format::Markdown)
+        self.format().shows_checksums()
     }
 
     /// Returns the exit status for the verdict.

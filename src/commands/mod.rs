@@ -14,6 +14,7 @@ mod plan_import;
 mod schema;
 mod shell;
 mod simulate;
+mod tui;
 
 use crate::error::Result;
 use crate::{interrupt, output};
@@ -43,6 +44,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Analyze(analyze::Args),
+    Tui(tui::Args),
     Compare(compare::Args),
     Collect(collect::Args),
     Demo(demo::Args),
@@ -60,6 +62,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
     match command {
         Command::Analyze(args) => analyze::run(args),
         Command::Collect(args) => collect::run(args),
+        Command::Tui(args) => tui::run(args),
         Command::Compare(args) => compare::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Simulate(args) => simulate::run(args),

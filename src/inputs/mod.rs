@@ -76,6 +76,10 @@ pub(crate) fn read_plan(file: &File) -> Result<Plan> {
 }
 
 impl Request {
+    pub(crate) fn is_in_memory(&self) -> bool {
+        self.inputs.iter().any(|file| matches!(file.content, Content::Memory(_)))
+    }
+
     pub(crate) fn load(&self, watcher: &mut dyn Watcher) -> Result<Case> {
         let meter = Arc::new(Meter::default());
         let gathered = gather::gather(self)?;

@@ -1,5 +1,7 @@
 //! Runs the real binary in a folder of its own.
 
+pub mod wire;
+
 use serde_json::Value;
 use std::io::Write;
 use std::path::{Path, PathBuf};

@@ -74,6 +74,11 @@ impl<'a> Cycles<'a> {
         (0..8).rev().filter(|&priority| used.contains(priority)).collect()
     }
 
+    /// The frames of all cycles, each in its own.
+    pub fn overlaid(&self) -> Vec<Bar> {
+        self.trace.frames.iter().map(|frame| Bar::measured(frame, self.start(self.index_at(frame.start)))).collect()
+    }
+
     pub fn cycle(&self, index: i64) -> Cycle {
         let (start, length) = (self.start(index), self.trace.cycle);
         let whole = Range { from: Nanos::ZERO, to: length };
@@ -105,15 +110,7 @@ impl<'a> Cycles<'a> {
             };
             repeats(self.plan.network.base_time + expected.earliest, stream.period, lasts).map(bar)
         });
-        let measured = self.trace.frames.iter().map(
-            |&TracedFrame { number, start: begins, duration, priority, stream, deviation }| Bar {
-                time: Range { from: begins - start, to: begins + duration.max(Nanos(1)) - start },
-                priority,
-                stream,
-                number,
-                deviation,
-            },
-        );
+        let measured = self.trace.frames.iter().map(|frame| Bar::measured(frame, start));
         Cycle {
             length,
             gates,
@@ -124,6 +121,12 @@ impl<'a> Cycles<'a> {
 }
 
 impl Bar {
+    fn measured(frame: &TracedFrame, cycle_start: Instant) -> Self {
+        let from = frame.start - cycle_start;
+        let time = Range { from, to: from + frame.duration.max(Nanos(1)) };
+        Self { time, priority: frame.priority, stream: frame.stream, number: frame.number, deviation: frame.deviation }
+    }
+
     pub fn deviates(&self) -> bool {
         self.deviation != Nanos::ZERO
     }
