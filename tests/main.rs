@@ -4,8 +4,11 @@
 mod support;
 
 mod exports;
+mod inputs;
 mod no_plan;
 mod plan;
+mod reports;
 mod shell;
 mod simulate;
+mod terminal;
 mod timesync;
