@@ -155,7 +155,7 @@ fn list(page: &mut Page, causes: &[Cause], symptoms: &[Finding]) {
             ink::BOLD,
             &format!("{}{at} ({})", name(&cause.label, &cause.class), percent(cause.probability)),
         );
-        cause.setting.iter().for_each(|setting| page.say("    ", ink::PLAIN, &capitalised(setting)));
+        cause.setting.iter().for_each(|setting| page.say("    ", ink::PLAIN, setting));
     }
     let mut by_class: BTreeMap<String, Vec<&Finding>> = BTreeMap::new();
     symptoms.iter().for_each(|symptom| by_class.entry(name(&symptom.label, &symptom.class)).or_default().push(symptom));

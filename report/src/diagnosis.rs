@@ -152,6 +152,13 @@ impl Diagnosis {
         self.inputs.iter().filter(|input| input.kind.is_some()).map(|input| input.path.as_ref())
     }
 
+    /// The folder that holds all inputs, which says nothing about any of them.
+    pub fn common_folder(&self) -> &str {
+        let first = self.inputs.first().map_or("", |input| &input.path);
+        let mut folders = first.rmatch_indices(['/', '\\']).map(|(at, _)| &first[..=at]);
+        folders.find(|folder| self.inputs.iter().all(|input| input.path.starts_with(folder))).unwrap_or("")
+    }
+
     pub fn has_plan(&self) -> bool {
         !self.plan.devices.is_empty()
     }

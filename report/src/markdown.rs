@@ -2,7 +2,7 @@
 
 use crate::escape::{fence, markdown as text};
 use crate::table::{self, Table};
-use crate::words::{capitalised, percent, pointer};
+use crate::words::{capitalised, percent};
 use crate::{Diagnosis, FindingId, printable, printable_lines};
 use tsndiag_reasoner::Cause;
 use tsndiag_symptoms::Status;
@@ -54,7 +54,7 @@ pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
 
 fn details(diagnosis: &Diagnosis, cause: &Cause, verbose: bool) -> String {
     let mut out =
-        cause.setting.iter().map(|setting| format!("\n{}\n", text(&capitalised(setting)))).collect::<String>();
+        cause.setting.iter().map(|setting| format!("\n{}\n", text(setting))).collect::<String>();
     out.extend(crate::words::candidates(cause).map(|candidates| format!("\n{}\n", text(&candidates))));
     out += &findings(diagnosis, "### Evidence", &diagnosis.evidence(cause), verbose);
     out += &findings(diagnosis, "### Consequences", &diagnosis.consequences(cause), verbose);
@@ -76,7 +76,7 @@ fn findings(diagnosis: &Diagnosis, heading: &str, ids: &[FindingId], verbose: bo
         let label = text(&capitalised(diagnosis.label(&group.worst.class)));
         out += &format!("- **{label}:** {}\n", text(&group.sentence()));
         for (place, detail) in
-            group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(pointer)
+            group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(|it| diagnosis.pointer(it))
         {
             let detail = if detail.is_empty() { String::new() } else { format!(": {}", code(detail)) };
             out += &format!("  - {}{detail}\n", text(&place));

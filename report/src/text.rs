@@ -1,6 +1,6 @@
 //! The report for a terminal: the verdict, each cause with evidence and action, then what stayed open.
 
-use crate::words::{capitalised, count, instant, percent, pointer, wrap};
+use crate::words::{capitalised, count, instant, percent, wrap};
 use crate::{Diagnosis, FindingId, InputStatus, Verdict, escape, printable, table};
 use tsndiag_reasoner::{Cause, NextCheck};
 use tsndiag_symptoms::Status;
@@ -120,7 +120,7 @@ fn causes(page: &mut Page, diagnosis: &Diagnosis) {
 
 fn details(page: &mut Page, diagnosis: &Diagnosis, cause: &Cause) {
     if let Some(setting) = &cause.setting {
-        page.say("   ", ink::YELLOW, &capitalised(setting));
+        page.say("   ", ink::YELLOW, setting);
     }
     if let Some(candidates) = crate::words::candidates(cause) {
         page.say("   ", ink::PLAIN, &candidates);
@@ -166,7 +166,7 @@ fn findings(page: &mut Page, diagnosis: &Diagnosis, ids: &[FindingId], indent: &
             page.say(&under, ink::DIM, &format!("from {} for {}", instant(first), last - first));
         }
         let pointers = if verbose { usize::MAX } else { usize::from(with_pointers && position < 2) };
-        for (place, detail) in finding.evidence.iter().take(pointers).map(pointer) {
+        for (place, detail) in finding.evidence.iter().take(pointers).map(|it| diagnosis.pointer(it)) {
             let separator = if detail.is_empty() { "" } else { ": " };
             page.verbatim(&under, ink::DIM, &format!("{place}{separator}{detail}"));
         }

@@ -100,18 +100,6 @@ pub fn wrap(text: &str, width: usize) -> Vec<String> {
     lines
 }
 
-/// Where to look: the file with its frames or line, and the display filter or the line's text.
-pub fn pointer(evidence: &Evidence) -> (String, &str) {
-    match evidence {
-        Evidence::Frames { file, numbers, filter } if numbers.is_empty() => (file.clone(), filter),
-        Evidence::Frames { file, numbers, filter } => {
-            let list: Vec<String> = numbers.iter().map(u64::to_string).collect();
-            (format!("{file} frame{} {}", if list.len() == 1 { "" } else { "s" }, list.join(", ")), filter)
-        }
-        Evidence::Line { file, line, text } => (format!("{file} line {line}"), text.trim()),
-    }
-}
-
 /// The subclasses that the evidence does not tell apart.
 pub fn candidates(cause: &Cause) -> Option<String> {
     let names: Vec<_> =
@@ -203,6 +191,20 @@ impl Diagnosis {
  format!("{symptoms}, and {} but no likely one", count(self.reasoning.causes.len(), "possible cause"))
 }
             Verdict::Inconclusive => format!("{symptoms} that no known cause explains"),
+        }
+    }
+
+    /// Where to look: the file within the case with its frames or line, and the display filter or the line's text.
+    pub fn pointer<'a>(&self, evidence: &'a Evidence) -> (String, &'a str) {
+        let (Evidence::Frames { file, .. } | Evidence::Line { file, .. }) = evidence;
+        let file = file.strip_prefix(self.common_folder()).unwrap_or(file);
+        match evidence {
+            Evidence::Frames { numbers, filter, .. } if numbers.is_empty() => (file.to_owned(), filter),
+            Evidence::Frames { numbers, filter, .. } => {
+                let list: Vec<String> = numbers.iter().map(u64::to_string).collect();
+                (format!("{file} frame{} {}", if list.len() == 1 { "" } else { "s" }, list.join(", ")), filter)
+            }
+            Evidence::Line { line, text, .. } => (format!("{file} line {line}"), text.trim()),
         }
     }
 

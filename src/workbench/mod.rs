@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, SyncSender};
 use std::sync::{Arc, OnceLock};
+use tsndiag_ontology::{NamedQuery, Store};
 use tsndiag_reasoner::Answer;
 use tsndiag_report::{Diagnosis, TextStyle};
 use tsndiag_tui::{Article, Engine, Reading, Table, Update};
@@ -123,11 +124,20 @@ impl Engine for Workbench {
     }
 
     fn articles(&self) -> Vec<Article> {
-        articles::of(self.knowledge.base())
+        articles::index(self.knowledge.base())
     }
 
-    fn query(&self, _: &Diagnosis, _: &str) -> Result<Table, String> {
-        Err("SPARQL is not wired in yet.".to_owned())
+    fn entry(&self, name: &str) -> Option<Vec<(usize, String)>> {
+        articles::entry(self.knowledge.base(), name)
+    }
+
+    fn query(&self, diagnosis: &Diagnosis, query: &str) -> Result<Table, String> {
+        let text = NamedQuery::all().find(|named| named.name == query).map_or(query, |named| named.text);
+        let case = Some((&*diagnosis.plan, &diagnosis.reasoning));
+        let graph = tsndiag_reasoner::graph(self.knowledge.base(), case).map_err(|error| error.to_string())?;
+        let result = Store::new(&graph).and_then(|store| store.query(text, &[], Store::TIME_LIMIT));
+        let (header, rows) = result.map_err(|error| error.to_string())?.table();
+        Ok(Table { header, rows })
     }
 }
 

@@ -55,7 +55,7 @@ enum Done {
 impl App {
     pub fn new(engine: Arc<dyn Engine>) -> Self {
         Self {
-            views: Views::new(engine.articles()),
+            views: Views::new(Arc::clone(&engine)),
             engine,
             diagnosis: None,
             progress: Some((0, None)),

@@ -26,6 +26,8 @@ pub trait Engine: Send + Sync {
     fn export(&self, diagnosis: &Diagnosis, path: &Path) -> Result<(), String>;
     /// The knowledge base, to browse.
     fn articles(&self) -> Vec<Article>;
+    /// The whole text about a class, in the form of [`Article::text`].
+    fn entry(&self, name: &str) -> Option<Vec<(usize, String)>>;
     /// `query` is SPARQL, or the name of a shipped query.
     fn query(&self, diagnosis: &Diagnosis, query: &str) -> Result<Table, String>;
 }
@@ -37,8 +39,10 @@ pub struct Article {
     pub title: String,
     /// How far it is indented under its superclass.
     pub depth: usize,
-    /// Headings with their paragraphs. The first heading may be empty.
-    pub sections: Vec<(&'static str, Vec<String>)>,
+    /// The class whose [`Engine::entry`] replaces `text`; empty for other articles.
+    pub name: String,
+    /// Paragraphs with their depth of indentation. Depth 0 is a heading.
+    pub text: Vec<(usize, String)>,
     /// The SPARQL of a named query.
     pub query: Option<String>,
 }

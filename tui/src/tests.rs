@@ -39,8 +39,8 @@ impl Engine for Fake {
 
     fn articles(&self) -> Vec<Article> {
         let article = |chapter, title, depth, text: &str| {
-            let sections = vec![("", vec![format!("{}{text}", self.prefix)]), ("Rules", vec!["one rule".into(), "another".into()])];
-            Article { chapter, title: format!("{}{title}", self.prefix), depth, sections, query: None }
+            let (title, text) = (format!("{}{title}", self.prefix), vec![(1, format!("{}{text}", self.prefix))]);
+            Article { chapter, name: title.clone(), title, depth, text, query: None }
         };
         vec![
             article("cause", "gates wrong", 0, "The gates differ from the plan."),
@@ -48,6 +48,11 @@ impl Engine for Fake {
             article("symptom", "deadline missed", 0, "A frame comes too late."),
             Article { query: Some("SELECT * { ?s ?p ?o }".into()), ..article("query", "everything", 0, "All triples.") },
         ]
+    }
+
+    fn entry(&self, name: &str) -> Option<Vec<(usize, String)>> {
+        let text = [(1, "The gates differ from the plan."), (0, "Proposed by"), (1, "one rule"), (2, name)];
+        name.ends_with("gates wrong").then(|| text.map(|(depth, text)| (depth, text.to_owned())).into())
     }
 
     fn query(&self, _: &Diagnosis, query: &str) -> Result<Table, String> {

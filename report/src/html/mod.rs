@@ -8,7 +8,7 @@ mod topology;
 use crate::escape::html as text;
 use crate::picture::Plot;
 use crate::table::{self, Table};
-use crate::words::{self, capitalised, percent, pointer};
+use crate::words::{self, capitalised, percent};
 use crate::{Diagnosis, FindingId};
 use std::collections::HashSet;
 use tsndiag_reasoner::Cause;
@@ -86,7 +86,7 @@ fn cause(diagnosis: &Diagnosis, rank: usize, cause: &Cause, verbose: bool) -> St
     let mut out = format!("<section class=\"cause\">\n<header><h3>{rank}. {title}</h3><b>{probability}</b></header>\n");
     out += &format!("<p class=\"soft\">{}</p>\n", text(&cause.definition));
     out.extend(
-        cause.setting.iter().map(|setting| format!("<p class=\"setting\">{}</p>\n", text(&capitalised(setting)))),
+        cause.setting.iter().map(|setting| format!("<p class=\"setting\">{}</p>\n", text(setting))),
     );
     out.extend(words::candidates(cause).map(|candidates| format!("<p>{}</p>\n", text(&candidates))));
     let actions = cause.actions.iter().map(|action| {
@@ -102,7 +102,7 @@ fn cause(diagnosis: &Diagnosis, rank: usize, cause: &Cause, verbose: bool) -> St
 fn findings(diagnosis: &Diagnosis, ids: &[FindingId], verbose: bool) -> String {
     let groups = diagnosis.fold(ids, verbose);
     let items = groups.iter().map(|group| {
-        let shown = group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(pointer);
+        let shown = group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(|it| diagnosis.pointer(it));
         let shown =
             shown.map(|(place, detail)| format!("<small>{} <code>{}</code></small>", text(&place), text(detail)));
         let label = text(&capitalised(diagnosis.label(&group.worst.class)));

@@ -8,7 +8,7 @@ use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
 use tsndiag_reasoner::{Answer, Cause, Proof, Role};
-use tsndiag_report::words::{self, LIKELY, capitalised, percent};
+use tsndiag_report::words::{self, LIKELY, percent};
 use tsndiag_report::{Diagnosis, FindingId};
 use tsndiag_symptoms::{Finding, Status};
 
@@ -190,7 +190,7 @@ fn row(diagnosis: &Diagnosis, entry: &Entry<'_>) -> Line<'static> {
 }
 
 fn describe(prose: &mut Prose, diagnosis: &Diagnosis, cause: &Cause, unfolded: bool) {
-    prose.say("", theme::STRONG, &capitalised(cause.setting.as_ref().unwrap_or(&cause.definition)));
+    prose.say("", theme::STRONG, cause.setting.as_ref().unwrap_or(&cause.definition));
     words::candidates(cause).iter().for_each(|candidates| prose.say("", theme::PLAIN, candidates));
     prose.list(diagnosis, "Evidence", &diagnosis.evidence(cause), unfolded);
     if !cause.actions.is_empty() {

@@ -7,7 +7,7 @@ use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::text::Line;
-use tsndiag_report::{Diagnosis, Input, InputStatus, printable};
+use tsndiag_report::{Diagnosis, InputStatus, printable};
 use tsndiag_symptoms::Status;
 
 const FILES: usize = 0;
@@ -25,13 +25,6 @@ impl InputsView {
     }
 }
 
-/// The folders that all inputs share say nothing about any of them.
-fn common_folder(inputs: &[Input]) -> &str {
-    let first = inputs.first().map_or("", |input| &input.path);
-    let folders = first.rmatch_indices(['/', '\\']).map(|(at, _)| &first[..=at]);
-    folders.into_iter().find(|folder| inputs.iter().all(|input| input.path.starts_with(folder))).unwrap_or("")
-}
-
 impl View for InputsView {
     fn panes(&mut self) -> &mut Panes {
         &mut self.panes
@@ -44,7 +37,7 @@ impl View for InputsView {
     fn draw(&mut self, frame: &mut Frame<'_>, area: Rect, diagnosis: &Diagnosis, _: &mut Selection) {
         let inputs = &diagnosis.inputs;
         let [top, rest] = split_top(area, inputs.len(), area.height * 2 / 5);
-        let folder = common_folder(inputs).len();
+        let folder = diagnosis.common_folder().len();
         let cells: Vec<_> = inputs.iter().map(|it| vec![it.status.word().to_owned(), it.path[folder..].to_owned(), it.details()]).collect();
         let lines = columns(&cells, 3, Pane::width_in(top)).into_iter().zip(inputs);
         let lines = lines.map(|(line, input)| Line::styled(line, if input.status == InputStatus::Read { theme::PLAIN } else { theme::OPEN }));

@@ -2,11 +2,12 @@
 
 use super::{Key, Request, Selection, View, holds, split_left};
 use crate::widgets::{Look, Pane, Panes, Prose, columns};
-use crate::{Article, Table, theme};
+use crate::{Article, Engine, Table, theme};
 use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
+use std::sync::Arc;
 use tsndiag_report::Diagnosis;
 use tsndiag_report::words::count;
 
@@ -16,6 +17,7 @@ const FIRST_QUERY: &str = "SELECT ?cause ?label WHERE { ?cause rdfs:subClassOf+ 
 
 pub struct KnowledgeView {
     panes: Panes,
+    engine: Arc<dyn Engine>,
     articles: Vec<Article>,
     filter: String,
     /// The article that was last drawn.
@@ -26,8 +28,8 @@ pub struct KnowledgeView {
 }
 
 impl KnowledgeView {
-    pub fn new(articles: Vec<Article>) -> Self {
-        Self { panes: Panes::new(2), articles, filter: String::new(), read: None, last_query: FIRST_QUERY.to_owned(), result: None }
+    pub fn new(engine: Arc<dyn Engine>) -> Self {
+        Self { panes: Panes::new(2), articles: engine.articles(), engine, filter: String::new(), read: None, last_query: FIRST_QUERY.to_owned(), result: None }
     }
 
     pub fn show(&mut self, query: String, result: Result<Table, String>) {
@@ -38,8 +40,8 @@ impl KnowledgeView {
 
     fn matching(&self) -> Vec<usize> {
         let fits = |article: &Article| {
-            let opening = article.sections.first().map(|(_, paragraphs)| paragraphs.join(" ")).unwrap_or_default();
-            self.filter.is_empty() || holds(&format!("{} {} {opening}", article.chapter, article.title), &self.filter)
+            let opening = article.text.first().map_or("", |(_, paragraph)| paragraph);
+            self.filter.is_empty() || holds(&format!("{} {} {} {opening}", article.chapter, article.name, article.title), &self.filter)
         };
         (0..self.articles.len()).filter(|&index| fits(&self.articles[index])).collect()
     }
@@ -101,14 +103,17 @@ impl View for KnowledgeView {
         let chosen = matching.get(self.panes[INDEX].cursor).copied();
         if std::mem::replace(&mut self.read, chosen) != chosen {
             self.panes[TEXT].reset();
+            if let Some(article) = chosen.map(|index| &mut self.articles[index]).filter(|it| !it.name.is_empty()) {
+                article.text = self.engine.entry(&article.name).unwrap_or_else(|| article.text.clone());
+            }
         }
         let (mut prose, article) = (Prose::new(Pane::width_in(right)), chosen.map(|index| &self.articles[index]));
-        for (heading, paragraphs) in article.iter().flat_map(|it| &it.sections).filter(|(_, paragraphs)| !paragraphs.is_empty()) {
-            if !heading.is_empty() {
-                prose.heading(heading);
+        for (depth, paragraph) in article.iter().flat_map(|it| &it.text).filter(|(_, paragraph)| !paragraph.is_empty()) {
+            match depth {
+                0 => prose.heading(paragraph),
+                1 => prose.say("", theme::PLAIN, paragraph),
+                _ => prose.say("  ", theme::SOFT, paragraph),
             }
-            let lead = if heading.is_empty() || paragraphs.len() == 1 { "" } else { "• " };
-            paragraphs.iter().for_each(|paragraph| prose.say(lead, theme::PLAIN, paragraph));
         }
         if let Some(query) = article.and_then(|article| article.query.as_ref()) {
             prose.heading("Enter runs it, s edits it");

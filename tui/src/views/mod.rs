@@ -9,10 +9,11 @@ mod time_sync;
 mod topology;
 
 use crate::widgets::{Look, Pane, Panes, Prose};
-use crate::{Article, theme};
+use crate::{Engine, theme};
 use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Position, Rect};
+use std::sync::Arc;
 use tsndiag_reasoner::Answer;
 use tsndiag_report::Diagnosis;
 
@@ -47,14 +48,14 @@ pub struct Views {
 }
 
 impl Views {
-    pub fn new(articles: Vec<Article>) -> Self {
+    pub fn new(engine: Arc<dyn Engine>) -> Self {
         Self {
             diagnosis: diagnosis::DiagnosisView::new(),
             topology: topology::TopologyView::new(),
             cycle: cycle::CycleView::new(),
             streams: streams::StreamsView::new(),
             time_sync: time_sync::TimeSyncView::new(),
-            knowledge: knowledge::KnowledgeView::new(articles),
+            knowledge: knowledge::KnowledgeView::new(engine),
             inputs: inputs::InputsView::new(),
         }
     }

@@ -3,7 +3,7 @@
 use crate::theme;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
-use tsndiag_report::words::{capitalised, pointer, shortened, wrap};
+use tsndiag_report::words::{capitalised, shortened, wrap};
 use tsndiag_report::{Diagnosis, FindingId, printable};
 use tsndiag_symptoms::Status;
 
@@ -59,7 +59,7 @@ impl Prose {
                 _ => self.say("• ", theme::PLAIN, &printable(&group.sentence())),
             }
             let pointers = if unfolded { usize::MAX } else { usize::from(finding.status == Status::Symptom) };
-            for (place, detail) in finding.evidence.iter().take(pointers).map(pointer) {
+            for (place, detail) in finding.evidence.iter().take(pointers).map(|it| diagnosis.pointer(it)) {
                 // The filter is long, and wanted only by those who go on to Wireshark.
                 let is_shown = !detail.is_empty() && (unfolded || place.len() + detail.len() + 4 <= self.width);
                 self.say("  ", theme::SOFT, &printable(&if is_shown { format!("{place}: {detail}") } else { place }));
