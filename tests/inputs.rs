@@ -48,7 +48,10 @@ fn interfaces_are_taps_when_the_plan_names_them() {
     assert_eq!(input(&report, "named.pcapng")["frames"], 600);
     let report = folder.analyze(&["--plan", "plan.toml", "unnamed.pcapng"]);
     assert!(input(&report, "unnamed.pcapng")["reason"].as_str().unwrap().contains("--tap"));
-    assert_eq!(counts(&folder.analyze(&["unnamed.pcapng"])), json!([["unnamed/eth0", 300, 0], ["unnamed/eth1", 300, 0]]));
+    assert_eq!(
+        counts(&folder.analyze(&["unnamed.pcapng"])),
+        json!([["unnamed/eth0", 300, 0], ["unnamed/eth1", 300, 0]])
+    );
 }
 
 #[test]
@@ -112,7 +115,10 @@ fn a_cut_capture_is_partial_and_nothing_readable_is_an_error() {
     folder.write("cut.pcap", &whole[..whole.len() - 9]);
     folder.write("empty.pcap", "");
     let report = folder.analyze(&["cut.pcap", "empty.pcap"]);
-    assert_eq!((&input(&report, "cut.pcap")["status"], &input(&report, "cut.pcap")["frames"]), (&json!("partial"), &json!(299)));
+    assert_eq!(
+        (&input(&report, "cut.pcap")["status"], &input(&report, "cut.pcap")["frames"]),
+        (&json!("partial"), &json!(299))
+    );
     assert!(folder.run(&["analyze", "empty.pcap"]).exits(2).stderr.contains("empty.pcap: the file is empty"));
     assert!(folder.run(&["analyze", "cut.pcap", "gone.pcap"]).exits(2).stderr.contains("gone.pcap"));
     folder.run(&["analyze"]).exits(2);
@@ -133,7 +139,11 @@ fn a_plan_reads_the_same_in_any_encoding() {
     let expected = folder.analyze(&["case"]);
     let windows = format!("\u{feff}{}", PLAN.replace('\n', "\r\n").replace("02:00:00:00:00:", "02-00-00-00-00-"));
     let units = || windows.encode_utf16();
-    for bytes in [windows.clone().into_bytes(), units().flat_map(u16::to_le_bytes).collect(), units().flat_map(u16::to_be_bytes).collect()] {
+    for bytes in [
+        windows.clone().into_bytes(),
+        units().flat_map(u16::to_le_bytes).collect(),
+        units().flat_map(u16::to_be_bytes).collect(),
+    ] {
         folder.write("case/plan.toml", bytes);
         assert_eq!(folder.analyze(&["case"]), expected);
     }

@@ -22,7 +22,9 @@ fn the_committed_schema_is_current_and_names_every_field() {
 #[test]
 fn the_extension_chooses_the_format_and_only_a_terminal_gets_colour() {
     let folder = lossy_case();
-    for (name, start) in [("r.html", "<!DOCTYPE"), ("r.md", "# Network"), ("r.csv", "stream,tap"), ("r.json", "{"), ("r", "FAULTY")] {
+    for (name, start) in
+        [("r.html", "<!DOCTYPE"), ("r.md", "# Network"), ("r.csv", "stream,tap"), ("r.json", "{"), ("r", "FAULTY")]
+    {
         assert_eq!(folder.run(&["analyze", "case", "--output", name]).exits(1).stdout, "");
         assert!(folder.read(name).starts_with(start), "{name}");
     }
@@ -81,7 +83,10 @@ fn compare_takes_cases_and_saved_reports() {
     let text = folder.run(&["compare", "case", "repaired"]).exits(0).stdout;
     assert!(text.starts_with("REPAIRED") && text.contains("Gone"), "{text}");
     assert_eq!(folder.run(&["compare", "before.json", "repaired"]).stdout, text);
-    assert_eq!(folder.run(&["compare", "-f", "json", "before.json", "case"]).exits(1).json()["outcome"], "not_repaired");
+    assert_eq!(
+        folder.run(&["compare", "-f", "json", "before.json", "case"]).exits(1).json()["outcome"],
+        "not_repaired"
+    );
     std::fs::remove_file(folder.path().join("repaired/mp2.pcap")).unwrap();
     assert!(folder.run(&["compare", "case", "repaired"]).exits(3).stdout.starts_with("CANNOT TELL"));
 }

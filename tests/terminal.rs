@@ -64,7 +64,8 @@ impl Terminal {
     }
 
     fn has_colour(&self) -> bool {
-        let mut cells = (0..24).flat_map(|row| (0..80).filter_map(move |column| self.parser.screen().cell(row, column)));
+        let mut cells =
+            (0..24).flat_map(|row| (0..80).filter_map(move |column| self.parser.screen().cell(row, column)));
         cells.any(|cell| cell.fgcolor() != vt100::Color::Default)
     }
 

@@ -53,8 +53,7 @@ pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
 }
 
 fn details(diagnosis: &Diagnosis, cause: &Cause, verbose: bool) -> String {
-    let mut out =
-        cause.setting.iter().map(|setting| format!("\n{}\n", text(setting))).collect::<String>();
+    let mut out = cause.setting.iter().map(|setting| format!("\n{}\n", text(setting))).collect::<String>();
     out.extend(crate::words::candidates(cause).map(|candidates| format!("\n{}\n", text(&candidates))));
     out += &findings(diagnosis, "### Evidence", &diagnosis.evidence(cause), verbose);
     out += &findings(diagnosis, "### Consequences", &diagnosis.consequences(cause), verbose);
@@ -75,8 +74,12 @@ fn findings(diagnosis: &Diagnosis, heading: &str, ids: &[FindingId], verbose: bo
     for group in diagnosis.fold(ids, verbose) {
         let label = text(&capitalised(diagnosis.label(&group.worst.class)));
         out += &format!("- **{label}:** {}\n", text(&group.sentence()));
-        for (place, detail) in
-            group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(|it| diagnosis.pointer(it))
+        for (place, detail) in group
+            .worst
+            .evidence
+            .iter()
+            .filter(|_| group.worst.status == Status::Symptom)
+            .map(|it| diagnosis.pointer(it))
         {
             let detail = if detail.is_empty() { String::new() } else { format!(": {}", code(detail)) };
             out += &format!("  - {}{detail}\n", text(&place));

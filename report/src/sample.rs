@@ -40,9 +40,11 @@ pub fn faulty(prefix: &str) -> Diagnosis {
     let ports = ["sw1:p2", "sw2:p2"].map(|name| plan.port_named(name).unwrap_or(PortId(0)));
     plan.name = Some(text("packaging line"));
     let names = plan.devices.iter_mut().map(|it| &mut it.name).chain(plan.ports.iter_mut().map(|it| &mut it.name));
-    let names = names.chain(plan.streams.iter_mut().map(|it| &mut it.name)).chain(plan.taps.iter_mut().map(|it| &mut it.name));
+    let names =
+        names.chain(plan.streams.iter_mut().map(|it| &mut it.name)).chain(plan.taps.iter_mut().map(|it| &mut it.name));
     names.for_each(|name| *name = text(name));
-    let labels = [("Slip", "frames slip a cycle"), ("Late", "deadline missed"), ("OnTime", "on time"), ("Load", "overload")];
+    let labels =
+        [("Slip", "frames slip a cycle"), ("Late", "deadline missed"), ("OnTime", "on time"), ("Load", "overload")];
     Diagnosis {
         measurements: Arc::new(measurements(&plan, ports, &text)),
         reasoning: reasoning(ports, &text),
@@ -68,8 +70,10 @@ fn reasoning(ports: [PortId; 2], text: &dyn Fn(&str) -> String) -> Reasoning {
         finding.during(START, START + CYCLE * 39).observed_at(Place::Port(ports[1])).shown_by(frames)
     };
     let findings = vec![
-        symptom("Late", "plc-io1 misses its deadline by 8 µs at mp2.", "plc-io1").against(Nanos::micros(48), Nanos::micros(40)),
-        symptom("Late", "plc-io2 misses its deadline by 978 µs at mp2.", "plc-io2").against(Nanos::micros(1028), Nanos::micros(50)),
+        symptom("Late", "plc-io1 misses its deadline by 8 µs at mp2.", "plc-io1")
+            .against(Nanos::micros(48), Nanos::micros(40)),
+        symptom("Late", "plc-io2 misses its deadline by 978 µs at mp2.", "plc-io2")
+            .against(Nanos::micros(1028), Nanos::micros(50)),
         symptom("Slip", "plc-io2 leaves sw2:p2 one cycle late, in 20 of 40 cycles.", "plc-io2").with("cycles", 20_u32),
         Finding::in_order("OnTime", text("plc-io2 is on time at mp1.")),
         Finding::not_checked("Load", text("the plan sets no max_load.")),
@@ -125,7 +129,13 @@ fn reasoning(ports: [PortId; 2], text: &dyn Fn(&str) -> String) -> Reasoning {
         if_fault: answer(Outcome::Fault),
         if_ok: answer(Outcome::Ok),
     };
-    Reasoning { verdict: Verdict::Faulty, causes: vec![window, base_time], findings, next_check: Some(next_check), ..Reasoning::default() }
+    Reasoning {
+        verdict: Verdict::Faulty,
+        causes: vec![window, base_time],
+        findings,
+        next_check: Some(next_check),
+        ..Reasoning::default()
+    }
 }
 
 fn series(value: impl Fn(i64) -> i64) -> Vec<Point> {
@@ -139,7 +149,8 @@ fn measurements(plan: &Plan, ports: [PortId; 2], text: &dyn Fn(&str) -> String) 
         let duration = Nanos::micros(8);
         let frames = (0..4).flat_map(|cycle| {
             let slips = tap == 1 && cycle >= 2;
-            let (second, deviation) = if slips { (Nanos::micros(20), Nanos::micros(980)) } else { (planned(1), Nanos::ZERO) };
+            let (second, deviation) =
+                if slips { (Nanos::micros(20), Nanos::micros(980)) } else { (planned(1), Nanos::ZERO) };
             let mut frames = [
                 (planned(0), 6, Some(StreamId(0)), Nanos::ZERO, 1),
                 (second, 6, Some(StreamId(1)), deviation, 3),
@@ -152,9 +163,22 @@ fn measurements(plan: &Plan, ports: [PortId; 2], text: &dyn Fn(&str) -> String) 
                 TracedFrame { number: 10 * cycle as u64 + nth, start, duration, priority, stream, deviation }
             })
         });
-        let expected = [0, 1].map(|it| ExpectedFrame { stream: StreamId(it), earliest: planned(it), latest: planned(it) + Nanos(500), duration });
+        let expected = [0, 1].map(|it| ExpectedFrame {
+            stream: StreamId(it),
+            earliest: planned(it),
+            latest: planned(it) + Nanos(500),
+            duration,
+        });
         let name = plan.taps[tap].name.clone();
-        out.cycles.push(PortTrace { tap: name.clone(), port, cycle: CYCLE, origin: START, absolute: true, frames: frames.collect(), expected: expected.into() });
+        out.cycles.push(PortTrace {
+            tap: name.clone(),
+            port,
+            cycle: CYCLE,
+            origin: START,
+            absolute: true,
+            frames: frames.collect(),
+            expected: expected.into(),
+        });
         out.streams.extend([0, 1].map(|stream| {
             let late = |nth| if (tap, stream) == (1, 1) && nth >= 20 { 980_000 } else { 0 };
             StreamRow {
@@ -176,7 +200,19 @@ fn measurements(plan: &Plan, ports: [PortId; 2], text: &dyn Fn(&str) -> String) 
     let (min, max) = (Nanos(4000), Nanos(984_000));
     let (stream, from, to) = (text("plc-io2"), text("mp1"), text("mp2"));
     let (limit, late) = (Some(Nanos(5000)), series(|nth| if nth < 20 { min.0 } else { max.0 }));
-    out.latencies.push(LatencyRow { stream, from, to, matched_by: "counter", frames: 40, min, mean: (min + max) / 2, max, limit, series: late, ..LatencyRow::default() });
+    out.latencies.push(LatencyRow {
+        stream,
+        from,
+        to,
+        matched_by: "counter",
+        frames: 40,
+        min,
+        mean: (min + max) / 2,
+        max,
+        limit,
+        series: late,
+        ..LatencyRow::default()
+    });
     let clock = |name, parent: Option<&str>| ClockRow {
         name: text(name),
         parent: parent.map(text),
@@ -191,8 +227,10 @@ fn measurements(plan: &Plan, ports: [PortId; 2], text: &dyn Fn(&str) -> String) 
 }
 
 fn inputs(text: &dyn Fn(&str) -> String) -> Vec<Input> {
-    let input = |path, kind| Input { path: text(path), kind, sha256: kind.map(|_| "5e".repeat(32)), ..Input::default() };
-    let capture = |path, tap| Input { frames: Some(12_828), taps: vec![text(tap)], ..input(path, Some(InputKind::Capture)) };
+    let input =
+        |path, kind| Input { path: text(path), kind, sha256: kind.map(|_| "5e".repeat(32)), ..Input::default() };
+    let capture =
+        |path, tap| Input { frames: Some(12_828), taps: vec![text(tap)], ..input(path, Some(InputKind::Capture)) };
     vec![
         input("plan.toml", Some(InputKind::Plan)),
         capture("mp1.pcap", "mp1"),
@@ -203,6 +241,10 @@ fn inputs(text: &dyn Fn(&str) -> String) -> Vec<Input> {
             not_understood: vec![InputLine { line: 7, text: text("Segmentation fault") }],
             ..input("exports/sw2/qdisc.txt", Some(InputKind::Export))
         },
-        Input { status: InputStatus::Skipped, reason: Some(text("neither a capture nor text")), ..input("photo.jpg", None) },
+        Input {
+            status: InputStatus::Skipped,
+            reason: Some(text("neither a capture nor text")),
+            ..input("photo.jpg", None)
+        },
     ]
 }

@@ -47,7 +47,9 @@ fn elements(page: &str) -> Vec<(String, String, String)> {
     let body = &page[page.find("<body>").unwrap()..page.find("</html>").unwrap()];
     let document = roxmltree::Document::parse(body).unwrap();
     let element = |node: roxmltree::Node<'_, '_>| {
-        assert!(node.attributes().all(|it| !["href", "src", "style"].contains(&it.name()) && !it.name().starts_with("on")));
+        assert!(
+            node.attributes().all(|it| !["href", "src", "style"].contains(&it.name()) && !it.name().starts_with("on"))
+        );
         let [name, class, text] = [Some(node.tag_name().name()), node.attribute("class"), node.text()];
         (name.unwrap().to_owned(), class.unwrap_or_default().to_owned(), text.unwrap_or_default().to_owned())
     };
@@ -99,7 +101,12 @@ fn hostile_names_stay_text_in_every_format() {
     let headings = |ticket: &str| outside_code(ticket).iter().filter(|line| line.starts_with('#')).count();
     assert_eq!(headings(&ticket), headings(&markdown::render(&plain, true)));
     for row in outside_code(&ticket).into_iter().filter(|line| line.starts_with(['|', '#'])) {
-        assert!(["<script", "[a]", "`"].iter().all(|markup| row.matches(markup).count() <= row.matches(&format!("\\{markup}")).count()), "{row}");
+        assert!(
+            ["<script", "[a]", "`"]
+                .iter()
+                .all(|markup| row.matches(markup).count() <= row.matches(&format!("\\{markup}")).count()),
+            "{row}"
+        );
     }
     assert!(text::render(&hostile, verbose).contains("--answer 'inspectGates@"));
 }
@@ -118,7 +125,9 @@ fn a_link_is_both_its_ports_only_as_the_only_place() {
 fn a_ring_of_a_hundred_bridges_takes_few_columns() {
     let mut plan = "version = 1\n".to_owned();
     for nth in 0..100 {
-        plan += &format!("[[device]]\nname = 'sw{nth}'\nkind = 'bridge'\n[[device]]\nname = 'io{nth}'\nkind = 'end-station'\n");
+        plan += &format!(
+            "[[device]]\nname = 'sw{nth}'\nkind = 'bridge'\n[[device]]\nname = 'io{nth}'\nkind = 'end-station'\n"
+        );
         plan += &format!("[[link]]\nends = ['sw{nth}:1', 'sw{}:2']\nspeed = '1Gbit/s'\n", (nth + 1) % 100);
         plan += &format!("[[link]]\nends = ['sw{nth}:3', 'io{nth}:1']\nspeed = '1Gbit/s'\n");
     }
@@ -135,7 +144,12 @@ fn a_comparison_claims_a_repair_only_where_it_was_measured() {
     blind.inputs.retain(|input| input.taps != ["mp2"]);
     moved.causes[0].location = vec!["sw3:p2".to_owned()];
     let mut both = faulty.clone();
-    both.causes.push(json::Cause { class: "LinkDown".to_owned(), probability: 0.9, evidence: vec![3], ..Default::default() });
+    both.causes.push(json::Cause {
+        class: "LinkDown".to_owned(),
+        probability: 0.9,
+        evidence: vec![3],
+        ..Default::default()
+    });
     both.symptoms.push(json::Finding { class: "ConnectionLoss".to_owned(), ..Default::default() });
     assert_eq!(outcome(&faulty, &healthy), Outcome::Repaired);
     assert_eq!(outcome(&faulty, &faulty), Outcome::NotRepaired);

@@ -188,8 +188,8 @@ impl Diagnosis {
             },
             Verdict::Inconclusive if self.ids(Status::Symptom).is_empty() => "the inputs allowed no check".to_owned(),
             Verdict::Inconclusive if !self.reasoning.causes.is_empty() => {
- format!("{symptoms}, and {} but no likely one", count(self.reasoning.causes.len(), "possible cause"))
-}
+                format!("{symptoms}, and {} but no likely one", count(self.reasoning.causes.len(), "possible cause"))
+            }
             Verdict::Inconclusive => format!("{symptoms} that no known cause explains"),
         }
     }

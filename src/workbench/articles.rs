@@ -14,10 +14,14 @@ pub(super) fn index(kb: &KnowledgeBase) -> Vec<Article> {
         ..Article::default()
     };
     let classes = [("cause", CAUSE), ("symptom", SYMPTOM)].into_iter().flat_map(|(chapter, root)| {
-        let class = move |(depth, class)| Article { depth, ..article(chapter, kb.name(class), kb.label(class), kb.definition(class)) };
+        let class = move |(depth, class)| Article {
+            depth,
+            ..article(chapter, kb.name(class), kb.label(class), kb.definition(class))
+        };
         outline(kb, root).into_iter().map(class)
     });
-    let rules = kb.rules.iter().map(|rule| Article { text: rule_text(kb, rule), ..article("rule", "", &rule.label, "") });
+    let rules =
+        kb.rules.iter().map(|rule| Article { text: rule_text(kb, rule), ..article("rule", "", &rule.label, "") });
     let queries = NamedQuery::all().map(|query| Article {
         query: Some(query.text.to_owned()),
         ..article("query", "", query.name, query.question)
@@ -37,7 +41,9 @@ fn outline(kb: &KnowledgeBase, root: Term) -> Vec<(usize, Term)> {
     let (mut placed, mut stack) = (Vec::new(), vec![(0, root)]);
     while let Some((depth, class)) = stack.pop() {
         placed.extend(usize::checked_sub(depth, 1).map(|depth| (depth, class)));
-        stack.extend(unplaced.extract_if(.., |below| kb.parents(*below).contains(&class)).map(|below| (depth + 1, below)));
+        stack.extend(
+            unplaced.extract_if(.., |below| kb.parents(*below).contains(&class)).map(|below| (depth + 1, below)),
+        );
     }
     placed
 }

@@ -78,7 +78,10 @@ impl Watcher for Reader {
     }
 
     fn interim(&mut self, case: Case) {
-        let update = self.workbench.diagnose(&case).map_or_else(|error| Update::Finished(Err(error.to_string())), Update::Interim);
+        let update = self
+            .workbench
+            .diagnose(&case)
+            .map_or_else(|error| Update::Finished(Err(error.to_string())), Update::Interim);
         // If the UI has gone, `goes_on` finds out.
         let _ = self.sender.send(update);
     }
@@ -104,7 +107,8 @@ impl Engine for Workbench {
         }
         let known = self.answers_file.get().and_then(Option::as_ref);
         let path = known.unwrap_or_else(|| self.new_answers_file.get_or_init(unused_answers_file));
-        output::write_file(path, tsndiag_reasoner::write_answers(answers)).map_err(|error| format!("Not saved: {error}"))?;
+        output::write_file(path, tsndiag_reasoner::write_answers(answers))
+            .map_err(|error| format!("Not saved: {error}"))?;
         let hint = if known.is_some() { "" } else { "; give it to --answers next time" };
         Ok(format!("Saved in {}{hint}.", path.display()))
     }

@@ -113,7 +113,9 @@ impl App {
 
     /// A report that is being written is worth waiting for at the end, a query is not.
     pub fn finish_export(&mut self) {
-        if self.collect(self.is_exporting) && let Some(Err(error)) = self.message.take() {
+        if self.collect(self.is_exporting)
+            && let Some(Err(error)) = self.message.take()
+        {
             self.ending = Some(Err(error));
         }
     }
@@ -125,7 +127,7 @@ impl App {
             let engine = Arc::clone(&self.engine);
             self.job = Some(std::thread::spawn(move || job(&*engine, &diagnosis)));
             self.is_exporting = is_export;
- self.message = Some(Ok(if is_export { "Writing the report…" } else { "Running the query…" }.to_owned()));
+            self.message = Some(Ok(if is_export { "Writing the report…" } else { "Running the query…" }.to_owned()));
         }
     }
 
@@ -154,11 +156,13 @@ impl App {
                 }
             }
             MouseEventKind::Down(MouseButton::Left) if self.help.is_some() => self.help = None,
-            MouseEventKind::Down(MouseButton::Left) => match self.buttons.iter().find(|(area, _)| area.contains(position)) {
-                Some(&(_, key)) => self.key(key.into()),
-                None if self.views.get(self.tab).panes().click(position) => self.key(KeyCode::Enter.into()),
-                None => {}
-            },
+            MouseEventKind::Down(MouseButton::Left) => {
+                match self.buttons.iter().find(|(area, _)| area.contains(position)) {
+                    Some(&(_, key)) => self.key(key.into()),
+                    None if self.views.get(self.tab).panes().click(position) => self.key(KeyCode::Enter.into()),
+                    None => {}
+                }
+            }
             _ => return false,
         }
         true
@@ -210,9 +214,14 @@ impl App {
             },
             KeyCode::Char('?') | KeyCode::F(1) => self.help = Some(Pane::default()),
             KeyCode::Char('/') => {
-                self.prompt = Some(view.filter().map_or((Purpose::Search, Prompt::new("")), |filter| (Purpose::Filter, Prompt::new(filter))));
+                self.prompt = Some(
+                    view.filter()
+                        .map_or((Purpose::Search, Prompt::new("")), |filter| (Purpose::Filter, Prompt::new(filter))),
+                );
             }
-            KeyCode::Char(key @ ('n' | 'N')) if !self.search.is_empty() => self.find(if key == 'n' { 1 } else { -1 }, true),
+            KeyCode::Char(key @ ('n' | 'N')) if !self.search.is_empty() => {
+                self.find(if key == 'n' { 1 } else { -1 }, true)
+            }
             KeyCode::Char('e') => self.prompt = Some((Purpose::Export(None), Prompt::new("report.html"))),
             KeyCode::Char('u') => match diagnosis.answers.split_last() {
                 Some((last, rest)) => self.rerank(diagnosis, rest, &format!("Taken back: {}.", diagnosis.stated(last))),
@@ -248,7 +257,9 @@ impl App {
                 self.views.streams.show(stream, tap);
                 self.open(Tab::Streams, Some(self.tab));
             }
-            Request::Answer(answer) => self.rerank(diagnosis, &[diagnosis.answers.as_slice(), &[answer]].concat(), "Ranked again."),
+            Request::Answer(answer) => {
+                self.rerank(diagnosis, &[diagnosis.answers.as_slice(), &[answer]].concat(), "Ranked again.")
+            }
             Request::TypeQuery(query) => self.prompt = Some((Purpose::Query, Prompt::new(&query))),
             Request::RunQuery(query) => self.query(query),
         }

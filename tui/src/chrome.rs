@@ -33,7 +33,8 @@ pub fn draw(app: &mut App, frame: &mut Frame<'_>) {
     app.buttons.clear();
     if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
         let text = format!("Please enlarge the window to at least {} by {}, or press q.", SMALLEST.0, SMALLEST.1);
-        return frame.render_widget(ratatui::text::Text::from(Prose::of(area.width.into(), theme::PLAIN, &text).lines), area);
+        return frame
+            .render_widget(ratatui::text::Text::from(Prose::of(area.width.into(), theme::PLAIN, &text).lines), area);
     }
     let one = Constraint::Length(1);
     let [top, status, body, footer] = Layout::vertical([one, one, Constraint::Fill(1), one]).areas(area);
@@ -90,10 +91,16 @@ fn tabs(app: &mut App, frame: &mut Frame<'_>, mut area: Rect) {
     let (is_narrow, is_tight) = (area.width < 80, area.width == 80);
     for (digit, tab) in ('1'..).zip(Tab::ALL) {
         let line = match tab.title() {
-            title if tab == app.tab => Line::from(Span::styled(format!("[{digit} {title}]"), theme::HEADING.patch(theme::SELECTED))),
-            title if is_tight && digit == '1' => Line::from(vec![Span::styled("1 ", theme::HEADING), Span::raw(format!("{title} "))]),
+            title if tab == app.tab => {
+                Line::from(Span::styled(format!("[{digit} {title}]"), theme::HEADING.patch(theme::SELECTED)))
+            }
+            title if is_tight && digit == '1' => {
+                Line::from(vec![Span::styled("1 ", theme::HEADING), Span::raw(format!("{title} "))])
+            }
             _ if is_narrow => Line::styled(format!(" {digit} "), theme::HEADING),
-            title => Line::from(vec![Span::styled(format!(" {digit} "), theme::HEADING), Span::raw(format!("{title} "))]),
+            title => {
+                Line::from(vec![Span::styled(format!(" {digit} "), theme::HEADING), Span::raw(format!("{title} "))])
+            }
         };
         put(app, frame, &mut area, line, Some(KeyCode::Char(digit)));
     }
@@ -107,17 +114,29 @@ fn verdict(app: &App, frame: &mut Frame<'_>, area: Rect, diagnosis: &Diagnosis) 
     let state = match app.progress {
         Some(_) if app.paused.is_some() => Span::styled("‖ held; Space goes on ", theme::OPEN),
         Some((bytes, _)) => Span::styled(format!("● live, {} ", megabytes(bytes)), theme::GOOD),
-        None => Span::styled(shortened(diagnosis.plan.name.as_deref().unwrap_or_default(), usize::from(area.width.saturating_sub(80))) + " ", theme::SOFT),
+        None => Span::styled(
+            shortened(diagnosis.plan.name.as_deref().unwrap_or_default(), usize::from(area.width.saturating_sub(80)))
+                + " ",
+            theme::SOFT,
+        ),
     };
-    let word = Span::styled(format!(" {} ", diagnosis.verdict().word().to_uppercase()), theme::of_verdict(diagnosis.verdict()));
+    let word = Span::styled(
+        format!(" {} ", diagnosis.verdict().word().to_uppercase()),
+        theme::of_verdict(diagnosis.verdict()),
+    );
     let room = usize::from(area.width).saturating_sub(word.width() + state.width() + 2);
-    frame.render_widget(Line::from(vec![word, Span::raw(" "), Span::raw(shortened(&capitalised(&diagnosis.headline()), room))]), area);
+    frame.render_widget(
+        Line::from(vec![word, Span::raw(" "), Span::raw(shortened(&capitalised(&diagnosis.headline()), room))]),
+        area,
+    );
     frame.render_widget(Line::from(state).right_aligned(), area);
 }
 
 /// As many of `optional` as fit in front of `always`.
 fn keys(app: &mut App, frame: &mut Frame<'_>, mut area: Rect, optional: &[Key], always: &[Key]) {
-    let line = |(key, word, _): &Key| Line::from(vec![Span::styled(format!(" {key} "), theme::HEADING), Span::raw(format!("{word} "))]);
+    let line = |(key, word, _): &Key| {
+        Line::from(vec![Span::styled(format!(" {key} "), theme::HEADING), Span::raw(format!("{word} "))])
+    };
     let mut room = usize::from(area.width).saturating_sub(always.iter().map(|key| line(key).width()).sum());
     let fits = |key: &&Key| room.checked_sub(line(key).width()).map(|left| room = left).is_some();
     for key in optional.iter().filter(|(_, word, _)| !word.is_empty()).take_while(fits).chain(always) {

@@ -56,7 +56,10 @@ pub struct Table {
 /// What the reading thread reports.
 pub enum Update {
     /// `total` is `None` for a pipe.
-    Progress { bytes: u64, total: Option<u64> },
+    Progress {
+        bytes: u64,
+        total: Option<u64>,
+    },
     /// Of a live capture so far.
     Interim(Box<Diagnosis>),
     Finished(Result<Box<Diagnosis>, String>),

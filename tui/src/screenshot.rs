@@ -48,7 +48,9 @@ pub fn screenshot(engine: Arc<dyn Engine>, diagnosis: Diagnosis, keys: &[String]
     );
     for (nth, keys) in keys.iter().enumerate() {
         out += &format!("<g transform=\"translate({MARGIN} {})\">\n", nth * (height + MARGIN) + MARGIN);
-        out += &format!("<rect x=\"-{MARGIN}\" y=\"-{MARGIN}\" width=\"{width}\" height=\"{height}\" rx=\"6\" fill=\"{BACKGROUND}\"/>\n");
+        out += &format!(
+            "<rect x=\"-{MARGIN}\" y=\"-{MARGIN}\" width=\"{width}\" height=\"{height}\" rx=\"6\" fill=\"{BACKGROUND}\"/>\n"
+        );
         let buffer = press(&mut app, keys, size);
         out.extend(buffer.content.chunks(usize::from(size.0).max(1)).enumerate().map(|(row, cells)| line(row, cells)));
         out += "</g>\n";
@@ -74,11 +76,19 @@ fn line(row: usize, cells: &[Cell]) -> String {
             ink = BACKGROUND;
         }
         // Each character is placed by itself, since the viewer's font may have any width.
-        let signs = run.iter().enumerate().filter_map(|(at, cell)| Some((column + at, cell.symbol().chars().next().filter(|it| *it != ' ')?)));
+        let signs = run
+            .iter()
+            .enumerate()
+            .filter_map(|(at, cell)| Some((column + at, cell.symbol().chars().next().filter(|it| *it != ' ')?)));
         let (places, text): (Vec<String>, String) = signs.map(|(at, sign)| ((at * CELL.0).to_string(), sign)).unzip();
         if !text.is_empty() {
             let weight = if has(Modifier::BOLD) { " font-weight=\"bold\"" } else { "" };
-            out += &format!("<text x=\"{}\" y=\"{}\" fill=\"{ink}\"{weight}>{}</text>", places.join(" "), y + 14, escape::html(&text));
+            out += &format!(
+                "<text x=\"{}\" y=\"{}\" fill=\"{ink}\"{weight}>{}</text>",
+                places.join(" "),
+                y + 14,
+                escape::html(&text)
+            );
         }
         column += run.len();
     }

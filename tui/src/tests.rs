@@ -22,7 +22,8 @@ struct Fake {
 impl Engine for Fake {
     fn rerank(&self, _: &Diagnosis, answers: &[Answer]) -> Result<Diagnosis, String> {
         let mut diagnosis = Diagnosis { answers: answers.to_vec(), ..sample::faulty(self.prefix) };
-        let is_ruled_out = |class: &str| answers.iter().any(|it| matches!(it, Answer::RuleOut { cause, .. } if cause == class));
+        let is_ruled_out =
+            |class: &str| answers.iter().any(|it| matches!(it, Answer::RuleOut { cause, .. } if cause == class));
         diagnosis.reasoning.causes.retain(|cause| !is_ruled_out(&cause.class));
         Ok(diagnosis)
     }
@@ -46,7 +47,10 @@ impl Engine for Fake {
             article("cause", "gates wrong", 0, "The gates differ from the plan."),
             article("cause", "window too short", 1, "A gate closes early."),
             article("symptom", "deadline missed", 0, "A frame comes too late."),
-            Article { query: Some("SELECT * { ?s ?p ?o }".into()), ..article("query", "everything", 0, "All triples.") },
+            Article {
+                query: Some("SELECT * { ?s ?p ?o }".into()),
+                ..article("query", "everything", 0, "All triples.")
+            },
         ]
     }
 
@@ -83,7 +87,15 @@ fn after(app: &mut App, keys: &str) -> String {
 
 #[test]
 fn every_view_at_both_sizes() {
-    let views = [("diagnosis", "1"), ("topology", "2"), ("cycle", "3"), ("streams", "4"), ("time_sync", "5j"), ("knowledge", "6"), ("inputs", "7jjj")];
+    let views = [
+        ("diagnosis", "1"),
+        ("topology", "2"),
+        ("cycle", "3"),
+        ("streams", "4"),
+        ("time_sync", "5j"),
+        ("knowledge", "6"),
+        ("inputs", "7jjj"),
+    ];
     for ((name, keys), size) in views.into_iter().flat_map(|view| [(view, SMALL), (view, LARGE)]) {
         assert_snapshot!(format!("{name}_{}x{}", size.0, size.1), text(&press(&mut app(), keys, size)));
     }
@@ -115,7 +127,10 @@ fn answers_rank_again_are_saved_and_can_be_undone() {
     assert!(after(&mut app, "ouu").contains("Causes (2)"));
     assert!(after(&mut app, "u").contains("no answer to take back"));
     let ruled_out = "GateWindowTooShort@sw2:p2";
-    assert_eq!(*engine.written.lock().unwrap(), [ruled_out, &format!("{ruled_out} inspectGates@sw2:p2=ok"), ruled_out, ""]);
+    assert_eq!(
+        *engine.written.lock().unwrap(),
+        [ruled_out, &format!("{ruled_out} inspectGates@sw2:p2=ok"), ruled_out, ""]
+    );
 }
 
 #[test]

@@ -85,9 +85,7 @@ fn cause(diagnosis: &Diagnosis, rank: usize, cause: &Cause, verbose: bool) -> St
     let (title, probability) = (text(&diagnosis.title(cause, 12)), text(&percent(cause.probability)));
     let mut out = format!("<section class=\"cause\">\n<header><h3>{rank}. {title}</h3><b>{probability}</b></header>\n");
     out += &format!("<p class=\"soft\">{}</p>\n", text(&cause.definition));
-    out.extend(
-        cause.setting.iter().map(|setting| format!("<p class=\"setting\">{}</p>\n", text(setting))),
-    );
+    out.extend(cause.setting.iter().map(|setting| format!("<p class=\"setting\">{}</p>\n", text(setting))));
     out.extend(words::candidates(cause).map(|candidates| format!("<p>{}</p>\n", text(&candidates))));
     let actions = cause.actions.iter().map(|action| {
         let confirm = action.confirm.iter().map(|it| format!("<small>Confirm with <code>{}</code></small>", text(it)));
@@ -102,9 +100,20 @@ fn cause(diagnosis: &Diagnosis, rank: usize, cause: &Cause, verbose: bool) -> St
 fn findings(diagnosis: &Diagnosis, ids: &[FindingId], verbose: bool) -> String {
     let groups = diagnosis.fold(ids, verbose);
     let items = groups.iter().map(|group| {
-        let shown = group.worst.evidence.iter().filter(|_| group.worst.status == Status::Symptom).map(|it| diagnosis.pointer(it));
-        let shown =
-            shown.map(|(place, detail)| format!("<small>{} <code>{}</code></small>", text(&place), text(detail)));
+        let shown = group
+            .worst
+            .evidence
+            .iter()
+            .filter(|_| group.worst.status == Status::Symptom)
+            .map(|it| diagnosis.pointer(it));
+        let shown = shown.map(|(place, detail)| {
+            format!(
+                "<small>{}{} <code>{}</code></small>",
+                text(&place),
+                if detail.is_empty() { "" } else { ":" },
+                text(detail)
+            )
+        });
         let label = text(&capitalised(diagnosis.label(&group.worst.class)));
         format!("<b>{label}:</b> {}{}", text(&group.sentence()), shown.collect::<String>())
     });

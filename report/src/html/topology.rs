@@ -11,7 +11,7 @@ const COLUMN: f64 = 370.0;
 const ROW: f64 = 32.0;
 /// Between two bridges of one column, for the two port names.
 const BACKBONE_GAP: f64 = 2.4 * ROW;
-const MARGIN: Position = (50.0, 16.0);
+const MARGIN: Position = (64.0, 20.0);
 
 pub(super) fn figure(diagnosis: &Diagnosis) -> String {
     let plan = &*diagnosis.plan;

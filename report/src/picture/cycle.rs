@@ -191,6 +191,8 @@ impl Diagnosis {
         let deviates = |trace: &PortTrace| trace.frames.iter().any(|frame| frame.deviation != Nanos::ZERO);
         let traces =
             self.measurements.cycles.iter().enumerate().filter(|(_, trace)| Some(&trace.tap) == finding.tap.as_ref());
+        // A symptom of no stream, such as a missing Sync, shows only in a cycle that has frames out of place.
+        let traces = traces.filter(|(_, trace)| finding.stream.is_some() || deviates(trace));
         let (position, trace) = traces.min_by_key(|(_, trace)| (!carries(trace), !deviates(trace)))?;
         let examples: Vec<u64> = finding
             .evidence

@@ -43,7 +43,8 @@ impl CycleView {
 
     fn current<'a>(&self, diagnosis: &'a Diagnosis) -> Option<(usize, i64, Cycles<'a>)> {
         let traces = &diagnosis.measurements.cycles;
-        let (trace, index) = self.chosen.filter(|(trace, _)| *trace < traces.len()).or_else(|| diagnosis.telling_cycle())?;
+        let (trace, index) =
+            self.chosen.filter(|(trace, _)| *trace < traces.len()).or_else(|| diagnosis.telling_cycle())?;
         let cycles = Cycles::new(&diagnosis.plan, traces.get(trace)?);
         Some((trace, nearest(&cycles, index), cycles))
     }
@@ -60,7 +61,8 @@ impl CycleView {
 
     fn lanes(&self, lanes: &Lanes<'_>, cycles: &Cycles<'_>, cycle: &Cycle) -> Vec<Line<'static>> {
         let priorities = cycles.lanes();
-        let is_planned = |priority: &u8| cycle.gates.is_some() || cycle.planned.iter().any(|bar| bar.priority == *priority);
+        let is_planned =
+            |priority: &u8| cycle.gates.is_some() || cycle.planned.iter().any(|bar| bar.priority == *priority);
         let planned = lanes.planned(cycle, &priorities.iter().copied().filter(is_planned).collect::<Vec<_>>());
         let overlay = self.overlaid.then(|| Cycle { measured: cycles.overlaid(), ..cycle.clone() });
         [planned, lanes.measured(overlay.as_ref().unwrap_or(cycle), &priorities)].concat()
@@ -91,7 +93,7 @@ impl View for CycleView {
             ("a", "overlay", "draw all cycles over each other"),
             ("< >", "pan", "move along the cycle"),
             ("0", "whole", "switch between the whole cycle and its telling part"),
-("J K", "", "scroll the picture, where it is taller than its pane"),
+            ("J K", "", "scroll the picture, where it is taller than its pane"),
         ]
     }
 
@@ -105,10 +107,13 @@ impl View for CycleView {
         match self.drawn.filter(|(drawn, _)| *drawn == (trace, index)) {
             None => {
                 let first_shown = || cycle.measured.iter().position(|bar| bar.time.overlaps(shown));
-                *cursor = cycle.measured.iter().position(|bar| Some(bar) == cycle.worst()).or_else(first_shown).unwrap_or(0);
+                *cursor =
+                    cycle.measured.iter().position(|bar| Some(bar) == cycle.worst()).or_else(first_shown).unwrap_or(0);
             }
             Some((_, before)) => {
-                if let Some(bar) = cycle.measured.get(*cursor).filter(|bar| before != *cursor && !bar.time.overlaps(shown)) {
+                if let Some(bar) =
+                    cycle.measured.get(*cursor).filter(|bar| before != *cursor && !bar.time.overlaps(shown))
+                {
                     let from = bar.time.from - shown.length() / 2;
                     shown = cycle.fit(Range { from, to: from + shown.length() });
                     self.zoom = Some(shown);
@@ -121,26 +126,45 @@ impl View for CycleView {
         let mut picture = vec![lanes.overview(&cycle)];
         picture.extend(self.lanes(&lanes, &cycles, &cycle));
         picture.extend(cycle.measured.get(cursor).map(|bar| lanes.pointer(bar)));
-        if let Some(other) = self.compared.filter(|other| *other != trace).and_then(|other| diagnosis.measurements.cycles.get(other)) {
+        if let Some(other) =
+            self.compared.filter(|other| *other != trace).and_then(|other| diagnosis.measurements.cycles.get(other))
+        {
             let other = Cycles::new(&diagnosis.plan, other);
             let same = other.index_at(cycles.start(index) + cycle.length / 2);
             let kept = nearest(&other, same);
-            let note = if kept == same { "the same cycle".to_owned() } else { format!("{:+} cycles, the nearest that was kept", kept.saturating_sub(same)) };
+            let note = if kept == same {
+                "the same cycle".to_owned()
+            } else {
+                format!("{:+} cycles, the nearest that was kept", kept.saturating_sub(same))
+            };
             picture.push(Line::styled(format!("{}: {note}", place(diagnosis, &other)), theme::HEADING));
             picture.extend(self.lanes(&lanes, &other, &other.cycle(kept)));
         }
         picture.extend([lanes.axis(), Lanes::legend()]);
         if !cycles.trace.absolute {
-            picture.push(Line::styled("The tap's clock was fitted to the streams: only relative times hold.", theme::SOFT));
+            picture.push(Line::styled(
+                "The tap's clock was fitted to the streams: only relative times hold.",
+                theme::SOFT,
+            ));
         }
         let indices = cycles.indices();
         let nth = indices.iter().position(|other| *other == index).map_or(0, |position| position + 1);
-        let which = if self.overlaid { format!("all {} kept cycles", indices.len()) } else { format!("cycle {nth} of {} kept", indices.len()) };
+        let which = if self.overlaid {
+            format!("all {} kept cycles", indices.len())
+        } else {
+            format!("cycle {nth} of {} kept", indices.len())
+        };
         let title = format!("{}, {which}, {} long", place(diagnosis, &cycles), cycle.length);
-        let [top, bottom] = split_top(area, picture.len(), area.height.saturating_sub(4));
+        let [top, bottom] =
+            split_top(area, picture.len(), area.height.saturating_sub(if self.compared.is_some() { 0 } else { 4 }));
+        let (top, bottom) = if bottom.height < 4 { (area, Rect::ZERO) } else { (top, bottom) };
         self.panes[PICTURE].draw(frame, top, Look::text(&title), picture);
         let (header, rows) = frame_table(diagnosis, &cycle.measured, width);
-        let title = format!("Frames of this cycle: {}, {} out of place", rows.len(), cycle.measured.iter().filter(|bar| bar.deviates()).count());
+        let title = format!(
+            "Frames of this cycle: {}, {} out of place",
+            rows.len(),
+            cycle.measured.iter().filter(|bar| bar.deviates()).count()
+        );
         self.panes[FRAMES].draw(frame, bottom, Look { header, ..Look::list(&title) }, rows);
     }
 
@@ -152,8 +176,14 @@ impl View for CycleView {
             KeyCode::Left | KeyCode::Right | KeyCode::Char('h' | 'l') => {
                 let mut indices = cycles.indices().into_iter();
                 let is_back = matches!(key, KeyCode::Left | KeyCode::Char('h'));
-                let Some(next) = (if is_back { indices.rfind(|it| *it < index) } else { indices.find(|it| *it > index) }) else {
-                    return Some(Request::Say(if is_back { "This is the first cycle." } else { "This is the last cycle." }));
+                let Some(next) =
+                    (if is_back { indices.rfind(|it| *it < index) } else { indices.find(|it| *it > index) })
+                else {
+                    return Some(Request::Say(if is_back {
+                        "This is the first cycle."
+                    } else {
+                        "This is the last cycle."
+                    }));
                 };
                 (self.chosen, self.zoom) = (Some((trace, next)), Some(shown));
             }
@@ -171,11 +201,15 @@ impl View for CycleView {
             KeyCode::Char('t' | 'c') if traces.len() < 2 => return Some(Request::Say("There is no other tap.")),
             KeyCode::Char('t') => {
                 let next = (trace + 1) % traces.len();
-                self.show((next, Cycles::new(&diagnosis.plan, &traces[next]).index_at(cycles.start(index) + cycle.length / 2)));
+                self.show((
+                    next,
+                    Cycles::new(&diagnosis.plan, &traces[next]).index_at(cycles.start(index) + cycle.length / 2),
+                ));
                 self.compared = self.compared.map(|other| if other == next { trace } else { other });
             }
             KeyCode::Char('c') => {
-                self.compared = (self.compared.map_or(0, |other| other + 1)..traces.len()).find(|other| *other != trace);
+                self.compared =
+                    (self.compared.map_or(0, |other| other + 1)..traces.len()).find(|other| *other != trace);
             }
             KeyCode::Char('a') => self.overlaid ^= true,
             KeyCode::Char('J') => self.panes[PICTURE].go(Motion::Pages(1)),
@@ -199,9 +233,23 @@ fn frame_table(diagnosis: &Diagnosis, bars: &[Bar], width: usize) -> (Option<Lin
     let rows = bars.iter().map(|bar| {
         let (mark, by) = if bar.deviates() { ("✗", bar.deviation.abs().to_string()) } else { ("", String::new()) };
         let name = bar.stream.map_or("other traffic", |stream| &diagnosis.plan[stream].name);
-        vec![mark.to_owned(), name.to_owned(), bar.number.to_string(), bar.priority.to_string(), bar.time.from.to_string(), bar.time.length().to_string(), by]
+        vec![
+            mark.to_owned(),
+            name.to_owned(),
+            bar.number.to_string(),
+            bar.priority.to_string(),
+            bar.time.from.to_string(),
+            bar.time.length().to_string(),
+            by,
+        ]
     });
     let mut lines = columns(&std::iter::once(header).chain(rows).collect::<Vec<_>>(), 2, width).into_iter();
     let header = lines.next().map(|header| Line::styled(header, theme::STRONG));
-    (header, lines.zip(bars).map(|(line, bar)| Line::styled(line, if bar.deviates() { theme::FAULT } else { theme::PLAIN })).collect())
+    (
+        header,
+        lines
+            .zip(bars)
+            .map(|(line, bar)| Line::styled(line, if bar.deviates() { theme::FAULT } else { theme::PLAIN }))
+            .collect(),
+    )
 }

@@ -102,7 +102,8 @@ impl View for DiagnosisView {
         let entries = entries(diagnosis);
         let [side, _] = if is_wide(area) { split_left(area, 40) } else { [area, area] };
         let next = next_step(diagnosis, Pane::width_in(side));
-        let [list, rest] = split_top(side, entries.len().max(1), if is_wide(area) { area.height / 2 } else { area.height / 4 });
+        let [list, rest] =
+            split_top(side, entries.len().max(1), if is_wide(area) { area.height / 2 } else { area.height / 4 });
         let (list, details, step) = match (is_wide(area), next.lines.len()) {
             (true, 0) => (side, split_left(area, 40)[1], Rect::ZERO),
             (true, _) => (list, split_left(area, 40)[1], rest),
@@ -120,7 +121,12 @@ impl View for DiagnosisView {
             0 => "No cause found".to_owned(),
             causes => format!("Causes ({causes})"),
         };
-        self.panes[CAUSES].draw(frame, list, Look::list(&title), entries.iter().map(|entry| row(diagnosis, entry)).collect());
+        self.panes[CAUSES].draw(
+            frame,
+            list,
+            Look::list(&title),
+            entries.iter().map(|entry| row(diagnosis, entry)).collect(),
+        );
         selection.cause = self.panes[CAUSES].cursor;
         if std::mem::replace(&mut self.detailed, selection.cause) != selection.cause {
             self.panes[DETAILS].reset();
@@ -135,14 +141,16 @@ impl View for DiagnosisView {
             Some(_) => "Next best check: press f if it shows the fault, o if it is in order",
             None => "Your answers: u takes the last one back",
         };
-        let title = if title.len() + 4 > usize::from(step.width) { "Next best check: f fault, o in order" } else { title };
+        let title =
+            if title.len() + 4 > usize::from(step.width) { "Next best check: f fault, o in order" } else { title };
         self.panes[NEXT].draw(frame, step, Look::text(title), next.lines);
     }
 
     fn key(&mut self, key: KeyCode, diagnosis: &Diagnosis, selection: &mut Selection) -> Option<Request> {
         let findings = self.in_question(diagnosis);
         let stream = || findings.iter().find_map(|it| Some(Request::ShowStream(it.stream.clone()?, it.tap.clone()?)));
-        let answer = |answer: Option<&Answer>| answer.cloned().map_or(Request::Say("No check is open."), Request::Answer);
+        let answer =
+            |answer: Option<&Answer>| answer.cloned().map_or(Request::Say("No check is open."), Request::Answer);
         let check = diagnosis.reasoning.next_check.as_ref();
         Some(match key {
             KeyCode::Enter if self.panes.focus() == CAUSES => {
@@ -152,14 +160,20 @@ impl View for DiagnosisView {
             }
             KeyCode::Enter | KeyCode::Char('c') => {
                 let cycle = findings.iter().find_map(|finding| diagnosis.cycle_of(finding)).map(Request::ShowCycle);
-                cycle.or_else(stream).unwrap_or(Request::Say("No cycle was measured for this. Press v for its frames or lines."))
+                cycle
+                    .or_else(stream)
+                    .unwrap_or(Request::Say("No cycle was measured for this. Press v for its frames or lines."))
             }
             KeyCode::Char('s') => stream().unwrap_or(Request::Say("This concerns no single stream.")),
             KeyCode::Char('f') => answer(check.map(|check| &check.if_fault)),
             KeyCode::Char('o') => answer(check.map(|check| &check.if_ok)),
             KeyCode::Char('x') => match diagnosis.reasoning.causes.get(selection.cause) {
                 Some(cause) => {
-                    let at = if let [only] = cause.places.as_slice() { Some(only.place.name(&diagnosis.plan)) } else { None };
+                    let at = if let [only] = cause.places.as_slice() {
+                        Some(only.place.name(&diagnosis.plan))
+                    } else {
+                        None
+                    };
                     Request::Answer(Answer::RuleOut { cause: cause.class.clone(), at })
                 }
                 None => Request::Say("Choose a cause to rule out."),
@@ -180,9 +194,13 @@ fn row(diagnosis: &Diagnosis, entry: &Entry<'_>) -> Line<'static> {
         Entry::Findings(title, ids) => Line::raw(format!("{title} ({})", ids.len())),
         Entry::Cause(cause) => {
             let filled = (cause.probability.clamp(0.0, 1.0) * 5.0).round() as usize;
-            let (gauge, title) = if cause.probability >= LIKELY { (theme::FAULT, theme::STRONG) } else { (theme::PLAIN, theme::PLAIN) };
+            let (gauge, title) =
+                if cause.probability >= LIKELY { (theme::FAULT, theme::STRONG) } else { (theme::PLAIN, theme::PLAIN) };
             Line::from(vec![
-                Span::styled(format!("{:>4} {}{} ", percent(cause.probability), "■".repeat(filled), "·".repeat(5 - filled)), gauge),
+                Span::styled(
+                    format!("{:>4} {}{} ", percent(cause.probability), "■".repeat(filled), "·".repeat(5 - filled)),
+                    gauge,
+                ),
                 Span::styled(diagnosis.title(cause, 3), title),
             ])
         }
@@ -207,7 +225,11 @@ fn describe(prose: &mut Prose, diagnosis: &Diagnosis, cause: &Cause, unfolded: b
     if cause.places.len() > 1 {
         prose.heading("Where it may be");
         for located in &cause.places {
-            prose.say(&format!("{:>4} ", percent(located.probability)), theme::PLAIN, &located.place.name(&diagnosis.plan));
+            prose.say(
+                &format!("{:>4} ", percent(located.probability)),
+                theme::PLAIN,
+                &located.place.name(&diagnosis.plan),
+            );
         }
     }
     if cause.setting.is_some() {
@@ -218,7 +240,11 @@ fn describe(prose: &mut Prose, diagnosis: &Diagnosis, cause: &Cause, unfolded: b
 
 fn proofs(prose: &mut Prose, cause: &Cause) {
     let odds = words::thousands((1.0 / cause.prior).round() as u64);
-    prose.say("", theme::STRONG, &format!("From 1 in {odds} before any measurement to {}, by these rules.", percent(cause.probability)));
+    prose.say(
+        "",
+        theme::STRONG,
+        &format!("From 1 in {odds} before any measurement to {}, by these rules.", percent(cause.probability)),
+    );
     for argument in &cause.arguments {
         let role = match argument.role {
             Role::Proposes => "Proposed by",
@@ -235,7 +261,11 @@ fn proofs(prose: &mut Prose, cause: &Cause) {
 fn proof(prose: &mut Prose, step: &Proof, lead: &str, indent: &str) {
     let start = prose.lines.len();
     let by = step.by.as_ref().filter(|_| !lead.is_empty()).map(|by| format!("  by {by}")).unwrap_or_default();
-    prose.say(lead, if step.finding.is_some() { theme::STRONG } else { theme::PLAIN }, &format!("{}{by}", step.statement));
+    prose.say(
+        lead,
+        if step.finding.is_some() { theme::STRONG } else { theme::PLAIN },
+        &format!("{}{by}", step.statement),
+    );
     prose.findings[start..].fill(step.finding);
     for (position, premise) in step.premises.iter().enumerate() {
         let (branch, stem) = if position + 1 == step.premises.len() { ("└ ", "  ") } else { ("├ ", "│ ") };

@@ -29,7 +29,15 @@ pub struct KnowledgeView {
 
 impl KnowledgeView {
     pub fn new(engine: Arc<dyn Engine>) -> Self {
-        Self { panes: Panes::new(2), articles: engine.articles(), engine, filter: String::new(), read: None, last_query: FIRST_QUERY.to_owned(), result: None }
+        Self {
+            panes: Panes::new(2),
+            articles: engine.articles(),
+            engine,
+            filter: String::new(),
+            read: None,
+            last_query: FIRST_QUERY.to_owned(),
+            result: None,
+        }
     }
 
     pub fn show(&mut self, query: String, result: Result<Table, String>) {
@@ -41,7 +49,8 @@ impl KnowledgeView {
     fn matching(&self) -> Vec<usize> {
         let fits = |article: &Article| {
             let opening = article.text.first().map_or("", |(_, paragraph)| paragraph);
-            self.filter.is_empty() || holds(&format!("{} {} {} {opening}", article.chapter, article.name, article.title), &self.filter)
+            self.filter.is_empty()
+                || holds(&format!("{} {} {} {opening}", article.chapter, article.name, article.title), &self.filter)
         };
         (0..self.articles.len()).filter(|&index| fits(&self.articles[index])).collect()
     }
@@ -98,7 +107,11 @@ impl View for KnowledgeView {
             let indent = if self.filter.is_empty() { "  ".repeat(*depth) } else { String::new() };
             Line::from(vec![Span::styled(format!("{chapter:<8}"), theme::SOFT), Span::raw(format!("{indent}{title}"))])
         });
-        let title = if self.filter.is_empty() { "Knowledge".to_owned() } else { format!("{} with \"{}\"", matching.len(), self.filter) };
+        let title = if self.filter.is_empty() {
+            "Knowledge".to_owned()
+        } else {
+            format!("{} with \"{}\"", matching.len(), self.filter)
+        };
         self.panes[INDEX].draw(frame, left, Look::list(&title), lines.collect());
         let chosen = matching.get(self.panes[INDEX].cursor).copied();
         if std::mem::replace(&mut self.read, chosen) != chosen {
@@ -108,7 +121,8 @@ impl View for KnowledgeView {
             }
         }
         let (mut prose, article) = (Prose::new(Pane::width_in(right)), chosen.map(|index| &self.articles[index]));
-        for (depth, paragraph) in article.iter().flat_map(|it| &it.text).filter(|(_, paragraph)| !paragraph.is_empty()) {
+        for (depth, paragraph) in article.iter().flat_map(|it| &it.text).filter(|(_, paragraph)| !paragraph.is_empty())
+        {
             match depth {
                 0 => prose.heading(paragraph),
                 1 => prose.say("", theme::PLAIN, paragraph),
@@ -119,14 +133,21 @@ impl View for KnowledgeView {
             prose.heading("Enter runs it, s edits it");
             prose.say("", theme::GOOD, query);
         }
-        self.panes[TEXT].draw(frame, right, Look::text(article.map_or("Nothing fits", |article| &article.title)), prose.lines);
+        self.panes[TEXT].draw(
+            frame,
+            right,
+            Look::text(article.map_or("Nothing fits", |article| &article.title)),
+            prose.lines,
+        );
     }
 
     fn key(&mut self, key: KeyCode, _: &Diagnosis, _: &mut Selection) -> Option<Request> {
         let article = self.read.filter(|_| self.result.is_none()).map(|index| &self.articles[index]);
         let query = article.and_then(|article| article.query.clone());
         match key {
-            KeyCode::Char('s' | ':') => return Some(Request::TypeQuery(query.unwrap_or_else(|| self.last_query.clone()))),
+            KeyCode::Char('s' | ':') => {
+                return Some(Request::TypeQuery(query.unwrap_or_else(|| self.last_query.clone())));
+            }
             KeyCode::Enter if query.is_some() => return query.map(Request::RunQuery),
             KeyCode::Enter => self.panes.set_focus(TEXT),
             KeyCode::Esc if self.result.is_some() => {
@@ -136,7 +157,8 @@ impl View for KnowledgeView {
             KeyCode::Char('c') => {
                 let (chapter, matching) = (article?.chapter, self.matching());
                 let mut later = matching.iter().enumerate().skip(self.panes[INDEX].cursor);
-                self.panes[INDEX].cursor = later.find(|(_, index)| self.articles[**index].chapter != chapter).map_or(0, |(line, _)| line);
+                self.panes[INDEX].cursor =
+                    later.find(|(_, index)| self.articles[**index].chapter != chapter).map_or(0, |(line, _)| line);
             }
             _ => return None,
         }

@@ -38,7 +38,15 @@ struct Row<'a> {
 
 impl StreamsView {
     pub fn new() -> Self {
-        Self { panes: Panes::new(1), filter: String::new(), sorted_by: 0, reversed: false, plot: 0, chosen: None, drawn_at: 0 }
+        Self {
+            panes: Panes::new(1),
+            filter: String::new(),
+            sorted_by: 0,
+            reversed: false,
+            plot: 0,
+            chosen: None,
+            drawn_at: 0,
+        }
     }
 
     pub fn show(&mut self, stream: String, tap: String) {
@@ -61,8 +69,17 @@ impl StreamsView {
             let key = (stream.name.as_str(), stream.tap.as_str());
             Row { stream, symptoms: symptoms.remove(&key).unwrap_or_default(), latency: latencies.get(&key).copied() }
         });
-        let words = |row: &Row<'_>| format!("{} {} {} {}", row.stream.name, row.stream.tap, row.stream.protocol.unwrap_or_default(), row.symptoms.join(" "));
-        let mut rows: Vec<Row<'_>> = rows.filter(|row| self.filter.is_empty() || holds(&words(row), &self.filter)).collect();
+        let words = |row: &Row<'_>| {
+            format!(
+                "{} {} {} {}",
+                row.stream.name,
+                row.stream.tap,
+                row.stream.protocol.unwrap_or_default(),
+                row.symptoms.join(" ")
+            )
+        };
+        let mut rows: Vec<Row<'_>> =
+            rows.filter(|row| self.filter.is_empty() || holds(&words(row), &self.filter)).collect();
         // Names ascend, and numbers come with the largest first.
         rows.sort_by(|one, other| match self.sorted_by {
             0 => other.symptoms.len().cmp(&one.symptoms.len()),
@@ -83,16 +100,21 @@ impl StreamsView {
 
     fn table(&self, rows: &[Row<'_>], area: Rect) -> Vec<String> {
         let arrow = if matches!(self.sorted_by, 1 | 2) != self.reversed { "↑" } else { "↓" };
-        let header = COLUMNS.iter().enumerate().map(|(column, name)| format!("{name}{}", if column == self.sorted_by { arrow } else { "" }));
+        let header = COLUMNS
+            .iter()
+            .enumerate()
+            .map(|(column, name)| format!("{name}{}", if column == self.sorted_by { arrow } else { "" }));
         let cells = rows.iter().map(|Row { stream, symptoms, latency }| {
             let mark = if symptoms.is_empty() { String::new() } else { format!("✗{}", symptoms.len()) };
             let counts = [or_dash(stream.priority), thousands(stream.frames), thousands(stream.lost)];
             let times = [stream.period, stream.jitter, *latency].map(or_dash);
             [mark, stream.name.clone(), stream.tap.clone()].into_iter().chain(counts).chain(times).collect()
         });
-        let mut lines = columns(&std::iter::once(header.collect()).chain(cells).collect::<Vec<_>>(), 3, Pane::width_in(area));
+        let mut lines =
+            columns(&std::iter::once(header.collect()).chain(cells).collect::<Vec<_>>(), 3, Pane::width_in(area));
         if is_wide(area) {
-            let notes = std::iter::once("Symptoms".to_owned()).chain(rows.iter().map(|row| listed(&row.symptoms, 3, "and")));
+            let notes =
+                std::iter::once("Symptoms".to_owned()).chain(rows.iter().map(|row| listed(&row.symptoms, 3, "and")));
             let width = lines.iter().map(|line| Line::raw(line.as_str()).width()).max().unwrap_or(0);
             for (line, note) in lines.iter_mut().zip(notes) {
                 *line += &format!("{}  {note}", " ".repeat(width - Line::raw(line.as_str()).width()));
@@ -124,22 +146,39 @@ impl View for StreamsView {
     fn draw(&mut self, frame: &mut Frame<'_>, area: Rect, diagnosis: &Diagnosis, selection: &mut Selection) {
         let all = diagnosis.measurements.streams.len();
         if all == 0 {
-            return explain(&mut self.panes[0], frame, area, "Streams", "No cyclic stream was found. This view needs a capture.");
+            return explain(
+                &mut self.panes[0],
+                frame,
+                area,
+                "Streams",
+                "No cyclic stream was found. This view needs a capture.",
+            );
         }
         let rows = self.rows(diagnosis);
         if let Some((stream, tap)) = self.chosen.as_ref().filter(|_| self.panes[0].cursor == self.drawn_at) {
-            self.panes[0].cursor = rows.iter().position(|row| row.stream.name == *stream && row.stream.tap == *tap).unwrap_or(0);
+            self.panes[0].cursor =
+                rows.iter().position(|row| row.stream.name == *stream && row.stream.tap == *tap).unwrap_or(0);
         }
         let [top, bottom] = split_top(area, all + 1, area.height * 2 / 5 + 1);
         let mut lines = self.table(&rows, top).into_iter();
         let header = lines.next().map(|header| Line::styled(header, theme::STRONG));
-        let styled = lines.zip(&rows).map(|(line, row)| Line::styled(line, if row.symptoms.is_empty() { theme::PLAIN } else { theme::FAULT }));
-        let title = if self.filter.is_empty() { format!("Streams ({all})") } else { format!("Streams ({} of {all} with \"{}\")", rows.len(), self.filter) };
+        let styled = lines
+            .zip(&rows)
+            .map(|(line, row)| Line::styled(line, if row.symptoms.is_empty() { theme::PLAIN } else { theme::FAULT }));
+        let title = if self.filter.is_empty() {
+            format!("Streams ({all})")
+        } else {
+            format!("Streams ({} of {all} with \"{}\")", rows.len(), self.filter)
+        };
         self.panes[0].draw(frame, top, Look { header, ..Look::list(&title) }, styled.collect());
         self.drawn_at = self.panes[0].cursor;
         let Some(Row { stream, .. }) = rows.get(self.drawn_at) else { return };
         (self.chosen, selection.stream) = (Some((stream.name.clone(), stream.tap.clone())), Some(stream.name.clone()));
-        let latencies = diagnosis.measurements.latencies.iter().filter(|it| it.stream == stream.name && (it.to == stream.tap || it.from == stream.tap));
+        let latencies = diagnosis
+            .measurements
+            .latencies
+            .iter()
+            .filter(|it| it.stream == stream.name && (it.to == stream.tap || it.from == stream.tap));
         let plots: Vec<_> = std::iter::once(Plot::of_stream(stream)).chain(latencies.map(Plot::of_latency)).collect();
         let shown = plots.len().min(usize::from(bottom.height / PLOT_HEIGHT)).max(1);
         let areas = Layout::vertical(vec![Constraint::Fill(1); shown]).split(bottom);

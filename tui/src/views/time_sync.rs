@@ -31,7 +31,8 @@ impl TimeSyncView {
 
 /// Each clock under the one that it takes its time from, with its depth.
 fn tree(clocks: &[ClockRow]) -> Vec<(usize, &ClockRow)> {
-    let is_child = |child: usize, parent: usize| child != parent && clocks[child].parent.as_ref() == Some(&clocks[parent].name);
+    let is_child =
+        |child: usize, parent: usize| child != parent && clocks[child].parent.as_ref() == Some(&clocks[parent].name);
     let all = || 0..clocks.len();
     let (mut ordered, mut is_placed) = (Vec::new(), vec![false; clocks.len()]);
     // After the true roots come the clocks that name each other as parents.
@@ -47,13 +48,27 @@ fn tree(clocks: &[ClockRow]) -> Vec<(usize, &ClockRow)> {
     ordered
 }
 
+/// The lines in front of the first of these clocks.
+fn branch(clocks: &[(usize, &ClockRow)]) -> String {
+    let Some(((depth, _), below)) = clocks.split_first() else { return String::new() };
+    let goes_on = |level| below.iter().map(|(depth, _)| *depth).find(|depth| *depth <= level) == Some(level);
+    let levels = (1..=*depth).skip(depth.saturating_sub(DEEPEST));
+    levels
+        .map(|level| [["  ", "│ "], ["└ ", "├ "]][usize::from(level == *depth)][usize::from(goes_on(level))])
+        .collect()
+}
+
 impl View for TimeSyncView {
     fn panes(&mut self) -> &mut Panes {
         &mut self.panes
     }
 
     fn keys(&self) -> &'static [Key] {
-        &[("↑ ↓", "clock", "choose a clock"), ("← →", "pane", "switch between clocks and events"), ("/", "search", "find a clock or an event")]
+        &[
+            ("↑ ↓", "clock", "choose a clock"),
+            ("← →", "pane", "switch between clocks and events"),
+            ("/", "search", "find a clock or an event"),
+        ]
     }
 
     fn draw(&mut self, frame: &mut Frame<'_>, area: Rect, diagnosis: &Diagnosis, _: &mut Selection) {
@@ -62,17 +77,21 @@ impl View for TimeSyncView {
             return explain(&mut self.panes[CLOCKS], frame, area, "Time sync", NO_CLOCKS);
         }
         let (clocks, width) = (tree(&sync.clocks), Pane::width_in(area));
-        let suspects: Vec<String> = diagnosis.reasoning.causes.iter().take(1).flat_map(|cause| diagnosis.location(cause)).collect();
+        let suspects: Vec<String> =
+            diagnosis.reasoning.causes.iter().take(1).flat_map(|cause| diagnosis.location(cause)).collect();
         let header = ["Clock", "State", "Grandmaster", "Last offset", "Peer delay"].map(str::to_owned).to_vec();
-        let cells = clocks.iter().map(|&(depth, clock)| {
-            let branch = if depth == 0 { String::new() } else { format!("{}└ ", "  ".repeat(depth.min(DEEPEST) - 1)) };
+        let cells = clocks.iter().enumerate().map(|(position, &(_, clock))| {
+            let branch = branch(&clocks[position..]);
             let name = format!("{branch}{}{}", clock.name, if suspects.contains(&clock.name) { " ✗" } else { "" });
-            let [offset, delay] = [&clock.offset, &clock.peer_delay].map(|series| or_dash(series.last().map(|point| point.value)));
+            let [offset, delay] =
+                [&clock.offset, &clock.peer_delay].map(|series| or_dash(series.last().map(|point| point.value)));
             vec![name, clock.state.clone(), or_dash(clock.grandmaster.as_ref()), offset, delay]
         });
         let mut lines = columns(&std::iter::once(header).chain(cells).collect::<Vec<_>>(), 3, width).into_iter();
         let header = lines.next().map(|header| Line::styled(header, theme::STRONG));
-        let styled = lines.zip(&clocks).map(|(line, (_, clock))| Line::styled(line, if suspects.contains(&clock.name) { theme::FAULT } else { theme::PLAIN }));
+        let styled = lines.zip(&clocks).map(|(line, (_, clock))| {
+            Line::styled(line, if suspects.contains(&clock.name) { theme::FAULT } else { theme::PLAIN })
+        });
         let [top, rest] = split_top(area, clocks.len() + 1, area.height * 2 / 5);
         self.panes[CLOCKS].draw(frame, top, Look { header, ..Look::list("Clock tree") }, styled.collect());
 
@@ -85,10 +104,16 @@ impl View for TimeSyncView {
         let areas = if plots.len() == 2 { split_left(middle, 50) } else { [middle, Rect::ZERO] };
         plots.iter().zip(areas).for_each(|(plot, area)| chart::draw(frame, area, plot));
 
-        let cells: Vec<_> = sync.events.iter().map(|event| vec![instant(event.time), event.clock.clone(), event.text.clone()]).collect();
+        let cells: Vec<_> = sync
+            .events
+            .iter()
+            .map(|event| vec![instant(event.time), event.clock.clone(), event.text.clone()])
+            .collect();
         let is_chosen = |name: &String| chosen.is_some_and(|clock| clock.name == *name);
         let lines = columns(&cells, 3, width).into_iter().zip(&sync.events);
-        let lines = lines.map(|(line, event)| Line::styled(line, if is_chosen(&event.clock) { theme::STRONG } else { theme::PLAIN }));
+        let lines = lines.map(|(line, event)| {
+            Line::styled(line, if is_chosen(&event.clock) { theme::STRONG } else { theme::PLAIN })
+        });
         self.panes[EVENTS].draw(frame, bottom, Look::text(&format!("Events ({})", sync.events.len())), lines.collect());
     }
 }

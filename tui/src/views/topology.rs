@@ -35,7 +35,11 @@ struct Outline<'a> {
 impl Outline<'_> {
     fn port(&self, port: PortId) -> Vec<Span<'static>> {
         let name = shortened(&self.plan[port].name, 14);
-        let mut spans = vec![if self.marks.ports.contains(&port) { Span::styled(format!("{name} ✗"), theme::FAULT) } else { Span::raw(name) }];
+        let mut spans = vec![if self.marks.ports.contains(&port) {
+            Span::styled(format!("{name} ✗"), theme::FAULT)
+        } else {
+            Span::raw(name)
+        }];
         let taps = self.plan.taps.iter().filter(|tap| tap.port == port);
         spans.extend(taps.map(|tap| Span::styled(format!(" ▲{}", shortened(&tap.name, 14)), theme::OPEN)));
         spans
@@ -58,9 +62,14 @@ impl Outline<'_> {
     }
 
     fn device(&self, device: DeviceId) -> Span<'static> {
-        let (sign, style) = if self.plan[device].kind == DeviceKind::Bridge { ('■', theme::STRONG) } else { ('○', theme::PLAIN) };
+        let (sign, style) =
+            if self.plan[device].kind == DeviceKind::Bridge { ('■', theme::STRONG) } else { ('○', theme::PLAIN) };
         let name = shortened(&self.plan[device].name, 32);
-        if self.marks.devices.contains(&device) { Span::styled(format!("{sign} {name} ✗"), theme::FAULT) } else { Span::styled(format!("{sign} {name}"), style) }
+        if self.marks.devices.contains(&device) {
+            Span::styled(format!("{sign} {name} ✗"), theme::FAULT)
+        } else {
+            Span::styled(format!("{sign} {name}"), style)
+        }
     }
 
     fn push(&mut self, parts: Vec<Vec<Span<'static>>>, device: DeviceId, is_suspect: bool) {
@@ -80,7 +89,8 @@ impl Outline<'_> {
                 continue;
             };
             let indent = indents[parent].clone();
-            let (stem, is_link_suspect) = (Span::styled(indent.clone(), theme::SOFT), self.marks.holds_link_of(plan, port));
+            let (stem, is_link_suspect) =
+                (Span::styled(indent.clone(), theme::SOFT), self.marks.holds_link_of(plan, port));
             if node.continues {
                 let (is_on_path, style) = self.style_of(port);
                 let trunk = Span::styled(if is_on_path { "║  " } else { "│  " }, style);
@@ -89,7 +99,11 @@ impl Outline<'_> {
                 indents.push(indent);
             } else {
                 let branch = Span::styled(if node.is_last { "└─ " } else { "├─ " }, theme::SOFT);
-                self.push(vec![vec![stem, branch], self.link(port), vec![Span::raw(" ")], device], node.device, is_suspect || is_link_suspect);
+                self.push(
+                    vec![vec![stem, branch], self.link(port), vec![Span::raw(" ")], device],
+                    node.device,
+                    is_suspect || is_link_suspect,
+                );
                 indents.push(indent + if node.is_last { "   " } else { "│  " });
             }
         }
@@ -97,7 +111,11 @@ impl Outline<'_> {
             let [one, other] = plan[link].ends;
             let (near, far) = (plan[one].device, plan[other].device);
             let from = vec![Span::styled("ring: ", theme::SOFT), self.device(near), Span::raw(" ")];
-            self.push(vec![from, self.link(one), vec![Span::raw(" "), self.device(far)]], near, self.marks.holds_link_of(plan, one));
+            self.push(
+                vec![from, self.link(one), vec![Span::raw(" "), self.device(far)]],
+                near,
+                self.marks.holds_link_of(plan, one),
+            );
         }
     }
 }
@@ -131,14 +149,28 @@ impl View for TopologyView {
         let cause = diagnosis.reasoning.causes.get(selection.cause);
         let mut outline = Outline { plan, marks: Marks::of(plan, cause), path, rows: Vec::new() };
         outline.fill();
-        let [top, details] = if is_wide(area) { split_left(area, 55) } else { split_top(area, outline.rows.len() + 1, area.height - area.height / 4) };
+        let [top, details] = if is_wide(area) {
+            split_left(area, 55)
+        } else {
+            split_top(area, outline.rows.len() + 1, area.height - area.height / 4)
+        };
         if self.followed.replace(selection.cause) != Some(selection.cause) {
             self.panes[OUTLINE].cursor = outline.rows.iter().position(|(.., is_suspect)| *is_suspect).unwrap_or(0);
         }
-        let legend = format!("■ bridge  ○ end station  ▲ tap{}", stream.map(|it| format!("  ══ path of {}", it.name)).unwrap_or_default());
-        let title = cause.map_or_else(|| "Topology".to_owned(), |cause| format!("Topology: ✗ {}", diagnosis.title(cause, 2)));
-        let (lines, devices): (Vec<_>, Vec<_>) = outline.rows.into_iter().map(|(line, device, _)| (line, device)).unzip();
-        self.panes[OUTLINE].draw(frame, top, Look { header: Some(Line::styled(legend, theme::SOFT)), ..Look::list(&title) }, lines);
+        let legend = format!(
+            "■ bridge  ○ end station  ▲ tap{}",
+            stream.map(|it| format!("  ══ path of {}", it.name)).unwrap_or_default()
+        );
+        let title =
+            cause.map_or_else(|| "Topology".to_owned(), |cause| format!("Topology: ✗ {}", diagnosis.title(cause, 2)));
+        let (lines, devices): (Vec<_>, Vec<_>) =
+            outline.rows.into_iter().map(|(line, device, _)| (line, device)).unzip();
+        self.panes[OUTLINE].draw(
+            frame,
+            top,
+            Look { header: Some(Line::styled(legend, theme::SOFT)), ..Look::list(&title) },
+            lines,
+        );
         if let Some(&device) = devices.get(self.panes[OUTLINE].cursor) {
             let prose = describe(diagnosis, device, Pane::width_in(details));
             self.panes[DEVICE].draw(frame, details, Look::text(&plan[device].name), prose.lines);
@@ -176,7 +208,11 @@ fn describe(diagnosis: &Diagnosis, device: DeviceId, width: usize) -> Prose {
         Place::Seen(_) => false,
     };
     for cause in diagnosis.reasoning.causes.iter().filter(|cause| cause.places.iter().any(|it| is_here(&it.place))) {
-        prose.say("✗ ", theme::FAULT, &format!("{} ({})", diagnosis.title(cause, 3), tsndiag_report::words::percent(cause.probability)));
+        prose.say(
+            "✗ ",
+            theme::FAULT,
+            &format!("{} ({})", diagnosis.title(cause, 3), tsndiag_report::words::percent(cause.probability)),
+        );
     }
     for port in plan.ports_of(device) {
         let (link, lead) = (plan.link_of(port), format!("{}: ", shortened(&plan[port].name, 14)));
@@ -192,22 +228,36 @@ fn describe(diagnosis: &Diagnosis, device: DeviceId, width: usize) -> Prose {
         prose.say(&lead, theme::PLAIN, &facts.join("; "));
     }
     let mut seen_here = diagnosis.ids(Status::Symptom);
-    seen_here.retain(|&id| diagnosis.finding(id).is_some_and(|it| it.places.iter().any(|(role, place)| *role == "observedAt" && is_here(place))));
+    seen_here.retain(|&id| {
+        diagnosis
+            .finding(id)
+            .is_some_and(|it| it.places.iter().any(|(role, place)| *role == "observedAt" && is_here(place)))
+    });
     prose.list(diagnosis, "Symptoms seen here", &seen_here, false);
     prose
 }
 
 fn without_plan(diagnosis: &Diagnosis) -> String {
-    let places = diagnosis.reasoning.findings.iter().flat_map(|finding| &finding.places).map(|(_, place)| place.name(&diagnosis.plan));
-    let names: BTreeSet<String> = places.chain(diagnosis.measurements.time_sync.clocks.iter().map(|it| it.name.clone())).collect();
+    let places = diagnosis
+        .reasoning
+        .findings
+        .iter()
+        .flat_map(|finding| &finding.places)
+        .map(|(_, place)| place.name(&diagnosis.plan));
+    let names: BTreeSet<String> =
+        places.chain(diagnosis.measurements.time_sync.clocks.iter().map(|it| it.name.clone())).collect();
     let causes = diagnosis.reasoning.causes.iter().flat_map(|cause| &cause.places);
     let suspects: Vec<String> = causes.map(|located| located.place.name(&diagnosis.plan)).collect();
     let mut text = "Without a plan the links are not known. `tsndiag plan learn` writes one from a capture of the healthy network.\n".to_owned();
     if !names.is_empty() {
-        text += "\nDevices seen in the data:\n";
+        text += "\nDevices that the checks name:\n";
     }
     for name in &names {
-        text += &format!("  ○ {}{}\n", tsndiag_report::printable(name), if suspects.contains(name) { " ✗  ◀ suspect" } else { "" });
+        text += &format!(
+            "  ○ {}{}\n",
+            tsndiag_report::printable(name),
+            if suspects.contains(name) { " ✗  ◀ suspect" } else { "" }
+        );
     }
     text
 }

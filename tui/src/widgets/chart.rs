@@ -28,7 +28,8 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, plot: &Plot<'_>) {
     let gutter = ticks.iter().map(|(_, label)| label.chars().count() as u16 + 2).max().unwrap_or(1);
     let parts = [Constraint::Length(gutter), Constraint::Fill(1), Constraint::Length((inner.width / 6).clamp(10, 20))];
     let [labels, dots, bars] = Layout::horizontal(parts).areas(body);
-    let row_of = |value| body.bottom() - 1 - ((values.share(value) * f64::from(body.height)) as u16).min(body.height - 1);
+    let row_of =
+        |value| body.bottom() - 1 - ((values.share(value) * f64::from(body.height)) as u16).min(body.height - 1);
     let row = |area: Rect, y| Rect { y, height: 1, ..area };
     for y in body.top()..body.bottom() {
         let tick = ticks.iter().find(|(value, _)| row_of(*value) == y);
@@ -50,7 +51,7 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, plot: &Plot<'_>) {
     });
     frame.render_widget(canvas, dots);
     histogram(frame, bars, plot);
-    for (time, label) in times.ticks(usize::from(dots.width / 12)) {
+    for (time, label) in times.ticks(usize::from(dots.width / 7)) {
         let x = dots.x + (times.share(time) * f64::from(dots.width.saturating_sub(1))) as u16;
         let label = Line::styled(format!("└{label}"), theme::SOFT);
         if usize::from(bars.x.saturating_sub(x)) >= label.width() {

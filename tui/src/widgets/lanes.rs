@@ -23,8 +23,16 @@ impl<'a> Lanes<'a> {
     }
 
     pub fn legend() -> Line<'static> {
-        let keys = [("░", theme::GOOD, "gate open"), ("▒", theme::ACCENT, "planned"), ("█", theme::ACCENT, "stream"), ("▄", theme::PLAIN, "other"), ("✗", theme::FAULT, "out of place")];
-        let spans = keys.into_iter().flat_map(|(sign, style, words)| [Span::styled(sign, style), Span::styled(format!(" {words}  "), theme::SOFT)]);
+        let keys = [
+            ("░", theme::GOOD, "gate open"),
+            ("▒", theme::ACCENT, "planned"),
+            ("█", theme::ACCENT, "stream"),
+            ("▄", theme::PLAIN, "other"),
+            ("✗", theme::FAULT, "out of place"),
+        ];
+        let spans = keys.into_iter().flat_map(|(sign, style, words)| {
+            [Span::styled(sign, style), Span::styled(format!(" {words}  "), theme::SOFT)]
+        });
         std::iter::once(Span::raw(" ".repeat(GUTTER))).chain(spans).collect()
     }
 
@@ -61,7 +69,9 @@ impl<'a> Lanes<'a> {
         for (time, label) in self.shown.ticks(self.width / 9) {
             let first = (self.shown.share(time) * self.width as f64).round() as usize;
             if let Some(room) = cells.get_mut(first..first + 1 + label.chars().count()) {
-                room.iter_mut().zip("└".chars().chain(label.chars())).for_each(|(cell, sign)| *cell = (sign, theme::SOFT));
+                room.iter_mut()
+                    .zip("└".chars().chain(label.chars()))
+                    .for_each(|(cell, sign)| *cell = (sign, theme::SOFT));
             }
         }
         Self::line("", theme::PLAIN, cells)
@@ -82,7 +92,14 @@ impl<'a> Lanes<'a> {
         self.half("Measured", cycle, &cycle.measured, priorities, ('·', theme::GOOD))
     }
 
-    fn half(&self, title: &str, cycle: &Cycle, bars: &[Bar], priorities: &[u8], open: (char, Style)) -> Vec<Line<'static>> {
+    fn half(
+        &self,
+        title: &str,
+        cycle: &Cycle,
+        bars: &[Bar],
+        priorities: &[u8],
+        open: (char, Style),
+    ) -> Vec<Line<'static>> {
         let lanes = priorities.iter().enumerate().map(|(nth, &priority)| {
             let mut cells = self.blank();
             for (_, time) in cycle.gates.iter().flatten().filter(|(gate, _)| *gate == priority) {
@@ -109,10 +126,16 @@ impl<'a> Lanes<'a> {
         if let [_, .., last] = cells {
             last.0 = end;
         }
-        let name = bar.stream.map(|stream| self.plan[stream].name.as_str()).filter(|name| name.bytes().all(|byte| byte.is_ascii_graphic()));
+        let name = bar
+            .stream
+            .map(|stream| self.plan[stream].name.as_str())
+            .filter(|name| name.bytes().all(|byte| byte.is_ascii_graphic()));
         if let Some(name) = name.filter(|name| name.len() < cells.len()) {
             let margin = usize::from(bar.deviates() || name.len() + 1 < cells.len());
- cells[margin..].iter_mut().zip(name.chars()).for_each(|(cell, sign)| *cell = (sign, style.patch(theme::SELECTED)));
+            cells[margin..]
+                .iter_mut()
+                .zip(name.chars())
+                .for_each(|(cell, sign)| *cell = (sign, style.patch(theme::SELECTED)));
         }
     }
 }

@@ -46,9 +46,13 @@ impl<'a> Look<'a> {
 }
 
 pub fn border(title: &str, area: Rect, has_focus: bool) -> Block<'static> {
-    let title = Span::styled(format!(" {} ", shortened(title, usize::from(area.width.saturating_sub(4)))), theme::STRONG);
+    let title =
+        Span::styled(format!(" {} ", shortened(title, usize::from(area.width.saturating_sub(4)))), theme::STRONG);
     let (kind, style) = if has_focus { (BorderType::Thick, theme::ACCENT) } else { (BorderType::Rounded, theme::SOFT) };
-    Block::bordered().border_type(kind).border_style(style).title(title.patch_style(theme::PLAIN.remove_modifier(ratatui::style::Modifier::DIM)))
+    Block::bordered()
+        .border_type(kind)
+        .border_style(style)
+        .title(title.patch_style(theme::PLAIN.remove_modifier(ratatui::style::Modifier::DIM)))
 }
 
 impl Pane {
@@ -91,7 +95,8 @@ impl Pane {
     /// Moves to the next line that holds `needle`, round the end if need be.
     fn find(&mut self, needle: &str, step: isize, skips_cursor: bool) -> bool {
         let (needle, count) = (needle.to_lowercase(), self.texts.len() as isize);
-        let mut lines = (0..count).map(|nth| (self.cursor as isize + (nth + isize::from(skips_cursor)) * step).rem_euclid(count) as usize);
+        let mut lines = (0..count)
+            .map(|nth| (self.cursor as isize + (nth + isize::from(skips_cursor)) * step).rem_euclid(count) as usize);
         lines.find(|&line| self.texts[line].to_lowercase().contains(&needle)).map(|line| self.cursor = line).is_some()
     }
 
@@ -115,7 +120,10 @@ impl Pane {
             }
         }
         if hidden > 0 && height > 0 {
-            let bar = Scrollbar::new(ScrollbarOrientation::VerticalRight).track_symbol(None).begin_symbol(Some("↑")).end_symbol(Some("↓"));
+            let bar = Scrollbar::new(ScrollbarOrientation::VerticalRight)
+                .track_symbol(None)
+                .begin_symbol(Some("↑"))
+                .end_symbol(Some("↓"));
             let mut state = ScrollbarState::new(hidden + 1).position(self.offset).viewport_content_length(height);
             frame.render_stateful_widget(bar, area.inner(Margin::new(0, 1)), &mut state);
         }

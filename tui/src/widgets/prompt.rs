@@ -30,12 +30,16 @@ impl Prompt {
         let is_control = key.modifiers == KeyModifiers::CONTROL;
         let take_next = |after: &mut String| (!after.is_empty()).then(|| after.remove(0));
         match (key.code, is_control) {
-            (KeyCode::Home, _) | (KeyCode::Char('a'), true) => self.after.insert_str(0, &std::mem::take(&mut self.before)),
+            (KeyCode::Home, _) | (KeyCode::Char('a'), true) => {
+                self.after.insert_str(0, &std::mem::take(&mut self.before))
+            }
             (KeyCode::End, _) | (KeyCode::Char('e'), true) => self.before += &std::mem::take(&mut self.after),
             (KeyCode::Backspace, _) | (KeyCode::Char('h'), true) => drop(self.before.pop()),
             (KeyCode::Char('u'), true) => self.before.clear(),
             (KeyCode::Char('k'), true) => self.after.clear(),
-            (KeyCode::Char('w'), true) => self.before.truncate(self.before.trim_end().rfind(' ').map_or(0, |at| at + 1)),
+            (KeyCode::Char('w'), true) => {
+                self.before.truncate(self.before.trim_end().rfind(' ').map_or(0, |at| at + 1))
+            }
             (KeyCode::Char(character), false) => self.before.push(character),
             (KeyCode::Delete, _) => drop(take_next(&mut self.after)),
             (KeyCode::Left, _) => self.before.pop().into_iter().for_each(|character| self.after.insert(0, character)),
@@ -48,7 +52,9 @@ impl Prompt {
         let shown = |text: &str| printable(&text.replace('\n', "↵")).into_owned();
         let label = Span::styled(format!("{label} "), theme::HEADING);
         let mut room = usize::from(area.width).saturating_sub(label.width() + 8);
-        let fits = |character: &char| room.checked_sub(Span::raw(character.to_string()).width()).map(|left| room = left).is_some();
+        let fits = |character: &char| {
+            room.checked_sub(Span::raw(character.to_string()).width()).map(|left| room = left).is_some()
+        };
         let tail: Vec<char> = shown(&self.before).chars().rev().take_while(fits).collect();
         let before = Span::raw(tail.into_iter().rev().collect::<String>());
         frame.set_cursor_position((area.x + (label.width() + before.width()) as u16, area.y));

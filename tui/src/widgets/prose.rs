@@ -55,7 +55,9 @@ impl Prose {
             let (start, finding) = (self.lines.len(), group.worst);
             let label = capitalised(diagnosis.label(&finding.class));
             match finding.status {
-                Status::NotChecked => self.say("• ", theme::PLAIN, &format!("{label}: {}", printable(&group.sentence()))),
+                Status::NotChecked => {
+                    self.say("• ", theme::PLAIN, &format!("{label}: {}", printable(&group.sentence())))
+                }
                 _ => self.say("• ", theme::PLAIN, &printable(&group.sentence())),
             }
             let pointers = if unfolded { usize::MAX } else { usize::from(finding.status == Status::Symptom) };
@@ -74,7 +76,8 @@ pub fn columns(rows: &[Vec<String>], first_number: usize, width: usize) -> Vec<S
     const GAP: usize = 2;
     const NARROWEST: usize = 6;
     let cells = |text: &str| Span::raw(printable(text)).width();
-    let widest = |column| rows.iter().filter_map(|row| row.get(column)).map(|cell: &String| cells(cell).min(width)).max();
+    let widest =
+        |column| rows.iter().filter_map(|row| row.get(column)).map(|cell: &String| cells(cell).min(width)).max();
     let mut widths: Vec<usize> = (0..).map_while(widest).collect();
     for _ in width..(widths.iter().sum::<usize>() + GAP * widths.len().saturating_sub(1)) {
         widths.iter_mut().take(first_number).filter(|it| **it > NARROWEST).max().into_iter().for_each(|it| *it -= 1);
