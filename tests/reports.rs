@@ -58,6 +58,15 @@ fn neither_an_input_nor_an_earlier_report_is_damaged() {
 }
 
 #[test]
+fn a_report_saved_in_the_case_folder_is_not_taken_for_an_export() {
+    let folder = lossy_case();
+    for name in ["r.txt", "r.md", "r.html", "r.json", "r.csv", "r.txt"] {
+        folder.run(&["analyze", "case", "-o", &format!("case/{name}")]).exits(1);
+    }
+    assert_eq!(folder.run(&["analyze", "case"]).stdout.matches("a report of tsndiag").count(), 5);
+}
+
+#[test]
 fn a_closed_pipe_keeps_the_verdict() {
     let folder = lossy_case();
     let (reader, writer) = std::io::pipe().unwrap();

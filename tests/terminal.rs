@@ -1,10 +1,11 @@
-//! Drives the real binary in a pseudo-terminal, and reads its screen as a user would.
-#![cfg(unix)]
+//! Drives the real binary in a pseudo-terminal, and reads its screen as a user would. util-linux's `script` provides
+//! the terminal.
+#![cfg(target_os = "linux")]
 
 use crate::support::{BINARY, Folder, classes, wire};
-use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system};
 use std::io::{Read, Write};
-use std::process::Command;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
@@ -12,38 +13,38 @@ use std::time::Duration;
 const PATIENCE: Duration = Duration::from_secs(120);
 
 struct Terminal {
-    master: Box<dyn MasterPty + Send>,
-    keyboard: Box<dyn Write + Send>,
-    child: Box<dyn Child + Send + Sync>,
+    child: Child,
     output: Receiver<Vec<u8>>,
     parser: vt100::Parser,
-    first_settings: String,
-}
-
-fn size(cols: u16, rows: u16) -> PtySize {
-    PtySize { rows, cols, ..PtySize::default() }
+    folder: PathBuf,
 }
 
 impl Terminal {
-    /// In `script`, `$0` is the binary.
-    fn run(folder: &Folder, script: &str) -> Self {
-        let pair = native_pty_system().openpty(size(80, 24)).unwrap();
-        let first_settings = format!("{:?}", pair.master.get_termios());
-        let mut command = CommandBuilder::new("sh");
-        command.args(["-c", script, BINARY]);
-        command.cwd(folder.path());
-        command.env("TERM", "xterm-256color");
-        command.env_remove("NO_COLOR");
-        let child = pair.slave.spawn_command(command).unwrap();
-        let (mut reader, (sender, output)) = (pair.master.try_clone_reader().unwrap(), mpsc::channel());
+    /// Runs `tsndiag ARGUMENTS`, where those may hold a redirection.
+    fn run(folder: &Folder, arguments: &str, no_color: &str) -> Self {
+        // The trap lets the shell outlive a Ctrl-C, to note the terminal's settings afterwards.
+        let script = format!(
+            r#"trap : INT; stty cols 80 rows 24; tty > tty; stty -g > before
+            sh -c 'echo $$ > pid; exec "$TSNDIAG" {arguments}'; status=$?; stty -g > after; exit $status"#
+        );
+        let mut command = Command::new("script");
+        command.args(["--quiet", "--return", "--command", &script, "/dev/null"]).current_dir(folder.path());
+        command.envs([("TSNDIAG", BINARY), ("SHELL", "/bin/sh"), ("TERM", "xterm-256color"), ("NO_COLOR", no_color)]);
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let (mut reader, (sender, output)) = (child.stdout.take().unwrap(), mpsc::channel());
         std::thread::spawn(move || {
             let mut buffer = [0; 4096];
             while let Ok(length @ 1..) = reader.read(&mut buffer) {
                 let _ = sender.send(buffer[..length].to_vec());
             }
         });
-        let (keyboard, parser) = (pair.master.take_writer().unwrap(), vt100::Parser::new(24, 80, 0));
-        Self { master: pair.master, keyboard, child, output, parser, first_settings }
+        Self { child, output, parser: vt100::Parser::new(24, 80, 0), folder: folder.path().to_owned() }
+    }
+
+    /// Runs a command beside the terminal, with the files that the script wrote.
+    fn beside(&mut self, command: &str) -> &mut Self {
+        assert!(Command::new("sh").args(["-c", command]).current_dir(&self.folder).status().unwrap().success(), "{command}");
+        self
     }
 
     #[track_caller]
@@ -59,7 +60,7 @@ impl Terminal {
     }
 
     fn press(&mut self, keys: &str) -> &mut Self {
-        self.keyboard.write_all(keys.as_bytes()).unwrap();
+        self.child.stdin.as_mut().unwrap().write_all(keys.as_bytes()).unwrap();
         self
     }
 
@@ -71,15 +72,14 @@ impl Terminal {
 
     /// The exit status. The terminal must be as it was found.
     #[track_caller]
-    fn ends(&mut self) -> u32 {
+    fn ends(&mut self) -> i32 {
         while let Ok(bytes) = self.output.recv_timeout(PATIENCE) {
             self.parser.process(&bytes);
         }
         let screen = self.parser.screen();
         assert!(!screen.alternate_screen() && !screen.hide_cursor() && !screen.bracketed_paste());
         assert_eq!(screen.mouse_protocol_mode(), vt100::MouseProtocolMode::None);
-        assert_eq!(format!("{:?}", self.master.get_termios()), self.first_settings);
-        self.child.wait().unwrap().exit_code()
+        self.beside("cmp before after").child.wait().unwrap().code().unwrap()
     }
 }
 
@@ -108,7 +108,7 @@ fn fifo(folder: &Folder) -> std::fs::File {
 fn a_session_from_the_verdict_to_saved_answers_and_a_report() {
     let folder = lossy_case();
     let before = folder.analyze(&["case"]);
-    let mut terminal = Terminal::run(&folder, r#"exec "$0" tui case"#);
+    let mut terminal = Terminal::run(&folder, "tui case", "");
     terminal.shows("FAULTY").shows("Evidence").shows("q quit");
     assert!(terminal.has_colour());
     terminal.press("c").shows("[3 Cycle]").shows("Measured");
@@ -116,9 +116,9 @@ fn a_session_from_the_verdict_to_saved_answers_and_a_report() {
     terminal.press("6s\x15SELECT ?label { tsn:LinkDown rdfs:label ?label }\r").shows("1 row").shows("link down");
     terminal.press("e\r").shows("Wrote report.html");
     assert!(folder.read("report.html").contains("<svg"));
-    terminal.master.resize(size(30, 10)).unwrap();
+    terminal.beside("stty -F $(cat tty) cols 30");
     terminal.shows("Please enlarge");
-    terminal.master.resize(size(80, 24)).unwrap();
+    terminal.beside("stty -F $(cat tty) cols 80");
     terminal.shows("6 Knowledge").press("1x").shows("Saved in case/answers.toml");
     assert_eq!(terminal.press("q").ends(), 0);
     assert!(folder.read("case/answers.toml").contains(classes(&before, "causes")[0]));
@@ -130,11 +130,11 @@ fn a_capture_on_standard_input_is_followed_live() {
     let folder = Folder::new();
     folder.write("plan.toml", wire::plan_with_one_tap());
     let mut pipe = fifo(&folder);
-    let mut terminal = Terminal::run(&folder, r#"NO_COLOR=1 exec "$0" tui --plan plan.toml - < wire"#);
+    let mut terminal = Terminal::run(&folder, "tui --plan plan.toml - < wire", "1");
     terminal.shows("Waiting for data");
     pipe.write_all(&wire::pcap(0, 0..200)).unwrap();
     terminal.shows("HEALTHY").shows("live");
-    pipe.write_all(&wire::pcap(0, wire::lossy(200..400))[wire::PCAP_HEADER_BYTES..]).unwrap();
+    pipe.write_all(&wire::pcap(0, wire::lossy(200..400))[wire::pcap(0, []).len()..]).unwrap();
     terminal.press("4").shows(" 380 ");
     assert!(!terminal.has_colour() && !terminal.parser.screen().contents().contains("HEALTHY"));
     assert_eq!(terminal.press("\x03").ends(), 0);
@@ -143,13 +143,12 @@ fn a_capture_on_standard_input_is_followed_live() {
 #[test]
 fn the_terminal_is_restored_after_an_error_and_after_a_signal() {
     let folder = lossy_case();
-    let mut terminal = Terminal::run(&folder, r#"exec "$0" tui case"#);
-    let id = terminal.shows("FAULTY").child.process_id().unwrap();
-    assert!(Command::new("sh").args(["-c", &format!("kill -TERM {id}")]).status().unwrap().success());
+    let mut terminal = Terminal::run(&folder, "tui case", "");
+    terminal.shows("FAULTY").beside("kill -TERM $(cat pid)");
     assert_eq!(terminal.ends(), 130);
 
     folder.write("case/plan.toml", "version = 1\nnmae = 'x'");
-    let mut terminal = Terminal::run(&folder, r#"exec "$0" tui case"#);
+    let mut terminal = Terminal::run(&folder, "tui case", "");
     assert_eq!(terminal.shows("line 2").ends(), 2);
     assert!(folder.run(&["tui", "case"]).exits(2).stderr.contains("needs a terminal"));
 }
@@ -160,7 +159,7 @@ fn ctrl_c_ends_a_piped_capture_and_gives_its_report_in_colour() {
     folder.write("plan.toml", wire::plan_with_one_tap());
     let mut pipe = fifo(&folder);
     pipe.write_all(&wire::pcap(0, 0..200)).unwrap();
-    let mut terminal = Terminal::run(&folder, r#"exec "$0" analyze --plan plan.toml - < wire"#);
+    let mut terminal = Terminal::run(&folder, "analyze --plan plan.toml - < wire", "");
     terminal.shows("KiB so far").press("\x03").shows("200 frames");
     assert_eq!(terminal.ends(), 0);
     assert!(terminal.has_colour() && !terminal.parser.screen().contents().contains("so far"));

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use tsndiag_model::Nanos;
 use tsndiag_symptoms::{LatencyRow, Status};
 
-const HEADER: [&str; 17] = [
+pub(crate) const HEADER: [&str; 17] = [
     "stream",
     "tap",
     "planned",

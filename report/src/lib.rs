@@ -21,3 +21,16 @@ pub use diagnosis::*;
 pub use escape::{printable, printable_lines};
 pub use text::TextStyle;
 pub use words::Group;
+
+/// Whether a text starts like one of these reports. They quote logs and commands, which must not be read again as the
+/// state of a device.
+pub fn is_report(head: &str) -> bool {
+    let verdicts = [Verdict::Healthy, Verdict::Faulty, Verdict::Inconclusive].map(Verdict::word);
+    let starts = |word: &str| {
+        head.trim_start_matches(|it: char| !it.is_ascii_uppercase() && it != '\n').starts_with(&format!("{}: ", word.to_uppercase()))
+            || head.starts_with(&format!("# Network diagnosis: {word}"))
+            || head.contains(&format!("<title>Network diagnosis: {word}"))
+            || head.starts_with('{') && head.contains("\"version\"") && head.contains(&format!("\"verdict\": \"{word}\""))
+    };
+    verdicts.into_iter().any(starts) || head.starts_with(&csv::HEADER.join(","))
+}

@@ -75,10 +75,21 @@ pub fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or_else(|| "-".to_owned(), |value| value.to_string())
 }
 
+/// A number and its unit count as one word.
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    let is_unit = |rest: &str| {
+        let word = rest.split(|it: char| !it.is_alphabetic()).next();
+        word.is_some_and(|word| ["ns", "µs", "ms", "s", "ppm", "Mbit", "Gbit"].contains(&word))
+    };
+    let is_glued = move |at: usize| text[..at].ends_with(|it: char| it.is_ascii_digit()) && is_unit(&text[at + 1..]);
+    let ends = text.match_indices(' ').map(|(at, _)| at).filter(move |&at| !is_glued(at)).chain([text.len()]);
+    ends.scan(0, |start, end| Some(&text[std::mem::replace(start, end + 1)..end]))
+}
+
 /// Breaks at spaces, and inside a word only where it is longer than a line.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
     let (mut lines, mut line, mut used) = (Vec::new(), String::new(), 0);
-    for word in text.split(' ') {
+    for word in words(text) {
         if used > 0 && used + 1 + word.width() > width {
             lines.push(std::mem::take(&mut line));
             used = 0;
@@ -278,6 +289,7 @@ mod tests {
     fn lines_break_by_their_width_on_screen() {
         assert_eq!(wrap("one two three", 7), ["one two", "three"]);
         assert_eq!(wrap("制御装置 x", 5), ["制御", "装置", "x"]);
+        assert_eq!(wrap("by 12 µs;", 7), ["by", "12 µs;"]);
         assert_eq!(wrap("ab", 0), ["a", "b"]);
     }
 

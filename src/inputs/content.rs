@@ -148,8 +148,12 @@ impl File {
                 return Ok(Opened::Capture(Capture { file: self.clone(), size, pipe, pipe_checksum }));
             }
         }
+        let head = text::decode(&bytes[..bytes.len().min(HEAD)]);
+        if tsndiag_report::is_report(&head) {
+            return Err(io::Error::other("a report of tsndiag; `tsndiag compare` takes those in JSON"));
+        }
         // The head of a binary file is enough to refuse it.
-        if text::is_text(&text::decode(&bytes[..bytes.len().min(HEAD)])) {
+        if text::is_text(&head) {
             if size.is_some_and(|size| size > exports::MAX_BYTES as u64) {
                 return Err(io::Error::other(exports::Skipped::TooLarge));
             }

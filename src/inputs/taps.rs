@@ -90,6 +90,8 @@ fn without_date(name: &str) -> &str {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
 
     #[test]
     fn the_files_of_a_ring_buffer_share_a_series() {
@@ -109,5 +111,13 @@ mod tests {
     #[test]
     fn only_a_date_is_cut_from_a_name() {
         assert_eq!(["mp-1-2024-05-01_1000", "mp1_1714557600", "mp-12"].map(without_date), ["mp-1", "mp1", "mp-12"]);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+        #[test]
+        fn any_name_starts_with_its_series(name in "a[-_.0-9µgz]{0,40}") {
+            prop_assert!(name.starts_with(without_date(&FileName::of(Path::new(&name)).series)));
+        }
     }
 }

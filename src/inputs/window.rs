@@ -61,6 +61,8 @@ impl Window {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
 
     #[test]
     fn one_instant_can_be_written_in_several_ways() {
@@ -69,5 +71,14 @@ mod tests {
         }
         assert_eq!("1.5s".parse(), Ok(Bound::After(Nanos::millis(1500))));
         assert!("15".parse::<Bound>().is_err());
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+        #[test]
+        fn no_text_makes_it_panic(text in "[-@0-9T:. +smµ]{0,40}|.*", start: i64) {
+            let window = Window { from: text.parse().ok(), to: None };
+            prop_assert!(window.range(Instant(start)).contains(&Instant(i64::MAX)));
+        }
     }
 }

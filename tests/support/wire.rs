@@ -60,8 +60,6 @@ fn words(words: &[u64]) -> Vec<u8> {
     words.iter().flat_map(|&word| (word as u32).to_le_bytes()).collect()
 }
 
-pub const PCAP_HEADER_BYTES: usize = 24;
-
 pub fn pcap(tap: u64, cycles: impl IntoIterator<Item = u64>) -> Vec<u8> {
     let mut file = words(&[0xa1b2_3c4d, 0x0004_0002, 0, 0, 65_535, 1]);
     for (time, bytes) in cycles.into_iter().map(|cycle| frame(cycle, tap)) {
