@@ -3,7 +3,7 @@
 use crate::support::{Folder, classes};
 use serde_json::{Value, json};
 
-const PLAN: &str = r#"
+pub const PLAN: &str = r#"
 version = 1
 device = [
   { name = "plc", kind = "end-station", macs = ["02:00:00:00:01:01"] },
@@ -38,7 +38,7 @@ offset = "20us"
 deadline = "120us"
 "#;
 
-const GATES: &str = "\
+pub const GATES: &str = "\
 qdisc taprio 100: dev p2 root refcnt 9 tc 3 map 0 0 0 0 0 0 1 2 0 0 0 0 0 0 0 0
 queues offset 0 count 1 offset 1 count 1 offset 2 count 1
 clockid TAI base-time 3000000 cycle-time 1500000 cycle-time-extension 0
@@ -57,7 +57,7 @@ fn diagnose(exports: &[(&str, &str)]) -> Value {
 
 /// The first cause is this one, and no other is likely.
 #[track_caller]
-fn assert_cause(report: &Value, class: &str, place: &str) {
+pub fn assert_cause(report: &Value, class: &str, place: &str) {
     let causes = report["causes"].as_array().unwrap();
     assert_eq!(classes(report, "causes").first(), Some(&class), "{report:#}");
     assert!(causes[0]["location"].as_array().unwrap().contains(&json!(place)), "{report:#}");
@@ -104,6 +104,7 @@ fn each_fault_of_the_gates_is_named_with_a_command_that_repairs_it() {
             "18 µs, planned 300 µs",
         ),
         (GATES.replace("0 0 1 2", "0 1 0 2"), "PriorityMappingWrong", "tc qdisc del dev p2 root && "),
+        (GATES.replace("0 0 1 2", "0 0 2 2"), "PriorityMappingWrong", "mapped to class 2"),
         (GATES.replace("0x6", "0x7"), "TASNotConfiguredCorrectly", "reserved for priority 6"),
     ];
     for (text, class, words) in faults {
@@ -260,50 +261,4 @@ fn a_capture_shows_pause_frames_and_the_neighbours_settings() {
         case.write("mp.pcap", capture(&[frame]));
         assert_cause(&case.analyze(&["."]), class, "sw1:p2");
     }
-}
-
-#[cfg(unix)]
-#[test]
-fn the_collect_script_only_reads_and_its_folder_is_a_case() {
-    use std::os::unix::fs::PermissionsExt;
-    let case = Folder::new();
-    case.write("plan.toml", PLAN);
-    case.write("collect.sh", case.run(&["collect"]).exits(0).stdout);
-    case.write("gptp.cfg", "[global]\ntransportSpecific 0x1\ndelay_mechanism P2P\n");
-    let link = "2: p2@eth0: <UP,LOWER_UP> mtu 1500 qdisc taprio state UP";
-    let mocks = [
-        ("ip", format!("[ $1 = -o ] && echo '{link} link/ether 02:00:00:00:02:01' || echo '{link}'")),
-        ("tc", format!("echo '{}'", GATES.replace("0x6", "0x4"))),
-        ("ethtool", "[ $1 = p2 ] && printf 'Settings for p2:\\n\\tSpeed: 1000Mb/s\\n'".to_owned()),
-        ("ps", "echo '  71 /usr/sbin/ptp4l -f gptp.cfg -i p2'".to_owned()),
-        (
-            "journalctl",
-            "echo 'May 01 10:00:00 sw1 ptp4l[71]: [9.100] port 1: INITIALIZING to LISTENING on INIT_COMPLETE'"
-                .to_owned(),
-        ),
-    ];
-    for (tool, body) in
-        mocks.into_iter().chain(["bridge", "lldpcli", "pmc", "timedatectl"].map(|tool| (tool, "exit 1".to_owned())))
-    {
-        let mock = case.write(&format!("bin/{tool}"), format!("#!/bin/sh\necho {tool} \"$@\" >> calls\n{body}\n"));
-        std::fs::set_permissions(mock, std::fs::Permissions::from_mode(0o755)).unwrap();
-    }
-    let path = format!("{}:{}", case.path().join("bin").display(), std::env::var("PATH").unwrap());
-    let collect = || {
-        let mut shell = std::process::Command::new("sh");
-        shell.args(["collect.sh", "sw1", "a case"]).current_dir(case.path()).env("PATH", &path).env("PAUSE", "0");
-        shell.output().unwrap().status.code()
-    };
-    assert_eq!([collect(), collect()], [Some(0), Some(2)]);
-
-    let calls = case.read("calls");
-    assert!(calls.contains("pmc -u -b 0 -f gptp.cfg GET"), "{calls}");
-    let changes = |word: &str| {
-        ["add", "del", "set", "replace", "change", "SET", "-A"].contains(&word) || word.starts_with("--set")
-    };
-    assert!(!calls.split_whitespace().any(changes) && !calls.contains("ethtool -s"), "{calls}");
-    let report = case.analyze(&["--plan", "plan.toml", "a case"]);
-    assert_cause(&report, "GateNeverOpens", "sw1:p2");
-    let inputs = report["inputs"].as_array().unwrap();
-    assert!(inputs.len() >= 6 && inputs.iter().all(|input| input["status"] == "read"), "{inputs:#?}");
 }

@@ -3,6 +3,7 @@
 
 mod support;
 
+mod collect;
 mod exports;
 mod inputs;
 mod no_plan;

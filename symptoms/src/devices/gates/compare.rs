@@ -175,7 +175,7 @@ impl Comparison<'_> {
 
     fn window(&self, priority: u8, shift: Nanos) -> Option<Finding> {
         let (name, planned, running) = (self.site.name(), self.planned(priority), self.running(priority, shift));
-        if planned.without(&running).is_negligible(self.tolerance) {
+        if planned.equals(&running, self.tolerance) {
             return None;
         }
         let repeats = self.cycle.periods(self.planned.cycle);
@@ -183,6 +183,8 @@ impl Comparison<'_> {
         let finding = if let Some(mapped) = self.other_class(priority, &planned, shift).filter(|_| length > Nanos::ZERO)
         {
             mapped
+        } else if planned.without(&running).is_negligible(self.tolerance) {
+            return None;
         } else if length == Nanos::ZERO {
             let class = self.gates.class_of(priority);
             Finding::symptom(
