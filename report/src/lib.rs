@@ -27,10 +27,13 @@ pub use words::Group;
 pub fn is_report(head: &str) -> bool {
     let verdicts = [Verdict::Healthy, Verdict::Faulty, Verdict::Inconclusive].map(Verdict::word);
     let starts = |word: &str| {
-        head.trim_start_matches(|it: char| !it.is_ascii_uppercase() && it != '\n').starts_with(&format!("{}: ", word.to_uppercase()))
+        head.trim_start_matches(|it: char| !it.is_ascii_uppercase() && it != '\n')
+            .starts_with(&format!("{}: ", word.to_uppercase()))
             || head.starts_with(&format!("# Network diagnosis: {word}"))
             || head.contains(&format!("<title>Network diagnosis: {word}"))
-            || head.starts_with('{') && head.contains("\"version\"") && head.contains(&format!("\"verdict\": \"{word}\""))
+            || head.starts_with('{')
+                && head.contains("\"version\"")
+                && head.contains(&format!("\"verdict\": \"{word}\""))
     };
     verdicts.into_iter().any(starts) || head.starts_with(&csv::HEADER.join(","))
 }

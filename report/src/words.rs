@@ -208,7 +208,7 @@ impl Diagnosis {
     /// Where to look: the file within the case with its frames or line, and the display filter or the line's text.
     pub fn pointer<'a>(&self, evidence: &'a Evidence) -> (String, &'a str) {
         let (Evidence::Frames { file, .. } | Evidence::Line { file, .. }) = evidence;
-        let file = file.strip_prefix(self.common_folder()).unwrap_or(file);
+        let file = if file == "-" { "standard input" } else { file.strip_prefix(self.common_folder()).unwrap_or(file) };
         match evidence {
             Evidence::Frames { numbers, filter, .. } if numbers.is_empty() => (file.to_owned(), filter),
             Evidence::Frames { numbers, filter, .. } => {

@@ -10,12 +10,12 @@ use std::process::ExitCode;
     visible_alias = "analyse",
     after_help = "\
 Examples:
-  tsndiag analyze case/                                 plan.toml, captures and exports/DEVICE/ in one folder
+  tsndiag analyze case/                                 A folder with plan, captures and exports
   tsndiag analyze --plan plan.toml mp1.pcap mp2.pcapng  Captures named like the plan's taps
   tsndiag analyze --plan plan.toml --tap mp1=trace.pcap --device sw2=ptp4l.log
   tsndiag analyze capture.pcapng                        No plan: the traffic is judged by itself
   tsndiag analyze case/ --output report.html
-  tcpdump -i eth0 -U -w - | tsndiag analyze -           Ctrl-C ends the capture and gives the report
+  tcpdump -i eth0 -U -w - | tsndiag analyze -           Ctrl-C ends it and gives the report
 
 Exit status: 0 healthy, 1 fault found, 2 could not analyse, 3 inconclusive."
 )]

@@ -1,6 +1,5 @@
 //! The groups of arguments that several commands share.
 
-use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::inputs::{self, Bound, File, GivenPlan, Request, Window};
 use crate::progress::Bar;
@@ -21,7 +20,7 @@ const MAX_TEXT_WIDTH: usize = 120;
 #[command(next_help_heading = "Inputs")]
 pub(super) struct InputArgs {
     /// Captures, exports or a case folder; `-` is standard input
-    #[arg(value_name = "INPUT")]
+    #[arg(value_name = "INPUT", help_heading = None::<&str>)]
     pub inputs: Vec<PathBuf>,
     /// The planned network [default: plan.toml in the case folder]
     #[arg(short, long, value_name = "FILE")]
@@ -67,11 +66,6 @@ impl InputArgs {
             window,
             ..Request::default()
         })
-    }
-
-    /// Reads the inputs without judging them.
-    pub fn load(&self) -> Result<Case> {
-        self.request()?.load(&mut Bar::default())
     }
 }
 

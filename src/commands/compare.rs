@@ -68,7 +68,12 @@ impl Args {
         };
         if let Some(output) = &self.output {
             inputs::refuse_to_overwrite(
-                report.inputs.iter().filter(|input| input.kind.is_some()).map(|input| Path::new(&input.path)).chain([path]),
+                report
+                    .inputs
+                    .iter()
+                    .filter(|input| input.kind.is_some())
+                    .map(|input| Path::new(&input.path))
+                    .chain([path]),
                 output,
             )?;
         }

@@ -76,6 +76,7 @@ fn dispatch(command: Command) -> Result<ExitCode> {
     }
 }
 
+/// Runs the `tsndiag` command with this process's arguments.
 pub fn run() -> ExitCode {
     interrupt::install();
     dispatch(Cli::parse().command).unwrap_or_else(|error| {

@@ -1,5 +1,5 @@
 //! Reads the captures side by side. Each series of files has its own recorder, and the results are joined in the
-//! order of the inputs, so none depends on which thread is faster.
+//! order of the plan's taps and the inputs, so none depends on which thread is faster.
 
 use super::content::{Capture, Meter};
 use super::recorder::Recorder;
@@ -172,6 +172,7 @@ fn joined(base: &Case, recorders: &[Mutex<Recorder<'_>>]) -> Case {
         captures.extend(inputs);
         case.chains.extend(chains);
     }
+    case.taps.sort_by_key(|observation| (observation.tap.is_none(), observation.tap));
     let after_plan = case.inputs.iter().take_while(|input| input.kind == Some(InputKind::Plan)).count();
     case.inputs.splice(after_plan..after_plan, captures);
     case

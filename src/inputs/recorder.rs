@@ -55,8 +55,13 @@ impl Chain {
         let part_of = |number: u64| self.0.iter().rfind(|(_, before)| *before < number);
         let parts = numbers.chunk_by(|&one, &other| part_of(one) == part_of(other)).filter_map(|numbers| {
             let (file, before) = part_of(*numbers.first()?)?;
-            let numbers = numbers.iter().map(|number| number - before).collect();
-            Some(Evidence::Frames { file: file.clone(), numbers, filter: filter.clone() })
+            let numbers: Vec<u64> = numbers.iter().map(|number| number - before).collect();
+            let filter = if filter.starts_with("frame.number in") {
+                format!("frame.number in {{{}}}", numbers.iter().map(u64::to_string).collect::<Vec<_>>().join(", "))
+            } else {
+                filter.clone()
+            };
+            Some(Evidence::Frames { file: file.clone(), numbers, filter })
         });
         Some(parts.collect())
     }
