@@ -1,12 +1,12 @@
 //! States what the rules say, and what was found and concluded in a case, for queries and exports.
 
 use crate::inference::Inference;
-use crate::summary::summaries;
+use crate::summary::{recommendations, summaries};
 use crate::{Cause, LimitReached, Reasoning, Role, Verdict};
 use rustc_hash::FxHashMap;
 use tsndiag_model::Plan;
-use tsndiag_ontology::vocabulary::{DO_ACTION, LABEL};
-use tsndiag_ontology::{Arg, CaseFacts, Fact, Graph, KnowledgeBase, Node, Rule, Term};
+use tsndiag_ontology::vocabulary::LABEL;
+use tsndiag_ontology::{CaseFacts, Fact, Graph, KnowledgeBase, Node, Rule, Term};
 use tsndiag_symptoms::{Evidence, Place, Status};
 
 /// The knowledge base alone, or with a case. ontology/diagnosis.omn declares the terms used here.
@@ -80,11 +80,10 @@ impl Writer<'_> {
         for (rule, name) in kb.rules.iter().zip(self.graph.rules.clone()) {
             self.text(name, "ruleText", &rule.show(&kb.terms));
             self.text(name, "definedIn", &rule.origin.to_string());
-            for atom in &rule.head {
-                if let Some([_, Arg::Constant(action)]) = atom.of(DO_ACTION) {
-                    self.relate(name, "recommends", action);
-                }
-            }
+        }
+        for (rule, class, action) in recommendations(kb) {
+            self.relate(self.graph.rules[rule], "advisesOn", class);
+            self.relate(self.graph.rules[rule], "recommends", action);
         }
         for summary in summaries(kb) {
             let name = self.graph.rules[summary.index];

@@ -1,8 +1,9 @@
 //! What a rule says, read from its text alone: for the catalogue, the checks and queries about rules.
 
 use crate::Role;
+use crate::describe::{actions_of, distinct};
 use crate::hypotheses::{role, subject};
-use tsndiag_ontology::vocabulary::{CAUSE, FINDING, IS_EXPLAINED_BY, SYMPTOM};
+use tsndiag_ontology::vocabulary::{CAUSE, DO_ACTION, FINDING, HAS_CAUSE, IS_EXPLAINED_BY, SYMPTOM};
 use tsndiag_ontology::{Arg, Atom, KnowledgeBase, Rule, Term};
 
 /// One atom of a rule's head that bears on the ranking.
@@ -32,6 +33,27 @@ pub(crate) fn summaries(kb: &KnowledgeBase) -> Vec<Summary<'_>> {
     rules.flat_map(|(index, rule)| rule.head.iter().filter_map(move |atom| summarise(kb, index, rule, atom))).collect()
 }
 
+/// The actions in the heads of rules, each with its rule's index and the cause class that it is for.
+pub(crate) fn recommendations(kb: &KnowledgeBase) -> Vec<(usize, Term, Term)> {
+    let constants = |rule: &'_ Rule, property| -> Vec<Term> {
+        let objects = rule.head.iter().filter_map(|atom| atom.of(property));
+        objects.filter_map(|[_, arg]| if let Arg::Constant(term) = arg { Some(term) } else { None }).collect()
+    };
+    let mut all = Vec::new();
+    for (index, rule) in kb.rules.iter().enumerate() {
+        for class in constants(rule, HAS_CAUSE).into_iter().filter_map(|cause| kb.cause_class(cause)) {
+            all.extend(constants(rule, DO_ACTION).into_iter().map(|action| (index, class, action)));
+        }
+    }
+    all
+}
+
+/// Every action that a report may give for a cause class.
+pub(crate) fn all_actions(kb: &KnowledgeBase, class: Term) -> Vec<Term> {
+    let from_rules = recommendations(kb).into_iter().filter(|(_, own, _)| *own == class).map(|(.., action)| action);
+    distinct(actions_of(kb, class).into_iter().chain(from_rules))
+}
+
 fn summarise<'a>(kb: &KnowledgeBase, index: usize, rule: &'a Rule, conclusion: &Atom) -> Option<Summary<'a>> {
     let role = role(conclusion)?;
     let [_, named] = subject(rule, conclusion)?;
@@ -44,6 +66,12 @@ fn summarise<'a>(kb: &KnowledgeBase, index: usize, rule: &'a Rule, conclusion: &
         (Role::SpeaksAgainst, _) => Vec::new(),
         (_, explained) => classes(kb, rule, SYMPTOM, explained.map(|[symptom, _]| symptom)),
     };
+    // A rule that repeats a hypothesis of its body proposes nothing. It adds an action or a consequence.
+    let restates = rule.body.contains(conclusion);
+    if restates && explains.is_empty() {
+        return None;
+    }
+    let role = if restates && role == Role::Proposes { Role::Explains } else { role };
     Some(Summary { rule, index, role, cause, covers_subclasses, explains, needs: classes(kb, rule, FINDING, None) })
 }
 

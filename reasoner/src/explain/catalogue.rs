@@ -1,10 +1,9 @@
 //! The fault catalogue, in Markdown. It has no line numbers, so that it changes only when the knowledge does.
 
 use crate::Role;
-use crate::describe::actions_of;
 use crate::hypotheses::{prior, strength};
 use crate::inspection::Inspection;
-use crate::summary::{Summary, summaries};
+use crate::summary::{Summary, all_actions, summaries};
 use tsndiag_ontology::vocabulary::*;
 use tsndiag_ontology::{Kind, KnowledgeBase, Term};
 
@@ -71,7 +70,7 @@ fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary]) -> String {
     };
     out += &table(&["Findings", "Role", "Strength", "Rule"], own.into_iter().map(row));
     out += "\nWhat to do:\n\n";
-    for action in actions_of(kb, class) {
+    for action in all_actions(kb, class) {
         out += &format!("- {}\n", text(kb.definition(action)));
         for (property, lead) in [(COMMAND, "Command"), (CONFIRM, "Confirm with")] {
             out.extend(kb.text(action, property).map(|command| format!("  - {lead}: `` {command} ``\n")));

@@ -2,10 +2,9 @@
 
 use super::Outline;
 use crate::Role;
-use crate::describe::actions_of;
 use crate::hypotheses::{prior, strength};
 use crate::inspection::Inspection;
-use crate::summary::{Summary, summaries};
+use crate::summary::{Summary, all_actions, summaries};
 use tsndiag_ontology::vocabulary::{CAUSE, COMMAND, CONFIRM};
 use tsndiag_ontology::{Kind, KnowledgeBase, Term};
 
@@ -49,7 +48,7 @@ fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary], out: &mut Outli
     let inspections = Inspection::all(kb).into_iter().filter(|inspection| inspection.detects(kb, class));
     section(out, "Checks that show it", inspections.map(|it| (1, format!("{}: {}", kb.name(it.term), kb.label(it.term)))).collect());
     let mut actions = Outline::default();
-    for action in actions_of(kb, class) {
+    for action in all_actions(kb, class) {
         actions.say(1, kb.definition(action));
         commands(kb, action, 2, &mut actions);
     }
