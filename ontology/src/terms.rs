@@ -42,7 +42,7 @@ impl Node {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Terms {
     nodes: Vec<Node>,
     ids: FxHashMap<Node, Term>,

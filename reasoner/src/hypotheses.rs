@@ -105,12 +105,41 @@ pub(crate) fn collect(kb: &KnowledgeBase, inference: &Inference) -> Vec<Hypothes
         let Some(blank) = blanks.entry(cause).or_insert_with(blank) else { continue };
         if bearings.first().is_some_and(|bearing| bearing.role == Role::Proposes) {
             let place = inference.case.places.get(&place).cloned().unwrap_or_else(|| Place::Seen(inference.show(place)));
+            keep_own_consequences(inference, cause, &mut bearings);
             let (odds, links) = (blank.odds * doubt(&bearings), links(inference, &bearings));
             hypotheses.push((cause, Hypothesis { place, odds, links, bearings, ..blank.clone() }));
         }
     }
     hypotheses.sort_by(|(a_cause, a), (b_cause, b)| (&a.place, a_cause).cmp(&(&b.place, b_cause)));
     hypotheses.into_iter().map(|(_, hypothesis)| hypothesis).collect()
+}
+
+/// `isExplainedBy` does not name a place. Where a body builds on it, the match counts for a hypothesis only if that
+/// very hypothesis explains the symptom, not the same cause somewhere else.
+fn keep_own_consequences(inference: &Inference, cause: Term, bearings: &mut Vec<Bearing>) {
+    let premises = |rule: usize| inference.rules[rule].body.iter().filter_map(|atom| atom.of(IS_EXPLAINED_BY));
+    let builds_on = |bearing: &Bearing| bearing.role != Role::Proposes && premises(bearing.rule).next().is_some();
+    let mut waiting = Vec::new();
+    for (position, bearing) in bearings.iter_mut().enumerate().filter(|(_, bearing)| builds_on(bearing)) {
+        waiting.extend(std::mem::take(&mut bearing.matches).into_iter().map(|index| (position, index)));
+    }
+    while !waiting.is_empty() {
+        let (own, before) = (links(inference, bearings), waiting.len());
+        let explains = |symptom: usize| own.binary_search_by_key(&symptom, |link| link.symptom).is_ok();
+        waiting.retain(|&(position, index)| {
+            let matched = &inference.closure.matches[index];
+            let is_own = |[symptom, by]: [Arg; 2]| {
+                matched.value(by) != cause || inference.finding(matched.value(symptom)).is_some_and(explains)
+            };
+            let holds = premises(matched.rule).all(is_own);
+            bearings[position].matches.extend(holds.then_some(index));
+            !holds
+        });
+        if waiting.len() == before {
+            break;
+        }
+    }
+    bearings.retain(|bearing| !bearing.matches.is_empty());
 }
 
 /// The factor that the counter-evidence puts on the odds. Each rule counts once.

@@ -103,6 +103,12 @@ impl Translator<'_> {
             Component::EquivalentClasses(axiom) => {
                 return pairs(self.each(&axiom.0, Self::class)?, |sub, sup| Some(Axiom::SubClass { sub, sup }));
             }
+            // horned-owl reads `Class: A DisjointWith: B, C` as one set, which would make B and C disjoint too.
+            Component::DisjointClasses(axiom) if self.file.is_class_frame(self.origin) => {
+                let classes = self.each(&axiom.0, Self::class)?;
+                let first = classes.first().copied();
+                return pairs(classes, |a, b| (Some(a) == first).then_some(Axiom::Disjoint(a, b)));
+            }
             Component::DisjointClasses(axiom) => {
                 return pairs(self.each(&axiom.0, Self::class)?, |a, b| (a < b).then_some(Axiom::Disjoint(a, b)));
             }

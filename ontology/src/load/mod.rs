@@ -3,14 +3,11 @@
 mod axioms;
 mod names;
 mod parse;
+mod quick;
 mod rules;
 
 use crate::{KnowledgeBase, LoadError, Origin, Problem, Severity};
-use parse::Parsed;
 use std::borrow::Cow;
-use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
 
 const MODULES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
 const CORE: &str = "ontology/tsndiag.omn";
@@ -60,17 +57,21 @@ impl Source {
 
 impl KnowledgeBase {
     pub fn load(sources: &[Source]) -> Result<Self, LoadError> {
-        let (kb, refused) = Self::load_readable(sources);
+        let (kb, refused) = Self::read(sources, |source| source.shipped);
         if refused.is_empty() { Ok(kb) } else { Err(LoadError(refused)) }
     }
 
-    /// Loads what can be used, and says what could not.
+    /// Loads what can be used, and says what could not. Every file goes through horned-owl's parser.
     pub fn load_readable(sources: &[Source]) -> (Self, Vec<Problem>) {
+        Self::read(sources, |_| false)
+    }
+
+    fn read(sources: &[Source], may_hurry: fn(&Source) -> bool) -> (Self, Vec<Problem>) {
         let mut kb = Self::default();
         let mut refused = Vec::new();
         let mut files = Vec::new();
-        for parsed in parse_all(sources) {
-            match parsed {
+        for source in sources {
+            match parse::parse(source, may_hurry(source)) {
                 Ok(file) => files.push(file),
                 Err(problem) => refused.push(problem),
             }
@@ -88,26 +89,6 @@ impl KnowledgeBase {
         }
         (kb, refused)
     }
-}
-
-/// Parsing takes most of the start-up time, so the files are shared among the cores.
-fn parse_all(sources: &[Source]) -> Vec<Result<Parsed, Problem>> {
-    let results: Vec<OnceLock<_>> = sources.iter().map(|_| OnceLock::new()).collect();
-    let next = AtomicUsize::new(0);
-    let work = || {
-        let take = || Some(next.fetch_add(1, Ordering::Relaxed));
-        for (source, result) in std::iter::from_fn(take).map_while(|index| sources.get(index).zip(results.get(index))) {
-            result.get_or_init(|| parse::parse(source));
-        }
-    };
-    thread::scope(|scope| {
-        for _ in 1..thread::available_parallelism().map_or(1, usize::from).min(sources.len()).min(8) {
-            // Where no thread can be had, this one does all the work.
-            let _ = thread::Builder::new().spawn_scoped(scope, work);
-        }
-        work();
-    });
-    results.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
 #[cfg(test)]

@@ -27,6 +27,11 @@ pub(super) struct Parsed {
 }
 
 impl Parsed {
+    pub fn is_class_frame(&self, origin: &Origin) -> bool {
+        let first = self.components.get(self.components.partition_point(|(_, own)| own.line < origin.line));
+        first.is_some_and(|(first, _)| matches!(first.component, Component::DeclareClass(_)))
+    }
+
     /// The text of a literal. Bare numbers and flags were never replaced.
     pub fn text<'a>(&'a self, literal: &'a str) -> &'a str {
         let index = literal.strip_prefix('s').and_then(|index| index.parse::<usize>().ok());
@@ -34,13 +39,14 @@ impl Parsed {
     }
 }
 
-pub(super) fn parse(source: &Source) -> Result<Parsed, Problem> {
+pub(super) fn parse(source: &Source, may_hurry: bool) -> Result<Parsed, Problem> {
     let problem = |(line, message): (usize, String)| Problem::error(&source.origin(line), message);
     if source.text.len() > Source::MAX_BYTES {
         return Err(problem((1, format!("a knowledge file may hold {} bytes at most", Source::MAX_BYTES))));
     }
     let prepared = prepare(source.text.trim_start_matches('\u{feff}')).map_err(problem)?;
-    let read = read(&prepared.text).map_err(|error| problem(prepared.describe(&error)))?;
+    let quick = may_hurry.then(|| super::quick::read(&prepared.text)).flatten();
+    let read = quick.map_or_else(|| read(&prepared.text), Ok).map_err(|error| problem(prepared.describe(&error)))?;
     let mut origin = source.origin(1);
     let mut components = Vec::with_capacity(read.len());
     for annotated in read {
@@ -54,6 +60,11 @@ pub(super) fn parse(source: &Source) -> Result<Parsed, Problem> {
         }
     }
     Ok(Parsed { components, strings: prepared.strings })
+}
+
+#[cfg(test)]
+pub(super) fn is_plain(text: &str) -> bool {
+    prepare(text).is_ok_and(|prepared| super::quick::read(&prepared.text).is_some())
 }
 
 fn read(text: &str) -> Result<Vec<Annotated>, HornedError> {
@@ -85,6 +96,7 @@ fn prepare(original: &str) -> Result<Prepared, (usize, String)> {
             '#' => rest.find('\n').unwrap_or(rest.len()),
             '"' => string_length(rest).ok_or((line, "this string is never closed".to_owned()))?,
             '<' => rest.find(|c: char| c == '>' || c == '"' || c.is_whitespace()).unwrap_or(rest.len()),
+            ' ' => rest.find(|c| c != ' ').unwrap_or(rest.len()),
             _ if in_word(first) => rest.find(|c| !in_word(c)).unwrap_or(rest.len()),
             _ => first.len_utf8(),
         };

@@ -22,6 +22,27 @@ fn entities_and_rules_know_their_file_and_line() {
 }
 
 #[test]
+fn the_short_cut_reads_the_shipped_files_as_horned_owl_does() {
+    let sources = Source::shipped(tsndiag_rules::FILES);
+    for source in &sources {
+        assert!(parse::is_plain(&source.text), "{} has syntax that would slow down every start", source.name);
+    }
+    let (quick, (plain, refused)) = (KnowledgeBase::load(&sources).unwrap(), KnowledgeBase::load_readable(&sources));
+    assert_eq!(refused, []);
+    assert!(quick.terms == plain.terms && quick.entities == plain.entities && quick.axioms == plain.axioms);
+    assert!(quick.rules == plain.rules && quick.annotations == plain.annotations && quick.identity == plain.identity);
+}
+
+#[test]
+fn a_class_is_disjoint_with_each_of_a_list_and_they_are_not_with_each_other() {
+    let pairs = |text| {
+        let kb = load(&format!("Class: B Class: C Class: A\n{text}")).unwrap();
+        kb.axioms.iter().filter(|(_, origin)| !origin.shipped).count()
+    };
+    assert_eq!((pairs("Class: A DisjointWith: B, C"), pairs("DisjointClasses: A, B, C")), (2, 3));
+}
+
+#[test]
 fn a_later_file_overrides_a_number() {
     let kb = load("Individual: a Annotations: prior 0.1\nIndividual: a Facts: prior 2e-3f").unwrap();
     assert_eq!(kb.inherited_number(kb.named("a").unwrap(), PRIOR), Some(0.002));
@@ -61,6 +82,7 @@ proptest! {
         r#"a\(\?x\)|b\(\?x, 1\)| -> |[ \n(),"\\#<>é]){0,24}"#
     )) {
         let lines = text.lines().count() + 3;
+        let _ = parse::is_plain(&format!("{HEADER}{text}"));
         let (_, refused) = KnowledgeBase::load_readable(&[Source::new("own.omn", format!("{HEADER}{text}"))]);
         prop_assert!(refused.iter().all(|problem| (1..=lines).contains(&problem.origin.line)));
     }

@@ -44,6 +44,18 @@ fn a_root_cause_explains_its_rivals_away_however_many_streams_suffer() {
 }
 
 #[test]
+fn a_consequence_of_a_consequence_stays_with_its_own_place() {
+    let plan = line(6);
+    let kb = knowledge(&format!(
+        "{RULES} Rule: Annotations: strength 0.9 hasCause(?p, ?c), isExplainedBy(?l, ?c), PacketLoss(?l), Smell(?s)
+        -> isExplainedBy(?s, ?c)"
+    ));
+    let findings = [("Slip", 0), ("Slip", 3), ("PacketLoss", 3), ("Smell", 3)].map(|(class, at)| symptom(&plan, class, [at]));
+    let reasoning = diagnose(&kb, &plan, &findings, &[]).unwrap();
+    assert_eq!(reasoning.causes.iter().map(|cause| &cause.explains[..]).collect::<Vec<_>>(), [&[1, 2, 3][..], &[0]]);
+}
+
+#[test]
 fn two_faults_of_one_class_stay_two_causes() {
     let plan = line(6);
     let findings = [symptom(&plan, "Slip", 0..2), symptom(&plan, "Slip", 3..5), symptom(&plan, "PacketLoss", 0..5)];
