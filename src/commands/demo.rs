@@ -3,7 +3,7 @@
 use super::args::{KnowledgeArgs, ReportArgs, diagnose};
 use crate::error::{Error, Result};
 use crate::inputs::{Content, File, GivenPlan, Request};
-use crate::output;
+use crate::{output, workbench};
 use std::process::ExitCode;
 use tsndiag_sim::networks::test_bed_for;
 use tsndiag_sim::{FaultError, FaultSpec, Scenario};
@@ -15,6 +15,7 @@ Examples:
   tsndiag demo                    Preemption is off between two switches
   tsndiag demo window-short       `tsndiag simulate --list` names all faults
   tsndiag demo healthy
+  tsndiag demo base-time --tui
   tsndiag demo link-speed,at=sw1:p2 talker-stopped --output report.html
 
 The analysis is told nothing of the fault. The exit status is 0 whatever the verdict.")]
@@ -22,6 +23,9 @@ pub(super) struct Args {
     /// `healthy`, or NAME[,at=PLACE][,size=SIZE][,from=TIME][,every=CYCLES]
     #[arg(value_name = "FAULT", default_value = "preemption-off", value_parser = wish)]
     faults: Vec<Wish>,
+    /// Explore the diagnosis in the terminal UI
+    #[arg(long, conflicts_with_all = ["format", "output"])]
+    tui: bool,
     /// Another seed gives other load, clocks and fault sizes
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -45,6 +49,9 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     faults.into_iter().try_for_each(|fault| scenario.inject(fault)).map_err(Error::new)?;
     output::note(format_args!("Simulated {} of the test bed: {}\n", scenario.duration, scenario.truth().note));
     let request = Request { checksums: args.report.shows_checksums(), ..request(&scenario)? };
+    if args.tui {
+        return workbench::open(request, args.knowledge.load()?).map(|()| ExitCode::SUCCESS);
+    }
     let (_, diagnosis) = diagnose(&request, &args.knowledge)?;
     args.report.write(diagnosis).map(|_verdict| ExitCode::SUCCESS)
 }

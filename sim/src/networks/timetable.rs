@@ -71,11 +71,11 @@ impl Timetable {
         if !self.mechanism.has_gates() {
             return (builder.plan, 1.0 - end.as_f64() / cycle.as_f64() / 2.0);
         }
-        for port in 0..builder.plan.ports.len() {
+        for (port, own_end) in critical_ends.into_iter().enumerate() {
             if !builder.is_inner(PortId(port)) {
                 continue;
             }
-            let own_end = critical_ends[port].filter(|_| self.per_port).unwrap_or(critical_end);
+            let own_end = own_end.filter(|_| self.per_port).unwrap_or(critical_end);
             let mut ends = vec![(1 << 7, MANAGEMENT_WINDOW), (1 << CRITICAL, own_end)];
             ends.extend(second_end.map(|end| (1 << SECOND, end)));
             ends.extend([(!scheduled.0, cycle - GUARD), (0, cycle)]);
