@@ -253,7 +253,10 @@ proptest! {
     #[test]
     fn any_record_of_any_link_type_is_counted(
         link_type in prop::sample::select(vec![1, 113, 240, 241, 274, 276]),
-        records in prop::collection::vec(prop::collection::vec(prop::sample::select(vec![0, 1, 4, 0x55, 0xd5, 0xe6, 0x61, 0x81]), 1..90), 0..20),
+        records in prop::collection::vec(
+            prop::collection::vec(prop::sample::select(vec![0, 1, 4, 0x55, 0xd5, 0xe6, 0x61, 0x81]), 1..90),
+            0..20,
+        ),
     ) {
         let (sizes, summary) = collect(&pcap(link_type, 64, &records), |_, it| it.size);
         prop_assert_eq!(summary.records, records.len() as u64);

@@ -134,11 +134,13 @@ fn a_response_gives_frame_ids_and_differences() {
 }
 
 proptest! {
-    #![proptest_config(Config { cases: 4096, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config {
+        cases: 4096, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default()
+    })]
 
     #[test]
     fn no_changed_or_cut_frame_panics(sample in 0..15_usize, changes in any::<[(u8, u8); 3]>(), cut in 0..40_usize) {
-        let station = ethernet("8892 feff 0501 00000001 0000 001a 0202 0004 0000 696f 0102 000e 0081 c0000201 ffffff00 00000000");
+        let station = ethernet("8892 feff 0501 00000001 0000 0012 0202 0004 0000 696f 0102 0006 0081 c0000201");
         let more = [accepted(), alarm(1, 0xa800, "8002 8000 0800 8001 8000"), station];
         let mut bytes = samples().into_iter().map(|(bytes, ..)| bytes).chain(more).nth(sample).unwrap();
         for (at, byte) in changes {

@@ -72,7 +72,10 @@ proptest! {
 
     #[test]
     fn no_timestamps_or_counters_panic(
-        upsets in prop::collection::vec((0..300_usize, prop_oneof![any::<i64>(), -9_000_000..9_000_000_i64], any::<u16>()), 0..12),
+        upsets in prop::collection::vec(
+            (0..300_usize, prop_oneof![any::<i64>(), -9_000_000..9_000_000_i64], any::<u16>()),
+            0..12,
+        ),
         has_counter: bool,
     ) {
         let (mut time, mut counter) = (0_i64, 0_u16);

@@ -82,6 +82,10 @@ pub fn learn(case: &Case<'_>) -> Result<Document, NothingToLearn> {
     make_unique(document.taps.iter_mut().map(|tap| &mut tap.name));
     document.ptp = clocks::ptp_table(&views, &mut graph);
     graph.describe(&mut document);
+    if document.schedules.is_empty() {
+        let warning = "No export stated gates. If there are any, add them, or their faults will be blamed on talkers.";
+        document.notes.add("", warning);
+    }
     clocks::set_tap_clocks(&views, &streams, case.exports, &mut document);
 
     drop_wrong_routes(&resolve(&document)?, &streams, &mut document);
@@ -101,8 +105,8 @@ fn heading(views: &[View<'_>], left_out: &[String]) -> Notes {
         format!("{} ({length})", view.tap.source.name)
     };
     let mut text = format!(
-        "Learned from a recording at {}.\nIt describes that recording: a fault that was present then is now part of the \
-         plan.\nLimits are the measured spread with a margin. Check what is marked as guessed.",
+        "Learned from a recording at {}.\nIt describes that recording: a fault that was present then is now part \
+         of the plan.\nLimits are the measured spread with a margin. Check what is marked as guessed.",
         super::tally::list(&views.iter().map(tap).collect::<Vec<_>>()),
     );
     if !left_out.is_empty() {

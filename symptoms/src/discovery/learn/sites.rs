@@ -123,7 +123,7 @@ impl Draft {
             self.is_guessed = !was_heard(&self.ends[0]);
             let is_guessed = !self.ends.iter().all(was_heard);
             let ends = [0, 1].map(|side| {
-                let unknown = || (graph.placeholder(&format!("{}-{tap}", ["before", "behind"][side]), true), None);
+                let unknown = || (graph.placeholder(&format!("bridge-{}-{tap}", ["before", "behind"][side]), true), None);
                 self.ends[side].take().unwrap_or_else(unknown)
             });
             // Two taps on one link, one for each direction.
@@ -194,7 +194,7 @@ fn chain(drafts: &mut [Draft], views: &[View<'_>], graph: &mut Graph) {
                 }
                 continue;
             }
-            let name = format!("behind-{}", views[early].tap.source.name);
+            let name = format!("bridge-behind-{}", views[early].tap.source.name);
             let node = nodes[0].or(nodes[1]).unwrap_or_else(|| graph.placeholder(&name, true));
             for (tap, side) in slots {
                 if drafts[tap].node_at(side ^ 1, graph) != Some(node) {

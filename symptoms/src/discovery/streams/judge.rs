@@ -251,7 +251,7 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
             && other.track.is_some()
     };
     let partner_waits = later().any(|other| (other.key.src, other.key.dst) == (dst, src) && other.period().is_some());
-    // Test traffic starts and ends within a capture. What has a raised priority and ran before it began is meant to last.
+    // Test traffic starts and ends within a capture. A prioritised stream that ran before it is meant to last.
     let was_running = stream.flow.is_none() && stream.is_real_time() && stream.first - start < usual;
     let is_owed =
         subject.must_keep_pace() || stream.goose.is_some() || was_running || (stream.flow.is_some() && partner_waits);
