@@ -84,7 +84,7 @@ impl Recording {
             if status.is_some() { 2 } else { 0 },
             zeros(16),
             zeros(36),
-            time / MS,
+            (time / MS) as u32,
             status.unwrap_or(0),
             zeros(16),
         );

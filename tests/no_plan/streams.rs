@@ -31,6 +31,10 @@ fn untidy_captures_of_a_healthy_machine_give_no_symptom() {
     let other_machine_later = joined(retimed(|time| time + 5_000 * MS).without(|sender, _| sender == 3));
     let bunched = retimed(|time| time / (4 * MS) * 4 * MS + time % (4 * MS) / 1_000);
     let stalled = retimed(|time| if (500..700).contains(&(time / MS)) { 700 * MS } else { time });
+    let slow_start = retimed(|time| {
+        if time / MS % 500 < 200 { (time / (500 * MS) * 500 + 200) * MS + time % (500 * MS) / 100 } else { time }
+    })
+    .sorted();
     let clock_set = retimed(|time| if time > 900 * MS { time + 37 * MS } else { time });
     let one_direction = machine.clone().without(|sender, _| sender == CONTROLLER);
     let dropping = machine.clone().without(|_, ms| ms % 300 > 290 || ms % 77 == 5);
@@ -43,6 +47,7 @@ fn untidy_captures_of_a_healthy_machine_give_no_symptom() {
         other_machine_later,
         bunched,
         stalled,
+        slow_start,
         clock_set,
         one_direction,
         dropping,

@@ -17,12 +17,14 @@ use crate::{Case, Finding, Measurements, Observation};
 use stations::Names;
 use tally::plural;
 use tsndiag_ingest::{Frame, ethertype};
-use tsndiag_model::{Plan, TapId};
+use tsndiag_model::{Instant, Plan, TapId};
 
 #[derive(Clone, Default)]
 pub(crate) struct Observer {
     /// The plan says which streams to expect here, so that no others are judged.
     has_plan: bool,
+    /// The time of the last frame in the file, which in merged recordings need not be the latest.
+    end: Instant,
     streams: streams::Table,
     load: load::Meter,
     stations: stations::Stations,
@@ -38,6 +40,7 @@ impl Observer {
 
     #[inline]
     pub(crate) fn observe(&mut self, frame: &Frame<'_>, planned: bool) {
+        self.end = frame.time;
         if !self.has_plan {
             self.load.observe(frame);
         }

@@ -123,7 +123,8 @@ impl Draft {
             self.is_guessed = !was_heard(&self.ends[0]);
             let is_guessed = !self.ends.iter().all(was_heard);
             let ends = [0, 1].map(|side| {
-                let unknown = || (graph.placeholder(&format!("bridge-{}-{tap}", ["before", "behind"][side]), true), None);
+                let unknown =
+                    || (graph.placeholder(&format!("bridge-{}-{tap}", ["before", "behind"][side]), true), None);
                 self.ends[side].take().unwrap_or_else(unknown)
             });
             // Two taps on one link, one for each direction.

@@ -12,6 +12,8 @@ use tsndiag_model::Nanos;
 
 /// Fewer single losses than this are what any mirror port produces.
 const FEWEST_GAPS: u64 = 3;
+/// The same, where no other stream shows that the capture was at work.
+const FEWEST_UNWITNESSED: u64 = 8;
 /// So many frames in a row make a consumer with the usual watchdog give up.
 const OUTAGE: u64 = 3;
 const SILENT_PERIODS: i64 = 10;
@@ -205,11 +207,15 @@ fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     let expected = stream.frames.saturating_add(track.lost);
     let detail = format!("{} of {expected}", track.lost);
     // A capture that cannot keep up drops runs of frames; a bad link loses them one by one.
-    let scattered = shared == 0 && track.losses.count >= FEWEST_GAPS && track.lost <= track.losses.count * 2;
+    let scattered = shared == 0 && track.losses.count >= FEWEST_UNWITNESSED && track.lost <= track.losses.count * 2;
     let repeated = (alone >= FEWEST_GAPS && alone > shared) || (scattered && has_counter);
-    // A period that became a multiple of itself looks like a loss in every cycle.
+    // A period that is not kept looks like a loss in most cycles.
     let slowed = track.losses.count > track.timing.intervals;
-    let counts = stream.is_real_time() && (has_counter || stream.flow.is_none() || subject.must_keep_pace()) && !slowed;
+    let is_clear = has_counter || track.timing.irregular.count * 2 <= track.losses.count;
+    let counts = is_clear
+        && stream.is_real_time()
+        && (has_counter || stream.flow.is_none() || subject.must_keep_pace())
+        && !slowed;
     if view.tap.source.dropped > 0 || (shared > 0 && shared >= alone) {
         verdicts.note(Oddity::SharedGaps, subject, detail);
     } else if counts && (repeated || (longest >= Some(OUTAGE) && (has_counter || subject.must_keep_pace()))) {
@@ -230,7 +236,8 @@ fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
 
 fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     let Subject { view, stream, track, name, .. } = subject;
-    let Some((start, end)) = view.tap.span else { return };
+    let Some((start, latest)) = view.tap.span else { return };
+    let end = if view.seen.end + Nanos::secs(1) >= stream.last { view.seen.end } else { latest };
     let usual = match (stream.goose, stream.period()) {
         (Some((message, _)), _) => message.time_allowed_to_live * 2,
         (None, Some(period)) => (period * SILENT_PERIODS).max((period + track.timing.deviation_range.1) * 4),

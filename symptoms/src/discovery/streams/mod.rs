@@ -4,6 +4,7 @@
 mod judge;
 mod rhythm;
 mod series;
+mod statistics;
 mod table;
 mod timing;
 mod track;

@@ -99,6 +99,7 @@ fn settled(stream: &Stream, points: usize) -> Stream {
     if stream.is_chatter() {
         stream.track = None;
     }
+    stream.track.iter_mut().for_each(|track| track.confirm_losses());
     stream
 }
 

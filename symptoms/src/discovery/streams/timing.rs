@@ -11,6 +11,7 @@ const FEWEST_INTERVALS: u64 = 100;
 const IRREGULAR_ONE_IN: u64 = 10;
 /// ...and another sender's stream is so many times steadier, which clears the timestamps.
 const STEADIER: i64 = 20;
+const FEWEST_LENGTHS: u32 = 6;
 /// One crowded window is what a stalled capture leaves when it catches up.
 const CROWDED_WINDOWS: u64 = 3;
 /// Beyond what two crystals may differ by.
@@ -30,8 +31,11 @@ fn bursts(subject: &Subject<'_>, period: Nanos, verdicts: &mut Verdicts) -> bool
     let due = u64::from(track.rhythm.burst) * RATE_WINDOW as u64;
     // Catching up moves frames in time, but adds none.
     let in_time = (track.timing.elapsed.periods(period).max(0) as u64).saturating_mul(track.rhythm.burst.into());
-    let surplus = (stream.frames - track.duplicates).saturating_sub(in_time);
-    if track.crowded.count < CROWDED_WINDOWS || surplus < due || !(subject.must_keep_pace() || stream.flow.is_none()) {
+    let surplus = track.timing.frames.saturating_sub(in_time);
+    if track.crowded.count < CROWDED_WINDOWS
+        || surplus < due.max(in_time / 50)
+        || !(subject.must_keep_pace() || stream.flow.is_none())
+    {
         return false;
     }
     let (most, window) = (track.most_in_window, period * RATE_WINDOW);
@@ -60,7 +64,9 @@ fn jitter(subject: &Subject<'_>, period: Nanos, verdicts: &mut Verdicts) {
     // A network card that hands over frames in bunches does so only for those that it receives.
     let is_bunched = timing.bunched * 10 > timing.irregular.count;
     let stands_out = steadiest.is_some_and(|steadiest| timing.mean_deviation() > steadiest * STEADIER);
-    if is_frequent && !is_bunched && stands_out && (subject.must_keep_pace() || stream.flow.is_none()) {
+    let keeps_period = track.period().is_some_and(|mean| (mean - period).abs() < period / 50);
+    let is_real = !is_bunched && timing.lengths.count_ones() > FEWEST_LENGTHS && keeps_period;
+    if is_frequent && is_real && stands_out && (subject.must_keep_pace() || stream.flow.is_none()) {
         let summary = format!(
             "{name} comes every {shortest} to {longest}, with a period of {period}: {} of {} intervals are off by \
              more than a quarter, while another sender's stream is steady.",

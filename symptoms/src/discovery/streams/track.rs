@@ -2,6 +2,7 @@
 
 use super::rhythm::{Rhythm, Sample};
 use super::series::Series;
+use super::statistics::Timing;
 use crate::Point;
 use crate::discovery::tally::Tally;
 use tsndiag_model::{Instant, Nanos};
@@ -14,6 +15,9 @@ const LATE_COPY: u64 = 8;
 pub(super) const RATE_WINDOW: i64 = 32;
 /// An interval of this many periods with no frame missing is no delay: the sender or the capture started again.
 const RESTART_PERIODS: i64 = 100;
+
+/// So many long intervals in a row mean that the period is no longer, or never was, the one learned.
+const SLOW_RUN: u32 = 16;
 
 /// A time in which frames are missing.
 #[derive(Clone, Copy, Debug)]
@@ -50,40 +54,9 @@ pub(in crate::discovery) struct Track {
     pub crowded: Tally,
     pub most_in_window: u64,
     window: (Instant, u64),
+    /// Long intervals in a row: how many, the frame that ended the latest, and the losses before the first.
+    slow_run: (u32, u64, (u64, Tally, usize)),
     pub(super) series: Series,
-}
-
-/// Statistics of the times at which periods start.
-#[derive(Clone, Copy, Default)]
-pub(in crate::discovery) struct Timing {
-    /// The start of an unbroken run, and how far its periods have strayed from the grid that begins there.
-    pub origin: Instant,
-    pub phase: Nanos,
-    pub phase_range: (Nanos, Nanos),
-    /// Periods and their length, over all runs.
-    pub cycles: i64,
-    pub elapsed: Nanos,
-    /// Intervals of one period: how many, the range and the sum of their deviations.
-    pub intervals: u64,
-    pub deviation_range: (Nanos, Nanos),
-    pub total_deviation: Nanos,
-    /// Those that deviate by more than a quarter of the period, and those near zero.
-    pub irregular: Tally,
-    pub bunched: u64,
-}
-
-impl Timing {
-    pub fn spread(&self) -> Nanos {
-        self.deviation_range.1 - self.deviation_range.0
-    }
-
-    pub fn mean_deviation(&self) -> Nanos {
-        self.total_deviation / self.intervals as i64
-    }
-}
-
-fn widen((low, high): (Nanos, Nanos), value: Nanos) -> (Nanos, Nanos) {
-    (low.min(value), high.max(value))
 }
 
 impl Track {
@@ -104,6 +77,7 @@ impl Track {
             crowded: Tally::default(),
             most_in_window: 0,
             window: (first.time, 0),
+            slow_run: Default::default(),
             series: Series::new(points),
         }
     }
@@ -111,7 +85,7 @@ impl Track {
     /// Starts a new run with this frame.
     pub(super) fn restart(&mut self, rhythm: Rhythm, first: Sample) {
         if rhythm.period != self.rhythm.period {
-            self.timing = Timing::default();
+            (self.timing, self.crowded) = Default::default();
         }
         self.timing = Timing { origin: first.time, phase: Nanos::ZERO, phase_range: Default::default(), ..self.timing };
         (self.rhythm, self.latest, self.cycle_start) = (rhythm, first, first.time);
@@ -172,6 +146,9 @@ impl Track {
         };
 
         let (burst, timed) = (u64::from(self.rhythm.burst), since.nearest_periods(period));
+        if timed > 1 && self.has_slowed(sample) {
+            return false;
+        }
         let due = timed.max(0) as u64;
         let missing = match steps {
             _ if since < -period => None,
@@ -199,6 +176,31 @@ impl Track {
         }
         self.count(sample);
         true
+    }
+
+    /// Counts a long interval. At the end of a run of them, what they seemed to lose is taken back.
+    fn has_slowed(&mut self, sample: Sample) -> bool {
+        let (count, latest, before) = &mut self.slow_run;
+        if *count == 0 || *latest != self.latest.number {
+            (*count, *before) = (0, (self.lost, self.losses, self.gaps.len()));
+        }
+        (*count, *latest) = (*count + 1, sample.number);
+        if *count < SLOW_RUN {
+            return false;
+        }
+        (*count, self.lost, self.losses) = (0, before.0, before.1);
+        self.gaps.truncate(before.2);
+        true
+    }
+
+    /// Without a counter, a frame is missing only if fewer came than were due: bunches make up for gaps.
+    pub fn confirm_losses(&mut self) {
+        if let Some(period) = self.period().filter(|_| self.rhythm.step.is_none()) {
+            let nominal =
+                self.rhythm.period.filter(|&nominal| (nominal - period).abs() > nominal / 50).unwrap_or(period);
+            let due = self.timing.elapsed.nearest_periods(nominal).max(0) as u64;
+            self.lost = self.lost.min(due.saturating_mul(self.rhythm.burst.into()).saturating_sub(self.timing.frames));
+        }
     }
 
     fn is_copy(&self, sample: Sample) -> bool {
@@ -233,8 +235,8 @@ impl Track {
         gap.missing = gap.missing.map(|missing| missing - 1);
         gap.number = sample.number;
         if !gap.announced {
-            self.lost -= 1;
-            self.losses.count -= u64::from(gap.missing == Some(0));
+            self.lost = self.lost.saturating_sub(1);
+            self.losses.count = self.losses.count.saturating_sub((gap.missing == Some(0)).into());
         }
         if gap.missing == Some(0) {
             self.gaps.pop();
@@ -266,26 +268,14 @@ impl Track {
     #[inline]
     fn start_cycle(&mut self, sample: Sample, period: Nanos, cycles: i64) {
         let since = sample.time - std::mem::replace(&mut self.cycle_start, sample.time);
-        let (timing, deviation) = (&mut self.timing, since - period * cycles);
-        timing.cycles = timing.cycles.saturating_add(cycles);
-        timing.elapsed += since;
-        timing.phase += deviation;
-        timing.phase_range = widen(timing.phase_range, timing.phase);
-        if cycles == 1 {
-            timing.intervals += 1;
-            timing.deviation_range = widen(timing.deviation_range, deviation);
-            timing.total_deviation += deviation.abs();
-            if deviation.abs() > period / 4 {
-                timing.irregular.add_at(sample.time, sample.number);
-                timing.bunched += u64::from(since < period / 16);
-            }
-        }
+        self.timing.add(sample, since, period, cycles);
         self.series.add(Point { time: sample.time, value: since, number: sample.number });
     }
 
     #[inline]
     fn count(&mut self, sample: Sample) {
         self.latest = sample;
+        self.timing.frames += 1;
         let (start, frames) = self.window;
         if self.rhythm.period.is_some_and(|period| sample.time - start >= period * RATE_WINDOW) {
             if frames * 2 > u64::from(self.rhythm.burst) * RATE_WINDOW as u64 * 3 {
