@@ -39,6 +39,7 @@ pub struct Reading {
 }
 
 #[derive(Clone, Debug, PartialEq)]
+#[allow(clippy::large_enum_variant, reason = "an export has few readings, and a box would bar nested patterns")]
 pub enum State {
     Qdisc(Qdisc),
     /// From YANG. Those of taprio are in its `Qdisc`.

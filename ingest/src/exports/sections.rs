@@ -57,11 +57,12 @@ impl<'a> Command<'a> {
     }
 }
 
+type Starts = fn(&str) -> bool;
 type Reader = fn(&[Row<'_>], &Command<'_>, &mut Found);
 
 /// The reader whose output starts with this line.
 fn reader_for(line: &str) -> Option<Reader> {
-    let readers: [(fn(&str) -> bool, Reader); 7] = [
+    let readers: [(Starts, Reader); 7] = [
         (tc::starts, tc::read_listing),
         (ethtool::starts, ethtool::read),
         (ip::starts, ip::read),
