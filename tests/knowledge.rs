@@ -8,7 +8,8 @@ use tsndiag::Knowledge;
 use tsndiag_ontology::vocabulary::{FINDING, TSN};
 use tsndiag_ontology::{Atom, Kind};
 
-const HEADER: &str = "Prefix: : <https://w3id.org/tsndiag/ontology#>\nPrefix: swrlb: <http://www.w3.org/2003/11/swrlb#>\n";
+const HEADER: &str =
+    "Prefix: : <https://w3id.org/tsndiag/ontology#>\nPrefix: swrlb: <http://www.w3.org/2003/11/swrlb#>\n";
 const LATE: &str = "--symptom=DeadlineScheduledTrafficViolated@io3";
 
 fn in_project(path: &str) -> std::path::PathBuf {
@@ -36,13 +37,16 @@ fn the_catalogue_is_current() {
 
 fn sources(folder: &Path) -> String {
     let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
-    paths.map(|path| if path.is_dir() { sources(&path) } else { fs::read_to_string(path).unwrap_or_default() }).collect()
+    paths
+        .map(|path| if path.is_dir() { sources(&path) } else { fs::read_to_string(path).unwrap_or_default() })
+        .collect()
 }
 
 /// Rules and code meet only in names, so a name that one side has changed would switch a rule off unseen.
 #[test]
 fn the_program_produces_every_finding_and_quantity_that_a_rule_needs() {
-    let code: String = ["symptoms/src", "ingest/src", "ontology/src", "reasoner/src"].map(|it| sources(&in_project(it))).concat();
+    let code: String =
+        ["symptoms/src", "ingest/src", "ontology/src", "reasoner/src"].map(|it| sources(&in_project(it))).concat();
     let knowledge = Knowledge::shipped().unwrap();
     let kb = knowledge.base();
     let derived: BTreeSet<_> = kb.rules.iter().flat_map(|rule| &rule.head).filter_map(Atom::predicate).collect();
@@ -77,7 +81,9 @@ fn kb_check_names_each_flaw_with_its_line() {
         let names_it = |text: &str| text.starts_with(&format!("own.omn:{line}: error: ")) && text.contains(message);
         assert!(run.stdout.lines().any(names_it), "{message}:\n{}", run.stdout);
     }
-    assert!(folder.run(&["analyze", "--rules", "own.omn", LATE]).exits(2).stderr.contains("own.omn:3: unsafe variable"));
+    assert!(
+        folder.run(&["analyze", "--rules", "own.omn", LATE]).exits(2).stderr.contains("own.omn:3: unsafe variable")
+    );
 }
 
 #[test]
@@ -85,7 +91,9 @@ fn a_rule_that_never_ends_is_stopped_and_named() {
     let folder = Folder::new();
     let counter = "DataProperty: n Individual: a Facts: n 0\nRule: n(?x, ?i), swrlb:add(?j, ?i, 1) -> n(?x, ?j)";
     folder.write("own.omn", format!("{HEADER}{counter}"));
-    assert!(folder.run(&["analyze", "--rules", "own.omn", LATE]).exits(2).stderr.contains("own.omn:4: reasoning stopped"));
+    assert!(
+        folder.run(&["analyze", "--rules", "own.omn", LATE]).exits(2).stderr.contains("own.omn:4: reasoning stopped")
+    );
 }
 
 #[test]
@@ -122,7 +130,10 @@ fn stated_symptoms_give_ranked_causes_and_a_check_whose_answer_settles_them() {
     let folder = Folder::new();
     let open = folder.run(&["analyze", LATE]).exits(3).stdout;
     assert!(open.contains("--answer readLinkSpeed@io3=fault"), "{open}");
-    assert_eq!(classes(&folder.analyze(&[LATE, "--answer", "readLinkSpeed@io3=fault"]), "causes"), ["IncorrectLinkSpeed"]);
+    assert_eq!(
+        classes(&folder.analyze(&[LATE, "--answer", "readLinkSpeed@io3=fault"]), "causes"),
+        ["IncorrectLinkSpeed"]
+    );
     folder.write("answers.toml", "version = 1\n[[answer]]\nkind = 'rule-out'\ncause = 'IncorrectLinkSpeed'\n");
     let report = folder.analyze(&[LATE, "--answers", "answers.toml"]);
     assert!(classes(&report, "causes").len() > 1 && !classes(&report, "causes").contains(&"IncorrectLinkSpeed"));

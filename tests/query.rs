@@ -30,7 +30,11 @@ fn each_named_query_gives_its_answer() {
         ("symptom-classes", "tsn:PacketLoss missing", "tsn:LinkDown"),
         ("causes-of-symptom --bind symptom=PacketLoss", "tsn:PacketLoss tsn:LossyLink", "tsn:NetLoad"),
         ("symptoms-of-cause --bind cause=LinkDown", "tsn:LinkDown tsn:ConnectionLoss", "tsn:LossyLink"),
-        ("tell-apart --bind cause=PreemptionNotActive --bind rival=IncorrectLinkSpeed", "cause tsn:JitterOutOfBounds", "tsn:Deadline"),
+        (
+            "tell-apart --bind cause=PreemptionNotActive --bind rival=IncorrectLinkSpeed",
+            "cause tsn:JitterOutOfBounds",
+            "tsn:Deadline",
+        ),
         ("actions --bind cause=LossyLink", "tsn:LossyLink CRC", "gate"),
         ("checks-for-cause --bind cause=GateBaseTimeWrong", "tsn:readSchedule qdisc", "tsn:readGateCycle"),
         ("counter-evidence --bind cause=PreemptionNotActive", "tsn:PreemptionSeen", "tsn:LinkDown"),
@@ -51,7 +55,8 @@ fn each_named_query_gives_its_answer() {
         let has_row = table.lines().skip(2).any(|row| words.split(' ').all(|word| row.contains(word)));
         assert!(has_row && !table.contains(absent), "{command}:\n{table}");
     }
-    let first_words = |text: &str| text.lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect::<BTreeSet<_>>();
+    let first_words =
+        |text: &str| text.lines().map(|line| line.split(' ').next().unwrap().to_owned()).collect::<BTreeSet<_>>();
     let listed = tsndiag(&["query", "--list"]).exits(0).stdout;
     assert_eq!(first_words(&listed), first_words(&answers.map(|(command, ..)| command).join("\n")));
 }
@@ -101,7 +106,16 @@ fn exports_hold_the_version_the_rules_and_the_case() {
         folder.run(&["kb", "export", "--output", file, LATE]).exits(0);
         let text = folder.read(file);
         let version = concat!("https://w3id.org/tsndiag/ontology/", env!("CARGO_PKG_VERSION"));
-        assert!([version, rule, "seen-io3"].iter().all(|part| text.contains(part)) && !text.contains("cause-1"), "{file}");
+        assert!(
+            [version, rule, "seen-io3"].iter().all(|part| text.contains(part)) && !text.contains("cause-1"),
+            "{file}"
+        );
     }
-    assert!(folder.run(&["kb", "export", "--inferred", LATE]).exits(0).stdout.contains("prov:wasDerivedFrom case:finding-1"));
+    assert!(
+        folder
+            .run(&["kb", "export", "--inferred", LATE])
+            .exits(0)
+            .stdout
+            .contains("prov:wasDerivedFrom case:finding-1")
+    );
 }

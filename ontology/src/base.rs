@@ -150,7 +150,9 @@ impl KnowledgeBase {
     /// The most specific class of a cause's individual.
     pub fn cause_class(&self, individual: Term) -> Option<Term> {
         let classes = self.parents(individual).iter().copied().filter(|class| self.is_a(*class, CAUSE));
-        classes.max_by_key(|class| self.lineage(*class).len()).filter(|_| self.kind(individual) == Some(Kind::Individual))
+        classes
+            .max_by_key(|class| self.lineage(*class).len())
+            .filter(|_| self.kind(individual) == Some(Kind::Individual))
     }
 
     /// The individual that stands for a cause class in rules.

@@ -57,6 +57,6 @@ impl fmt::Display for Problem {
 pub fn suggestion<S: AsRef<str>>(name: &str, known: impl IntoIterator<Item = S>) -> String {
     let name = name.chars().take(100).collect::<String>().to_lowercase();
     let scored = known.into_iter().map(|known| (strsim::jaro_winkler(&name, &known.as_ref().to_lowercase()), known));
-    let best = scored.filter(|(score, _)| *score > 0.85).max_by(|a, b| a.0.total_cmp(&b.0));
+    let best = scored.filter(|(score, _)| *score > 0.85).min_by(|a, b| b.0.total_cmp(&a.0));
     best.map(|(_, known)| format!("; did you mean `{}`?", known.as_ref())).unwrap_or_default()
 }

@@ -23,7 +23,8 @@ pub(crate) struct Answers<'a> {
 impl<'a> Answers<'a> {
     pub fn new(kb: &'a KnowledgeBase, plan: &'a Plan, measured: &'a [Finding], answers: &'a [Answer]) -> Self {
         let places = measured.iter().flat_map(|finding| &finding.places);
-        let seen = places.filter_map(|(_, place)| if let Place::Seen(name) = place { Some(name.as_str()) } else { None });
+        let seen =
+            places.filter_map(|(_, place)| if let Place::Seen(name) = place { Some(name.as_str()) } else { None });
         Self { kb, plan, answers, seen: seen.collect() }
     }
 
@@ -63,7 +64,8 @@ impl<'a> Answers<'a> {
             if let (Some(place), Outcome::Fault, false) = (place, outcome, inspection.is_tap) {
                 // An engineer may find what no rule proposed.
                 if chances.iter().zip(&*hypotheses).all(|(chance, hypothesis)| chance * hypothesis.odds == 0.0) {
-                    hypotheses.extend(inspection.detects.iter().map(|class| Hypothesis::new(self.kb, place.clone(), *class)));
+                    hypotheses
+                        .extend(inspection.detects.iter().map(|class| Hypothesis::new(self.kb, place.clone(), *class)));
                     chances.resize(hypotheses.len(), inspection.strength);
                 }
             }
@@ -102,7 +104,13 @@ impl<'a> Answers<'a> {
     }
 
     /// For each hypothesis, the chance that the inspection shows a fault if it holds.
-    fn chances(&self, inspection: &Inspection, at: Option<&Place>, all: &[Hypothesis], findings: &[Finding]) -> Vec<f64> {
+    fn chances(
+        &self,
+        inspection: &Inspection,
+        at: Option<&Place>,
+        all: &[Hypothesis],
+        findings: &[Finding],
+    ) -> Vec<f64> {
         let routes = Routes::new(self.plan);
         let chance = |hypothesis: &Hypothesis| {
             let is_detected = inspection.detects(self.kb, hypothesis.class);
@@ -154,7 +162,8 @@ impl<'a> Answers<'a> {
             let mut ports = ends.filter_map(|[a, b]| plan.port_named(a).zip(plan.port_named(b)));
             ports.find(|(a, b)| plan[*a].peer == *b).map(|(a, _)| Place::Link(plan[a].link))
         };
-        let planned = plan.device_named(name).map(Place::Device).or(plan.port_named(name).map(Place::Port)).or_else(link);
+        let planned =
+            plan.device_named(name).map(Place::Device).or(plan.port_named(name).map(Place::Port)).or_else(link);
         if let Some(place) = planned {
             return Ok(place);
         }

@@ -42,7 +42,9 @@ impl Ranked<'_> {
             candidates: self.candidates(fault),
             explains: distinct(cited(Role::Proposes).filter(is_symptom).chain(linked)),
             supported_by: distinct(cited(Role::Proposes).filter(|index| !is_symptom(index))),
-            against: distinct(members.iter().take(1).flat_map(|first| self.cited(first, Role::SpeaksAgainst)).chain(denials)),
+            against: distinct(
+                members.iter().take(1).flat_map(|first| self.cited(first, Role::SpeaksAgainst)).chain(denials),
+            ),
             ..Cause::default()
         };
         if let Some(first) = members.first() {
@@ -64,8 +66,9 @@ impl Ranked<'_> {
             *sums.entry(&self.hypotheses[*index].place).or_default() += self.posterior.probabilities[*index];
         }
         let total: f64 = sums.values().sum();
-        let located = |(place, sum): (&Place, f64)| {
-            Located { place: place.clone(), probability: (sum.min(MOST_CERTAIN) * 1e9).round() / 1e9 }
+        let located = |(place, sum): (&Place, f64)| Located {
+            place: place.clone(),
+            probability: (sum.min(MOST_CERTAIN) * 1e9).round() / 1e9,
         };
         let mut places: Vec<Located> = sums.into_iter().map(located).collect();
         places.sort_by(|a, b| b.probability.total_cmp(&a.probability));
@@ -141,7 +144,9 @@ impl<'a> Texts<'a> {
 
     /// Values that belong together come from one match, if one has them all.
     fn fill(&self, fill: impl Fn(&Filler<'_>) -> Option<String>) -> Option<String> {
-        self.proposals().find_map(|matched| fill(&self.filler([matched]))).or_else(|| fill(&self.filler(self.proposals())))
+        self.proposals()
+            .find_map(|matched| fill(&self.filler([matched])))
+            .or_else(|| fill(&self.filler(self.proposals())))
     }
 
     fn setting(&self) -> Option<String> {
@@ -168,7 +173,11 @@ impl<'a> Texts<'a> {
             Some(action(*term, text))
         };
         let actions: Vec<Action> = named.iter().filter_map(filled).collect();
-        if actions.is_empty() { named.iter().map(|term| action(*term, kb.label(*term).to_owned())).collect() } else { actions }
+        if actions.is_empty() {
+            named.iter().map(|term| action(*term, kb.label(*term).to_owned())).collect()
+        } else {
+            actions
+        }
     }
 
     fn argument(&self, bearing: &'a Bearing) -> Option<Argument> {

@@ -165,7 +165,11 @@ impl Writer<'_> {
         }
         for argument in &cause.arguments {
             let is_it = |rule: &Rule| rule.label == argument.rule && rule.origin.to_string() == argument.origin;
-            kb.rules.iter().position(is_it).into_iter().for_each(|rule| self.relate(individual, "byRule", self.graph.rules[rule]));
+            kb.rules
+                .iter()
+                .position(is_it)
+                .into_iter()
+                .for_each(|rule| self.relate(individual, "byRule", self.graph.rules[rule]));
         }
     }
 }

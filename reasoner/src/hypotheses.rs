@@ -80,33 +80,54 @@ pub(crate) fn subject(rule: &Rule, conclusion: &Atom) -> Option<[Arg; 2]> {
     conclusion.of(HAS_CAUSE).or_else(|| rule.body.iter().find_map(|atom| atom.of(HAS_CAUSE)))
 }
 
+/// The symptoms and causes in the `isExplainedBy` atoms of a rule's body.
+fn premises(rule: &Rule) -> impl Iterator<Item = [Arg; 2]> + '_ {
+    rule.body.iter().filter_map(|atom| atom.of(IS_EXPLAINED_BY))
+}
+
+/// In `hasCause(?place, ?c), isExplainedBy(?s, ?c), ...` with no other use of the place, the first atom only multiplies
+/// the matches by the number of hypotheses. It is dropped, and each match goes to those that explain `?s`.
+pub(crate) fn drop_idle_place(rule: &mut Rule) {
+    let hypotheses: Vec<[Arg; 2]> = rule.body.iter().filter_map(|atom| atom.of(HAS_CAUSE)).collect();
+    let [[place @ Arg::Variable(_), cause]] = hypotheses[..] else { return };
+    let uses = rule.body.iter().chain(&rule.head).flat_map(Atom::args).filter(|arg| **arg == place).count();
+    let follows = rule.head.iter().all(|atom| role(atom).is_some_and(|role| role != Role::Proposes));
+    if uses == 1 && follows && premises(rule).next().is_some_and(|[_, by]| by == cause) {
+        rule.body.retain(|atom| atom.of(HAS_CAUSE).is_none());
+    }
+}
+
+/// The index of a match, and that of an atom in its rule's head.
+type Conclusion = (usize, usize);
+/// The conclusions that name no place, by the cause and the symptom that they build on.
+type Placeless = FxHashMap<(Term, usize), Vec<Conclusion>>;
+
 /// Ordered by place and class.
 pub(crate) fn collect(kb: &KnowledgeBase, inference: &Inference) -> Vec<Hypothesis> {
-    let mut bearings: FxHashMap<[Term; 2], Vec<Bearing>> = FxHashMap::default();
+    let (mut placed, mut placeless) = (FxHashMap::<[Term; 2], Vec<Conclusion>>::default(), Placeless::default());
     for (index, matched) in inference.closure.matches.iter().enumerate() {
         let rule = &inference.rules[matched.rule];
-        for (conclusion, atom) in rule.head.iter().enumerate().filter(|_| strength(rule) > NEGLIGIBLE_STRENGTH) {
-            let Some((role, subject)) = role(atom).zip(subject(rule, atom)) else { continue };
-            let known = bearings.entry(subject.map(|arg| matched.value(arg))).or_default();
-            match known.iter_mut().find(|bearing| (bearing.rule, bearing.conclusion) == (matched.rule, conclusion)) {
-                Some(bearing) => bearing.matches.push(index),
-                None => {
-                    let (strength, matches) = (strength(rule), vec![index]);
-                    known.push(Bearing { role, rule: matched.rule, conclusion, strength, matches });
-                }
+        let counts = |(_, atom): &(usize, &Atom)| role(atom).is_some() && strength(rule) > NEGLIGIBLE_STRENGTH;
+        for (position, atom) in rule.head.iter().enumerate().filter(counts) {
+            if let Some(subject) = subject(rule, atom) {
+                placed.entry(subject.map(|arg| matched.value(arg))).or_default().push((index, position));
+            } else if let Some([symptom, cause]) = premises(rule).next()
+                && let Some(symptom) = inference.finding(matched.value(symptom))
+            {
+                placeless.entry((matched.value(cause), symptom)).or_default().push((index, position));
             }
         }
     }
     let mut blanks: FxHashMap<Term, Option<Hypothesis>> = FxHashMap::default();
     let mut hypotheses = Vec::new();
-    for ([place, cause], mut bearings) in bearings {
-        bearings.sort_by(|a, b| a.role.cmp(&b.role).then(b.strength.total_cmp(&a.strength)).then(a.rule.cmp(&b.rule)));
+    for ([place, cause], conclusions) in placed {
         let blank = || kb.cause_class(cause).map(|class| Hypothesis::new(kb, Place::Seen(String::new()), class));
         let Some(blank) = blanks.entry(cause).or_insert_with(blank) else { continue };
+        let (bearings, links) = gather(inference, cause, conclusions, &placeless);
         if bearings.first().is_some_and(|bearing| bearing.role == Role::Proposes) {
-            let place = inference.case.places.get(&place).cloned().unwrap_or_else(|| Place::Seen(inference.show(place)));
-            keep_own_consequences(inference, cause, &mut bearings);
-            let (odds, links) = (blank.odds * doubt(&bearings), links(inference, &bearings));
+            let place =
+                inference.case.places.get(&place).cloned().unwrap_or_else(|| Place::Seen(inference.show(place)));
+            let odds = blank.odds * doubt(&bearings);
             hypotheses.push((cause, Hypothesis { place, odds, links, bearings, ..blank.clone() }));
         }
     }
@@ -114,32 +135,46 @@ pub(crate) fn collect(kb: &KnowledgeBase, inference: &Inference) -> Vec<Hypothes
     hypotheses.into_iter().map(|(_, hypothesis)| hypothesis).collect()
 }
 
-/// `isExplainedBy` does not name a place. Where a body builds on it, the match counts for a hypothesis only if that
-/// very hypothesis explains the symptom, not the same cause somewhere else.
-fn keep_own_consequences(inference: &Inference, cause: Term, bearings: &mut Vec<Bearing>) {
-    let premises = |rule: usize| inference.rules[rule].body.iter().filter_map(|atom| atom.of(IS_EXPLAINED_BY));
-    let builds_on = |bearing: &Bearing| bearing.role != Role::Proposes && premises(bearing.rule).next().is_some();
-    let mut waiting = Vec::new();
-    for (position, bearing) in bearings.iter_mut().enumerate().filter(|(_, bearing)| builds_on(bearing)) {
-        waiting.extend(std::mem::take(&mut bearing.matches).into_iter().map(|index| (position, index)));
-    }
-    while !waiting.is_empty() {
-        let (own, before) = (links(inference, bearings), waiting.len());
+/// `isExplainedBy` does not name a place. A match that builds on it counts for a hypothesis only once that very
+/// hypothesis explains the symptom, not the same cause somewhere else.
+fn gather(
+    inference: &Inference,
+    cause: Term,
+    mut waiting: Vec<Conclusion>,
+    placeless: &Placeless,
+) -> (Vec<Bearing>, Vec<Link>) {
+    let (mut bearings, mut own): (Vec<Bearing>, Vec<Link>) = (Vec::new(), Vec::new());
+    loop {
         let explains = |symptom: usize| own.binary_search_by_key(&symptom, |link| link.symptom).is_ok();
-        waiting.retain(|&(position, index)| {
+        let before = waiting.len();
+        waiting.retain(|&(index, conclusion)| {
             let matched = &inference.closure.matches[index];
+            let rule = &inference.rules[matched.rule];
             let is_own = |[symptom, by]: [Arg; 2]| {
                 matched.value(by) != cause || inference.finding(matched.value(symptom)).is_some_and(explains)
             };
-            let holds = premises(matched.rule).all(is_own);
-            bearings[position].matches.extend(holds.then_some(index));
-            !holds
+            let Some(role) = role(&rule.head[conclusion]).filter(|_| premises(rule).all(is_own)) else { return true };
+            match bearings.iter_mut().find(|bearing| (bearing.rule, bearing.conclusion) == (matched.rule, conclusion)) {
+                Some(bearing) => bearing.matches.push(index),
+                None => bearings.push(Bearing {
+                    role,
+                    rule: matched.rule,
+                    conclusion,
+                    strength: strength(rule),
+                    matches: vec![index],
+                }),
+            }
+            false
         });
         if waiting.len() == before {
-            break;
+            return (bearings, own);
         }
+        bearings.sort_by(|a, b| a.role.cmp(&b.role).then(b.strength.total_cmp(&a.strength)).then(a.rule.cmp(&b.rule)));
+        let all = links(inference, &bearings);
+        let new = all.iter().filter(|link| !explains(link.symptom));
+        waiting.extend(new.filter_map(|link| placeless.get(&(cause, link.symptom))).flatten());
+        own = all;
     }
-    bearings.retain(|bearing| !bearing.matches.is_empty());
 }
 
 /// The factor that the counter-evidence puts on the odds. Each rule counts once.

@@ -28,7 +28,12 @@ pub(crate) struct Inference {
 }
 
 impl Inference {
-    pub fn new(kb: &KnowledgeBase, plan: &Plan, measured: &[Finding], stated: &[Finding]) -> Result<Self, LimitReached> {
+    pub fn new(
+        kb: &KnowledgeBase,
+        plan: &Plan,
+        measured: &[Finding],
+        stated: &[Finding],
+    ) -> Result<Self, LimitReached> {
         let findings = [measured, stated].concat();
         let mut case = CaseFacts::new(kb, plan, &findings);
         // The paper's rules are about TSN devices, and who states a symptom without a plan means one.
@@ -38,7 +43,8 @@ impl Inference {
                 case.facts.push(Fact::class(case.terms.tsn("TSNDevice"), device));
             }
         }
-        let rules = engine::rules_of(kb);
+        let mut rules = engine::rules_of(kb);
+        rules.iter_mut().for_each(hypotheses::drop_idle_place);
         let given = kb.assertions().chain(std::mem::take(&mut case.facts));
         let closure = Closure::new(&mut case.terms, given, &rules, hypotheses::bears_on_ranking, Limits::default())?;
         let (measured, stated) = (measured.len(), stated.len());

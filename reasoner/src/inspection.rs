@@ -33,7 +33,13 @@ impl Inspection {
             _ => return None,
         };
         let number = |property| kb.inherited_number(term, property).unwrap_or(1.0);
-        Some(Self { term, is_tap: kb.is_a(term, TAP_INSPECTION), detects, strength: number(STRENGTH), effort: number(EFFORT) })
+        Some(Self {
+            term,
+            is_tap: kb.is_a(term, TAP_INSPECTION),
+            detects,
+            strength: number(STRENGTH),
+            effort: number(EFFORT),
+        })
     }
 
     pub fn detects(&self, kb: &KnowledgeBase, class: Term) -> bool {

@@ -82,13 +82,19 @@ struct Ranked<'a> {
     posterior: &'a Posterior,
 }
 
-fn rank(kb: &KnowledgeBase, plan: &Plan, inference: Arc<Inference>, answers: &Answers) -> Result<Reasoning, ReasonError> {
+fn rank(
+    kb: &KnowledgeBase,
+    plan: &Plan,
+    inference: Arc<Inference>,
+    answers: &Answers,
+) -> Result<Reasoning, ReasonError> {
     let (mut hypotheses, mut findings) = (inference.hypotheses.clone(), inference.findings.clone());
     let made = answers.apply(&mut hypotheses, &mut findings)?;
     let posterior = Posterior::new(kb, &hypotheses, &findings);
     let ranked =
         Ranked { kb, plan, inference: &inference, findings: &findings, hypotheses: &hypotheses, posterior: &posterior };
-    let causes: Vec<Cause> = ranking::faults(kb, &hypotheses, &posterior).iter().map(|it| ranked.describe(it)).collect();
+    let causes: Vec<Cause> =
+        ranking::faults(kb, &hypotheses, &posterior).iter().map(|it| ranked.describe(it)).collect();
     let next_check = ranked.next_check(&made);
 
     let mut is_open: Vec<bool> = findings.iter().map(|finding| finding.status == Status::Symptom).collect();
@@ -103,6 +109,7 @@ fn rank(kb: &KnowledgeBase, plan: &Plan, inference: Arc<Inference>, answers: &An
     causes.iter().flat_map(|cause| &cause.explains).for_each(|symptom| is_open[*symptom] = false);
     let unexplained = (0..findings.len()).filter(|index| is_open[*index]).collect();
     let undeclared = inference.case.undeclared.iter().cloned().collect();
-    let basis = Basis { inference, hypotheses: Arc::new(hypotheses.into_iter().zip(posterior.probabilities).collect()) };
+    let basis =
+        Basis { inference, hypotheses: Arc::new(hypotheses.into_iter().zip(posterior.probabilities).collect()) };
     Ok(Reasoning { verdict, causes, findings, unexplained, next_check, undeclared, basis })
 }

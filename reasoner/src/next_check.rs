@@ -40,7 +40,8 @@ impl Ranked<'_> {
 
         let mut best: Option<(f64, NextCheck)> = None;
         for inspection in &inspections {
-            let detected = open.iter().copied().filter(|index| inspection.detects(self.kb, self.hypotheses[*index].class));
+            let detected =
+                open.iter().copied().filter(|index| inspection.detects(self.kb, self.hypotheses[*index].class));
             let detected: Vec<usize> = detected.collect();
             let views = if inspection.is_tap { self.views_of_taps(&detected) } else { self.views(&detected) };
             for (place, shown) in views.into_iter().filter(|(at, _)| !made.contains(&(inspection.term, at.clone()))) {
@@ -51,7 +52,10 @@ impl Ranked<'_> {
                 let score = information / (1.0 + PRICE_OF_EFFORT * effort) + 1e-6 * present;
                 if information >= WORTH_DOING && best.as_ref().is_none_or(|(best, _)| score > best + 1e-9) {
                     let Some(check) = self.word(inspection, place, &shown) else { continue };
-                    best = Some((score, NextCheck { information, chance_of_fault: present * inspection.strength, ..check }));
+                    best = Some((
+                        score,
+                        NextCheck { information, chance_of_fault: present * inspection.strength, ..check },
+                    ));
                 }
             }
         }
@@ -64,7 +68,8 @@ impl Ranked<'_> {
             other => vec![other.clone()],
         };
         let view = |place: Place| {
-            let shown = detected.iter().copied().filter(|index| covers(self.plan, &place, &self.hypotheses[*index].place));
+            let shown =
+                detected.iter().copied().filter(|index| covers(self.plan, &place, &self.hypotheses[*index].place));
             let shown = shown.collect();
             (place, shown)
         };
@@ -99,8 +104,10 @@ impl Ranked<'_> {
         }
         let filler = Filler { plan: self.plan, places: std::slice::from_ref(&place), findings };
         let text = if kb.is_a(inspection.term, CAUSE) {
-            let how = actions_of(kb, inspection.term).into_iter().find_map(|action| filler.prose(kb.definition(action)));
-            let text = format!("Look at {name} for this cause: {}. {}", kb.label(inspection.term), how.unwrap_or_default());
+            let how =
+                actions_of(kb, inspection.term).into_iter().find_map(|action| filler.prose(kb.definition(action)));
+            let text =
+                format!("Look at {name} for this cause: {}. {}", kb.label(inspection.term), how.unwrap_or_default());
             text.trim_end().to_owned()
         } else {
             filler.prose(kb.definition(inspection.term))?

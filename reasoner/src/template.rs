@@ -19,7 +19,8 @@ pub(crate) enum Piece<'a> {
 /// A brace that does not enclose a name is text.
 pub(crate) fn pieces(mut rest: &str) -> impl Iterator<Item = Piece<'_>> {
     std::iter::from_fn(move || {
-        let is_name = |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == ':' || c == '_');
+        let is_name =
+            |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == ':' || c == '_');
         let named = rest.strip_prefix('{').and_then(|inside| inside.split_once('}')).filter(|(name, _)| is_name(name));
         let piece;
         (piece, rest) = if let Some((inside, after)) = named {

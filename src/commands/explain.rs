@@ -45,7 +45,8 @@ pub(super) fn run(Args { mut name, mut case }: Args) -> Result<ExitCode> {
     let mut text = String::new();
     for (depth, line) in &outline.0 {
         let (indent, line) = ("  ".repeat(*depth), printable(line));
-        let lines = width.map_or_else(|| vec![line.to_string()], |width| wrap(&line, width.saturating_sub(indent.len()).max(20)));
+        let lines = width
+            .map_or_else(|| vec![line.to_string()], |width| wrap(&line, width.saturating_sub(indent.len()).max(20)));
         text.extend(lines.iter().map(|line| format!("{indent}{line}\n")));
     }
     output::print(text)?;

@@ -7,8 +7,8 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use tsndiag_ontology::{ExportFormat, Graph, KnowledgeBase, Severity, Term, suggestion};
-use tsndiag_report::{Diagnosis, printable};
 use tsndiag_report::words::count;
+use tsndiag_report::{Diagnosis, printable};
 
 /// Check, export or print the knowledge base
 #[derive(clap::Args)]
@@ -147,7 +147,12 @@ fn export(args: &ExportArgs) -> Result<ExitCode> {
 }
 
 /// Never over one of the inputs.
-fn write(file: Option<&Path>, content: impl AsRef<[u8]>, own: &KnowledgeArgs, case: Option<&Diagnosis>) -> Result<ExitCode> {
+fn write(
+    file: Option<&Path>,
+    content: impl AsRef<[u8]>,
+    own: &KnowledgeArgs,
+    case: Option<&Diagnosis>,
+) -> Result<ExitCode> {
     if let Some(file) = file {
         let read = case.iter().flat_map(|diagnosis| &diagnosis.inputs).map(|input| Path::new(&input.path));
         inputs::refuse_to_overwrite(read.chain(own.rules.iter().map(PathBuf::as_path)), file)?;

@@ -74,7 +74,8 @@ fn query_text(query: &str) -> Result<String> {
 }
 
 fn answer(args: &Args, text: &str) -> Result<Vec<u8>> {
-    let limit = Duration::try_from_secs_f64(args.timeout).map_err(|_| Error::new("--timeout takes a time in seconds"))?;
+    let limit =
+        Duration::try_from_secs_f64(args.timeout).map_err(|_| Error::new("--timeout takes a time in seconds"))?;
     let subject = Subject::load(&args.case)?;
     let binding = |binding: &String| {
         let (variable, name) = binding.split_once('=').ok_or_else(|| Error::new("write --bind VARIABLE=NAME"))?;

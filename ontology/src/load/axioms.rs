@@ -36,7 +36,8 @@ pub(super) fn declare(kb: &mut KnowledgeBase, file: &Parsed, refused: &mut Vec<P
         match kb.entity(term) {
             Some(first) if first.kind != kind => {
                 let (name, other) = (kb.name(term), first.kind.name());
-                let message = format!("`{name}` is declared as {} here and as {other} in {}", kind.name(), first.origin);
+                let message =
+                    format!("`{name}` is declared as {} here and as {other} in {}", kind.name(), first.origin);
                 if origin.shipped { &mut kb.problems } else { &mut *refused }.push(Problem::error(origin, message));
             }
             None if !is_reserved(iri) => {
@@ -69,7 +70,8 @@ impl Translator<'_> {
     fn component(&mut self, annotated: &Annotated) -> Outcome<()> {
         match &annotated.component {
             Component::OntologyID(id) if self.is_first => {
-                self.kb.identity = id.iri.as_ref().map(|iri| (iri.to_string(), id.viri.as_ref().map(|v| v.to_string())));
+                self.kb.identity =
+                    id.iri.as_ref().map(|iri| (iri.to_string(), id.viri.as_ref().map(|v| v.to_string())));
             }
             Component::OntologyAnnotation(annotation) if self.is_first => {
                 let pair = self.annotation(&annotation.0)?;
@@ -99,7 +101,9 @@ impl Translator<'_> {
     fn axioms(&mut self, component: &Component<ArcStr>) -> Outcome<Vec<Axiom>> {
         let sub_properties = |sub, sup| Axiom::SubProperty { sub, sup };
         Ok(vec![match component {
-            Component::SubClassOf(axiom) => Axiom::SubClass { sub: self.class(&axiom.sub)?, sup: self.class(&axiom.sup)? },
+            Component::SubClassOf(axiom) => {
+                Axiom::SubClass { sub: self.class(&axiom.sub)?, sup: self.class(&axiom.sup)? }
+            }
             Component::EquivalentClasses(axiom) => {
                 return pairs(self.each(&axiom.0, Self::class)?, |sub, sup| Some(Axiom::SubClass { sub, sup }));
             }

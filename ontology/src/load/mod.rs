@@ -30,7 +30,8 @@ impl Source {
 
     /// The ontology's modules, the core first, followed by these rule files.
     pub fn shipped(rules: &[(&str, &'static str)]) -> Vec<Self> {
-        let source = |&(name, text): &(&str, &'static str)| Self { name: name.into(), text: text.into(), shipped: true };
+        let source =
+            |&(name, text): &(&str, &'static str)| Self { name: name.into(), text: text.into(), shipped: true };
         let mut sources: Vec<Self> = MODULES.iter().chain(rules).map(source).collect();
         sources.sort_by_key(|source| source.name != CORE);
         sources

@@ -51,7 +51,9 @@ pub(super) fn parse(source: &Source, may_hurry: bool) -> Result<Parsed, Problem>
     let mut components = Vec::with_capacity(read.len());
     for annotated in read {
         let line = match &annotated.component {
-            Component::DeclareDatatype(datatype) => datatype.0.0.strip_prefix(LINE_NAMESPACE).and_then(|n| n.parse().ok()),
+            Component::DeclareDatatype(datatype) => {
+                datatype.0.0.strip_prefix(LINE_NAMESPACE).and_then(|n| n.parse().ok())
+            }
             _ => None,
         };
         match line {
@@ -92,7 +94,9 @@ fn prepare(original: &str) -> Result<Prepared, (usize, String)> {
     let (mut brackets, mut restrictions, mut annotations) = (0usize, 0, 0);
     while let Some(first) = rest.chars().next() {
         let length = match first {
-            '#' if rest.starts_with("# General axioms") => return Err((line, "general axioms are not supported".into())),
+            '#' if rest.starts_with("# General axioms") => {
+                return Err((line, "general axioms are not supported".into()));
+            }
             '#' => rest.find('\n').unwrap_or(rest.len()),
             '"' => string_length(rest).ok_or((line, "this string is never closed".to_owned()))?,
             '<' => rest.find(|c: char| c == '>' || c == '"' || c.is_whitespace()).unwrap_or(rest.len()),
@@ -112,7 +116,9 @@ fn prepare(original: &str) -> Result<Prepared, (usize, String)> {
                 let _ = write!(out.text, "Datatype: {LINE_MARKER}{line} ");
             }
             _ if is_keyword && token.eq_ignore_ascii_case("Annotations") => annotations += 1,
-            _ if RESTRICTIONS.iter().any(|word| word.eq_ignore_ascii_case(token)) && !out.text.ends_with(['?', ':']) => {
+            _ if RESTRICTIONS.iter().any(|word| word.eq_ignore_ascii_case(token))
+                && !out.text.ends_with(['?', ':']) =>
+            {
                 restrictions += 1;
             }
             _ => {}
@@ -123,6 +129,8 @@ fn prepare(original: &str) -> Result<Prepared, (usize, String)> {
         let newlines = token.matches('\n').count();
         match first {
             '#' => {}
+            // Text copied from a web page is often indented with these.
+            '\u{a0}' => out.text.push(' '),
             '"' => {
                 let _ = write!(out.text, "\"s{}\"{}", out.strings.len(), "\n".repeat(newlines));
                 out.strings.push(unquote(token));

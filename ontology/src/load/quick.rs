@@ -11,7 +11,8 @@ use rustc_hash::FxHashMap;
 /// Reads prepared text: without comments, and with no space or comma in a string.
 pub(super) fn read(text: &str) -> Option<Vec<Annotated>> {
     let (tokens, build) = (tokens(text), Build::new_arc());
-    let mut reader = Reader { rest: &tokens, build, prefixes: Default::default(), iris: Default::default(), out: vec![] };
+    let mut reader =
+        Reader { rest: &tokens, build, prefixes: Default::default(), iris: Default::default(), out: vec![] };
     while let Some(keyword) = reader.next() {
         reader.frame(keyword)?;
     }
@@ -112,7 +113,9 @@ impl<'a> Reader<'a> {
                     self.name()?;
                 }
                 if self.takes("Annotations:") {
-                    self.annotations()?.into_iter().for_each(|annotation| self.add(owl::OntologyAnnotation(annotation)));
+                    self.annotations()?
+                        .into_iter()
+                        .for_each(|annotation| self.add(owl::OntologyAnnotation(annotation)));
                 }
             }
             "DisjointClasses:" => {
@@ -143,14 +146,18 @@ impl<'a> Reader<'a> {
         };
         self.add(declaration);
         // Every frame of the prepared text begins with its marker.
-        while let Some(clause) = self.rest.first().copied().filter(|next| keyword != "Datatype:" && *next != "Datatype:") {
+        while let Some(clause) =
+            self.rest.first().copied().filter(|next| keyword != "Datatype:" && *next != "Datatype:")
+        {
             self.next();
             if clause == "Annotations:" {
                 for ann in self.annotations()? {
                     self.add(owl::AnnotationAssertion { subject: subject.clone().into(), ann });
                 }
             } else {
-                self.list(|reader| reader.axiom(keyword, clause, subject.clone()))?.into_iter().for_each(|it| self.add(it));
+                self.list(|reader| reader.axiom(keyword, clause, subject.clone()))?
+                    .into_iter()
+                    .for_each(|it| self.add(it));
             }
         }
         Some(())
@@ -168,13 +175,19 @@ impl<'a> Reader<'a> {
             ("Class:", "SubClassOf:") => owl::SubClassOf { sub: class(subject), sup: class(other) }.into(),
             ("Class:", "DisjointWith:") => owl::DisjointClasses(vec![class(subject), class(other)]).into(),
             ("ObjectProperty:", "InverseOf:") => owl::InverseObjectProperties(subject.into(), other.into()).into(),
-            ("ObjectProperty:", "SubPropertyOf:") => {
-                owl::SubObjectPropertyOf { sub: owl::SubObjectPropertyExpression::ObjectPropertyExpression(object(subject)), sup: object(other) }.into()
+            ("ObjectProperty:", "SubPropertyOf:") => owl::SubObjectPropertyOf {
+                sub: owl::SubObjectPropertyExpression::ObjectPropertyExpression(object(subject)),
+                sup: object(other),
             }
-            ("ObjectProperty:", "Domain:") => owl::ObjectPropertyDomain { ope: object(subject), ce: class(other) }.into(),
+            .into(),
+            ("ObjectProperty:", "Domain:") => {
+                owl::ObjectPropertyDomain { ope: object(subject), ce: class(other) }.into()
+            }
             ("ObjectProperty:", "Range:") => owl::ObjectPropertyRange { ope: object(subject), ce: class(other) }.into(),
             ("DataProperty:", "Domain:") => owl::DataPropertyDomain { dp: subject.into(), ce: class(other) }.into(),
-            ("DataProperty:", "Range:") => owl::DataPropertyRange { dp: subject.into(), dr: owl::Datatype(other).into() }.into(),
+            ("DataProperty:", "Range:") => {
+                owl::DataPropertyRange { dp: subject.into(), dr: owl::Datatype(other).into() }.into()
+            }
             ("Individual:", "Types:") => owl::ClassAssertion { ce: class(other), i: individual(subject) }.into(),
             ("Individual:", "Facts:") => match self.literal() {
                 Some(to) => owl::DataPropertyAssertion { dp: other.into(), from: individual(subject), to }.into(),
@@ -196,9 +209,10 @@ impl<'a> Reader<'a> {
             ("DifferentFrom", [Some(a), Some(b)]) => owl::Atom::DifferentIndividualsAtom(a.clone(), b.clone()),
             ("SameAs", [Some(a), Some(b)]) => owl::Atom::SameIndividualAtom(a.clone(), b.clone()),
             (_, [Some(arg)]) => owl::Atom::ClassAtom { pred: owl::Class(self.iri(name)?).into(), arg: arg.clone() },
-            (_, [Some(a), Some(b)]) => {
-                owl::Atom::ObjectPropertyAtom { pred: owl::ObjectProperty(self.iri(name)?).into(), args: (a.clone(), b.clone()) }
-            }
+            (_, [Some(a), Some(b)]) => owl::Atom::ObjectPropertyAtom {
+                pred: owl::ObjectProperty(self.iri(name)?).into(),
+                args: (a.clone(), b.clone()),
+            },
             _ => owl::Atom::BuiltInAtom { pred: self.iri(name)?, args: data.into_iter().collect::<Option<_>>()? },
         })
     }

@@ -14,7 +14,8 @@ impl Translator<'_> {
         if parsed.body.len().max(parsed.head.len()) > MAX_ATOMS {
             return unsupported(format_args!("a rule with more than {MAX_ATOMS} atoms on one side"));
         }
-        let mut rule = Rule { origin: self.origin.clone(), label: format!("rule at {}", self.origin), ..Rule::default() };
+        let mut rule =
+            Rule { origin: self.origin.clone(), label: format!("rule at {}", self.origin), ..Rule::default() };
         for annotation in annotations {
             let (property, value) = self.annotation(annotation)?;
             let node = &self.kb.terms[value];
@@ -49,7 +50,9 @@ impl Translator<'_> {
     /// The parser knows only one file's declarations, so it takes any atom with two arguments for a property.
     fn atom(&mut self, atom: &owl::Atom<ArcStr>, variables: &mut Vec<String>) -> Outcome<Atom> {
         let (predicate, args) = match atom {
-            owl::Atom::ClassAtom { pred, arg } => return Ok(Atom::Class(self.class(pred)?, self.object(arg, variables)?)),
+            owl::Atom::ClassAtom { pred, arg } => {
+                return Ok(Atom::Class(self.class(pred)?, self.object(arg, variables)?));
+            }
             owl::Atom::SameIndividualAtom(a, b) => {
                 return Ok(Atom::Same([self.object(a, variables)?, self.object(b, variables)?]));
             }
@@ -73,7 +76,8 @@ impl Translator<'_> {
     fn applied(&self, predicate: Term, args: Vec<Arg>) -> Outcome<Atom> {
         let shown = || self.kb.terms.show(predicate);
         let Some(name) = self.kb.terms.iri_of(predicate).strip_prefix(SWRLB) else {
-            let args = args.try_into().map_err(|_| format!("`{}` is no built-in, so it takes two arguments", shown()))?;
+            let args =
+                args.try_into().map_err(|_| format!("`{}` is no built-in, so it takes two arguments", shown()))?;
             return Ok(Atom::Property(predicate, args));
         };
         match BuiltIn::ALL.iter().find(|built_in| built_in.name() == name) {

@@ -13,7 +13,8 @@ fn load(text: &str) -> Result<KnowledgeBase, LoadError> {
 
 #[test]
 fn entities_and_rules_know_their_file_and_line() {
-    let kb = load("# Class: Not\nClass: A Annotations: rdfs:label \"Rule: \\\"a\\\"\n  b\"\n\nRule: A(?x) -> Port(?x)").unwrap();
+    let kb = load("# Class: Not\nClass: A Annotations: rdfs:label \"Rule: \\\"a\\\"\n  b\"\n\nRule: A(?x) -> Port(?x)")
+        .unwrap();
     let class = kb.named("A").unwrap();
     assert_eq!(kb.entity(class).unwrap().origin.to_string(), "own.omn:4");
     assert_eq!(kb.text(class, LABEL), Some("Rule: \"a\" b"));
@@ -44,7 +45,7 @@ fn a_class_is_disjoint_with_each_of_a_list_and_they_are_not_with_each_other() {
 
 #[test]
 fn a_later_file_overrides_a_number() {
-    let kb = load("Individual: a Annotations: prior 0.1\nIndividual: a Facts: prior 2e-3f").unwrap();
+    let kb = load("Individual: a Annotations: prior 0.1\nIndividual: a\u{a0}Facts: prior 2e-3f").unwrap();
     assert_eq!(kb.inherited_number(kb.named("a").unwrap(), PRIOR), Some(0.002));
 }
 

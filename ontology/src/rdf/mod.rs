@@ -101,7 +101,8 @@ impl<'a> Graph<'a> {
         let borrowed: BTreeSet<Term> = annotations.map(|(property, _)| *property).collect();
         let further = individuals.into_iter().map(|term| (term, Kind::Individual));
         let further = further.chain(borrowed.into_iter().map(|term| (term, Kind::AnnotationProperty)));
-        let is_new = |term: Term| self.kb.kind(term).is_none() && !crate::vocabulary::is_reserved(self.terms.iri_of(term));
+        let is_new =
+            |term: Term| self.kb.kind(term).is_none() && !crate::vocabulary::is_reserved(self.terms.iri_of(term));
         let declared = self.kb.entities.iter().map(|entity| (entity.term, entity.kind));
         declared.chain(further.filter(|(term, _)| is_new(*term))).collect()
     }

@@ -17,7 +17,8 @@ pub(super) fn write(graph: &Graph<'_>) -> io::Result<Vec<u8>> {
     }
     let annotations = kb.annotations.iter().map(|pair| owl::OntologyAnnotation(to.annotation(pair)).into());
     let declarations = graph.declarations().into_iter().map(|(term, kind)| to.declaration(term, kind));
-    let described = kb.entities.iter().flat_map(|entity| entity.annotations.iter().map(|pair| to.annotated(entity.term, pair)));
+    let described =
+        kb.entities.iter().flat_map(|entity| entity.annotations.iter().map(|pair| to.annotated(entity.term, pair)));
     let axioms = kb.axioms.iter().map(|(axiom, _)| to.axiom(axiom));
     let facts = graph.asserted.iter().chain(&graph.inferred).map(|fact| to.fact(*fact));
     let different: Vec<_> = graph.different_individuals().into_iter().map(|term| to.individual(term)).collect();
@@ -99,7 +100,9 @@ impl Builder<'_> {
         let Some(object) = object else { return owl::ClassAssertion { ce: self.class(predicate), i: from }.into() };
         match self.graph.property_kind(predicate, Some(object)) {
             Kind::AnnotationProperty => self.annotated(subject, &(predicate, object)),
-            Kind::DataProperty => owl::DataPropertyAssertion { dp: self.data(predicate), from, to: self.literal(object) }.into(),
+            Kind::DataProperty => {
+                owl::DataPropertyAssertion { dp: self.data(predicate), from, to: self.literal(object) }.into()
+            }
             _ => owl::ObjectPropertyAssertion { ope: self.object(predicate), from, to: self.individual(object) }.into(),
         }
     }
@@ -113,7 +116,8 @@ impl Builder<'_> {
                 owl::SubDataPropertyOf { sub: self.data(sub), sup: self.data(sup) }.into()
             }
             Axiom::SubProperty { sub, sup } => {
-                owl::SubObjectPropertyOf { sub: ObjectPropertyExpression(self.object(sub)), sup: self.object(sup) }.into()
+                owl::SubObjectPropertyOf { sub: ObjectPropertyExpression(self.object(sub)), sup: self.object(sup) }
+                    .into()
             }
             Axiom::Chain { ref links, sup } => {
                 let sub = ObjectPropertyChain(links.iter().map(|link| self.object(*link)).collect());
@@ -136,7 +140,9 @@ impl Builder<'_> {
             }
             Axiom::Symmetric(property) => owl::SymmetricObjectProperty(self.object(property)).into(),
             Axiom::Transitive(property) => owl::TransitiveObjectProperty(self.object(property)).into(),
-            Axiom::Functional(property) if self.is_data(property) => owl::FunctionalDataProperty(self.data(property)).into(),
+            Axiom::Functional(property) if self.is_data(property) => {
+                owl::FunctionalDataProperty(self.data(property)).into()
+            }
             Axiom::Functional(property) => owl::FunctionalObjectProperty(self.object(property)).into(),
             Axiom::Assertion(fact) => self.fact(fact),
         }

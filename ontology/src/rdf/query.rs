@@ -151,11 +151,17 @@ fn syntax_error(text: &str, message: &str) -> QueryError {
         let before: String = source.chars().take(offset).collect();
         let word = before.rsplit(|c: char| c.is_whitespace() || "({/|^".contains(c)).next().unwrap_or_default();
         let is_declared = |prefix: &str| {
-            PREFIXES.iter().any(|(known, _)| *known == prefix) || text.contains(&format!(" {prefix}: ")) || prefix == "_"
+            PREFIXES.iter().any(|(known, _)| *known == prefix)
+                || text.contains(&format!(" {prefix}: "))
+                || prefix == "_"
         };
-        let unknown = word.split_once(':').map(|(prefix, _)| prefix).filter(|it| !it.contains(['<', '"']) && !is_declared(it));
+        let unknown =
+            word.split_once(':').map(|(prefix, _)| prefix).filter(|it| !it.contains(['<', '"']) && !is_declared(it));
         let hint = unknown.map(|prefix| format!(": the prefix `{prefix}:` is not declared")).unwrap_or_default();
-        Some(format!("syntax error at or just before line {line}, column {column}{hint}\n  {source}\n  {}^", " ".repeat(offset)))
+        Some(format!(
+            "syntax error at or just before line {line}, column {column}{hint}\n  {source}\n  {}^",
+            " ".repeat(offset)
+        ))
     };
     QueryError::Syntax(located().unwrap_or_else(|| format!("syntax error: {message}")))
 }

@@ -33,7 +33,10 @@ impl QueryResult {
                 let row = |solution: &QuerySolution| {
                     variables.iter().map(|variable| solution.get(variable).map(cell).unwrap_or_default()).collect()
                 };
-                (variables.iter().map(|variable| variable.as_str().to_owned()).collect(), solutions.iter().map(row).collect())
+                (
+                    variables.iter().map(|variable| variable.as_str().to_owned()).collect(),
+                    solutions.iter().map(row).collect(),
+                )
             }
             Self::Graph(triples) => {
                 let row = |triple: &Triple| parts(triple).iter().map(cell).collect();
@@ -50,7 +53,9 @@ impl QueryResult {
         let serializer = QueryResultsSerializer::from_format(match (format, self) {
             (ResultFormat::Turtle, Self::Graph(triples)) => return serialise(RdfFormat::Turtle, &quads(triples)),
             (ResultFormat::Xml, Self::Graph(triples)) => return serialise(RdfFormat::RdfXml, &quads(triples)),
-            (ResultFormat::Turtle, _) => return Err(io::Error::other("Turtle holds graphs: use CONSTRUCT or DESCRIBE")),
+            (ResultFormat::Turtle, _) => {
+                return Err(io::Error::other("Turtle holds graphs: use CONSTRUCT or DESCRIBE"));
+            }
             (ResultFormat::Csv, _) => QueryResultsFormat::Csv,
             (ResultFormat::Tsv, _) => QueryResultsFormat::Tsv,
             (ResultFormat::Json, _) => QueryResultsFormat::Json,
@@ -58,7 +63,9 @@ impl QueryResult {
         });
         let (variables, rows): (Vec<Variable>, Vec<Vec<Option<Term>>>) = match self {
             Self::Boolean(answer) => return serializer.serialize_boolean_to_writer(Vec::new(), *answer),
-            Self::Solutions(variables, rows) => (variables.clone(), rows.iter().map(|row| row.values().to_vec()).collect()),
+            Self::Solutions(variables, rows) => {
+                (variables.clone(), rows.iter().map(|row| row.values().to_vec()).collect())
+            }
             Self::Graph(triples) => {
                 let rows = triples.iter().map(|triple| parts(triple).map(Some).to_vec());
                 (TRIPLE.map(Variable::new_unchecked).to_vec(), rows.collect())
@@ -66,8 +73,13 @@ impl QueryResult {
         };
         let mut writer = serializer.serialize_solutions_to_writer(Vec::new(), variables.clone())?;
         for row in rows {
-            let row: Vec<_> = row.into_iter().map(|term| if format == ResultFormat::Csv { term.map(no_formula) } else { term }).collect();
-            writer.serialize(variables.iter().zip(&row).filter_map(|(variable, term)| Some((variable, term.as_ref()?))))?;
+            let row: Vec<_> = row
+                .into_iter()
+                .map(|term| if format == ResultFormat::Csv { term.map(no_formula) } else { term })
+                .collect();
+            writer.serialize(
+                variables.iter().zip(&row).filter_map(|(variable, term)| Some((variable, term.as_ref()?))),
+            )?;
         }
         writer.finish()
     }
@@ -82,7 +94,9 @@ fn parts(triple: &Triple) -> [Term; 3] {
 fn cell(term: &Term) -> String {
     match term {
         Term::NamedNode(node) => {
-            let short = |(prefix, namespace): &(&str, &str)| Some(format!("{prefix}:{}", node.as_str().strip_prefix(namespace)?));
+            let short = |(prefix, namespace): &(&str, &str)| {
+                Some(format!("{prefix}:{}", node.as_str().strip_prefix(namespace)?))
+            };
             PREFIXES.iter().find_map(short).unwrap_or_else(|| node.to_string())
         }
         Term::Literal(literal) => plain(literal.value()),
@@ -93,7 +107,9 @@ fn cell(term: &Term) -> String {
 /// A spreadsheet would run a text that begins like a formula, and names come from the inputs.
 fn no_formula(term: Term) -> Term {
     match &term {
-        Term::Literal(text) if text.datatype() == xsd::STRING && text.value().trim_start().starts_with(['=', '+', '-', '@']) => {
+        Term::Literal(text)
+            if text.datatype() == xsd::STRING && text.value().trim_start().starts_with(['=', '+', '-', '@']) =>
+        {
             Literal::from(format!("'{}", text.value())).into()
         }
         _ => term,

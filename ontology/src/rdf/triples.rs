@@ -29,7 +29,9 @@ pub(super) fn value(node: &Node) -> rdf::Term {
         Node::Number(bits) => Literal::from(f64::from_bits(*bits)).into(),
         Node::Flag(flag) => Literal::from(*flag).into(),
         Node::Text(text) => Literal::from(plain(text)).into(),
-        Node::Translated(text, tag) => Literal::new_language_tagged_literal_unchecked(plain(text), tag.to_lowercase()).into(),
+        Node::Translated(text, tag) => {
+            Literal::new_language_tagged_literal_unchecked(plain(text), tag.to_lowercase()).into()
+        }
     }
 }
 

@@ -40,7 +40,9 @@ fn impossible_classes(kb: &KnowledgeBase) -> Vec<Problem> {
     for rule in &kb.rules {
         for (index, name) in rule.variables.iter().enumerate() {
             let of_variable = |atom: &&Atom| matches!(atom, Atom::Class(_, Arg::Variable(own)) if *own == index);
-            if let Some(clash) = clash(&mut rule.body.iter().chain(&rule.head).filter(of_variable).filter_map(Atom::predicate)) {
+            if let Some(clash) =
+                clash(&mut rule.body.iter().chain(&rule.head).filter(of_variable).filter_map(Atom::predicate))
+            {
                 problems.push(Problem::error(&rule.origin, format!("inconsistent: ?{name} must be both {clash}")));
             }
         }
@@ -60,7 +62,9 @@ fn contradictions(kb: &KnowledgeBase, inference: &Inference) -> Vec<Problem> {
         let mut first_values = FxHashMap::default();
         let (predicate, complaint) = match axiom {
             Axiom::Disjoint(a, b) => (a, format!("is both {} and {}, which are disjoint", kb.name(*a), kb.name(*b))),
-            Axiom::Functional(property) => (property, format!("has two values of the functional {}", kb.name(*property))),
+            Axiom::Functional(property) => {
+                (property, format!("has two values of the functional {}", kb.name(*property)))
+            }
             Axiom::DataRange { property, datatype } => {
                 (property, format!("has a value of {} that is no {}", kb.name(*property), kb.terms.show(*datatype)))
             }
@@ -68,7 +72,9 @@ fn contradictions(kb: &KnowledgeBase, inference: &Inference) -> Vec<Problem> {
         };
         let violates = |fact: &&Fact| match (axiom, fact.object) {
             (Axiom::Disjoint(_, other), _) => closure.holds(Fact::class(*other, fact.subject)),
-            (Axiom::DataRange { datatype, .. }, Some(value)) => !fits(&inference.case.terms[value], kb.terms.iri_of(*datatype)),
+            (Axiom::DataRange { datatype, .. }, Some(value)) => {
+                !fits(&inference.case.terms[value], kb.terms.iri_of(*datatype))
+            }
             (_, value) => *first_values.entry(fact.subject).or_insert(value) != value,
         };
         for fact in facts(predicate).filter(violates).take(MAX_EXAMPLES) {

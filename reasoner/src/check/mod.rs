@@ -79,7 +79,8 @@ impl Checker<'_> {
         let (kb, name) = (self.kb, self.kb.name(class));
         let mut proposals = self.summaries.iter().filter(|summary| summary.role == Role::Proposes);
         let own: Vec<&Rule> = proposals.clone().filter(|summary| summary.cause == class).map(|it| it.rule).collect();
-        let rules_act = !own.is_empty() && own.iter().all(|rule| rule.head.iter().any(|atom| atom.of(DO_ACTION).is_some()));
+        let rules_act =
+            !own.is_empty() && own.iter().all(|rule| rule.head.iter().any(|atom| atom.of(DO_ACTION).is_some()));
         if !proposals.any(|summary| kb.is_a(summary.cause, class)) {
             self.error(origin, format!("no rule proposes the cause `{name}` or a subclass of it"));
         }
@@ -145,7 +146,10 @@ impl Checker<'_> {
             std::ptr::eq(summary.rule, rule) && summary.role == Role::Proposes && !self.summaries.iter().any(explains)
         };
         if self.summaries.iter().any(is_idle) {
-            self.warn(origin, "no rule lets this cause explain a class of symptom, so it may never be ranked".to_owned());
+            self.warn(
+                origin,
+                "no rule lets this cause explain a class of symptom, so it may never be ranked".to_owned(),
+            );
         }
     }
 

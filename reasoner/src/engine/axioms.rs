@@ -24,7 +24,9 @@ pub(crate) fn rules_of(kb: &KnowledgeBase) -> Vec<Rule> {
                 add("inverse", vec![property(a, 0, 1)], property(b, 1, 0));
                 add("inverse", vec![property(b, 0, 1)], property(a, 1, 0));
             }
-            Axiom::Domain { property: own, class: domain } => add("domain", vec![property(own, 0, 1)], class(domain, 0)),
+            Axiom::Domain { property: own, class: domain } => {
+                add("domain", vec![property(own, 0, 1)], class(domain, 0))
+            }
             Axiom::Range { property: own, class: range } => add("range", vec![property(own, 0, 1)], class(range, 1)),
             Axiom::Symmetric(own) => add("symmetry", vec![property(own, 0, 1)], property(own, 1, 0)),
             Axiom::Transitive(own) => {

@@ -22,7 +22,17 @@ pub(super) struct Join<'a> {
 impl<'a> Join<'a> {
     pub fn new(store: &'a Store, terms: &'a mut Terms, atoms: &'a [Atom], variables: usize) -> Self {
         let (values, no_limit) = (vec![None; variables], usize::MAX);
-        Self { store, terms, atoms, ranges: vec![], values, found: vec![], steps: 0, most_found: 0, most_terms: no_limit }
+        Self {
+            store,
+            terms,
+            atoms,
+            ranges: vec![],
+            values,
+            found: vec![],
+            steps: 0,
+            most_found: 0,
+            most_terms: no_limit,
+        }
     }
 
     /// The matches that use at least one of the new facts, and none that is newer.

@@ -37,7 +37,8 @@ impl World {
             0 => Atom::Class(self.terms.tsn(&format!("C{which}")), a),
             1 | 2 => Atom::Property(self.terms.tsn(&format!("p{which}")), [a, b]),
             3 => Atom::Property(self.terms.tsn(&format!("d{}", which % 2)), [a, y]),
-            4 => [Atom::Same([a, b]), Atom::Different([a, b]), Atom::BuiltIn(BuiltIn::LessThan, vec![x, y])][which].clone(),
+            4 => [Atom::Same([a, b]), Atom::Different([a, b]), Atom::BuiltIn(BuiltIn::LessThan, vec![x, y])][which]
+                .clone(),
             // The remainder keeps the numbers within the set that the plain evaluator tries.
             _ => Atom::BuiltIn(BuiltIn::Mod, vec![x, y, z]),
         }
@@ -56,7 +57,8 @@ impl World {
                     let matched = Match { rule: index, values };
                     if rule.body.iter().all(|atom| self.satisfies(&before, &matched, atom)) {
                         facts.extend(rule.head.iter().filter_map(|atom| matched.fact(atom)));
-                        let used: Vec<Term> = rule.body.iter().flat_map(Atom::args).map(|arg| matched.value(*arg)).collect();
+                        let used: Vec<Term> =
+                            rule.body.iter().flat_map(Atom::args).map(|arg| matched.value(*arg)).collect();
                         matches.insert((index, used));
                     }
                 }
@@ -130,7 +132,10 @@ fn each_limit_stops_a_rule_that_counts_for_ever() {
     let rule = Rule {
         label: "count".into(),
         variables: vec![String::new(); 3],
-        body: vec![Atom::Property(count, [x, n]), Atom::BuiltIn(BuiltIn::Add, vec![next, n, Arg::Constant(world.numbers[1])])],
+        body: vec![
+            Atom::Property(count, [x, n]),
+            Atom::BuiltIn(BuiltIn::Add, vec![next, n, Arg::Constant(world.numbers[1])]),
+        ],
         head: vec![Atom::Property(count, [x, next])],
         ..Rule::default()
     };

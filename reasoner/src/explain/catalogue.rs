@@ -24,7 +24,8 @@ pub fn catalogue(kb: &KnowledgeBase) -> String {
     let code = |term: Term| format!("`{}`", kb.name(term));
 
     let mut out = INTRODUCTION.to_owned();
-    let family = |class: &Term| kb.parents(*class).first().filter(|parent| **parent != CAUSE).map(|parent| link(*parent));
+    let family =
+        |class: &Term| kb.parents(*class).first().filter(|parent| **parent != CAUSE).map(|parent| link(*parent));
     let row = |class: &Term| vec![link(*class), family(class).unwrap_or_default(), prior(kb, *class).to_string()];
     out += &format!("\n## Causes\n{}", table(&["Cause", "Family", "Prior"], causes.iter().map(row)));
     for class in causes {
@@ -35,7 +36,8 @@ pub fn catalogue(kb: &KnowledgeBase) -> String {
         let detects: Vec<String> = inspection.detects.iter().map(|class| link(*class)).collect();
         vec![code(inspection.term), text(kb.definition(inspection.term)), detects.join(", ")]
     };
-    out += &format!("\n## Checks\n{}", table(&["Check", "What to do", "Shows"], Inspection::all(kb).into_iter().map(row)));
+    out +=
+        &format!("\n## Checks\n{}", table(&["Check", "What to do", "Shows"], Inspection::all(kb).into_iter().map(row)));
 
     let by_name = |mut terms: Vec<Term>| {
         terms.sort_by_key(|term| kb.name(*term));
@@ -43,7 +45,9 @@ pub fn catalogue(kb: &KnowledgeBase) -> String {
     };
     let module = |term: Term| kb.entity(term).map(|entity| text(&entity.origin.file)).unwrap_or_default();
     let row = |term: Term| vec![code(term), text(kb.definition(term)), module(term)];
-    for (root, heading) in [(SYMPTOM, "Symptoms"), (PASSED_CHECK, "Passed checks"), (MEASUREMENT, "Measurements"), (REMARK, "Remarks")] {
+    for (root, heading) in
+        [(SYMPTOM, "Symptoms"), (PASSED_CHECK, "Passed checks"), (MEASUREMENT, "Measurements"), (REMARK, "Remarks")]
+    {
         let classes = by_name(kb.below(root, Kind::Class).collect());
         out += &format!("\n## {heading}\n{}", table(&["Class", "Definition", "File"], classes.map(row)));
     }
@@ -82,7 +86,11 @@ fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary]) -> String {
 /// Empty if there are no rows.
 fn table(heading: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let rows: String = rows.map(|row| format!("| {} |\n", row.join(" | "))).collect();
-    if rows.is_empty() { rows } else { format!("\n| {} |\n|{}\n{rows}", heading.join(" | "), "---|".repeat(heading.len())) }
+    if rows.is_empty() {
+        rows
+    } else {
+        format!("\n| {} |\n|{}\n{rows}", heading.join(" | "), "---|".repeat(heading.len()))
+    }
 }
 
 fn text(text: &str) -> String {

@@ -26,9 +26,13 @@ pub fn manual_entry(kb: &KnowledgeBase, term: Term) -> Outline {
         cause(kb, term, &summaries, &mut out);
     } else {
         let uses = |summary: &&Summary| summary.rule.body.iter().any(|atom| atom.predicate() == Some(term));
-        for (role, heading) in [(Role::Proposes, "Points to"), (Role::Explains, "Follows from"), (Role::SpeaksAgainst, "Speaks against")] {
+        for (role, heading) in
+            [(Role::Proposes, "Points to"), (Role::Explains, "Follows from"), (Role::SpeaksAgainst, "Speaks against")]
+        {
             let rules = summaries.iter().filter(uses).filter(|summary| summary.role == role);
-            let line = |it: &Summary| format!("{}, by \"{}\" (strength {})", kb.name(it.cause), it.rule.label, strength(it.rule));
+            let line = |it: &Summary| {
+                format!("{}, by \"{}\" (strength {})", kb.name(it.cause), it.rule.label, strength(it.rule))
+            };
             section(&mut out, heading, rules.map(|summary| (1, line(summary))).collect());
         }
     }
@@ -37,7 +41,9 @@ pub fn manual_entry(kb: &KnowledgeBase, term: Term) -> Outline {
 
 fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary], out: &mut Outline) {
     out.say(1, format!("Prior: {} at each place", prior(kb, class)));
-    for (role, heading) in [(Role::Proposes, "Proposed by"), (Role::Explains, "Also explains"), (Role::SpeaksAgainst, "Weakened by")] {
+    for (role, heading) in
+        [(Role::Proposes, "Proposed by"), (Role::Explains, "Also explains"), (Role::SpeaksAgainst, "Weakened by")]
+    {
         let mut lines = Vec::new();
         for rule in summaries.iter().filter(|it| it.role == role && it.is_about(kb, class)).map(|it| it.rule) {
             lines.push((1, format!("\"{}\" ({}), strength {}", rule.label, rule.origin, strength(rule))));
@@ -46,7 +52,11 @@ fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary], out: &mut Outli
         section(out, heading, lines);
     }
     let inspections = Inspection::all(kb).into_iter().filter(|inspection| inspection.detects(kb, class));
-    section(out, "Checks that show it", inspections.map(|it| (1, format!("{}: {}", kb.name(it.term), kb.label(it.term)))).collect());
+    section(
+        out,
+        "Checks that show it",
+        inspections.map(|it| (1, format!("{}: {}", kb.name(it.term), kb.label(it.term)))).collect(),
+    );
     let mut actions = Outline::default();
     for action in all_actions(kb, class) {
         actions.say(1, kb.definition(action));

@@ -45,7 +45,8 @@ impl Outline {
 /// The proofs of the ranked causes of a class, or why there is none. With no class, those of all ranked causes.
 pub fn explain(kb: &KnowledgeBase, plan: &Plan, reasoning: &Reasoning, class: Option<Term>) -> Outline {
     let mut explainer = Explainer { kb, plan, reasoning, out: Outline::default() };
-    let is_asked = |cause: &&Cause| class.is_none_or(|class| kb.named(&cause.class).is_some_and(|own| kb.is_a(own, class)));
+    let is_asked =
+        |cause: &&Cause| class.is_none_or(|class| kb.named(&cause.class).is_some_and(|own| kb.is_a(own, class)));
     reasoning.causes.iter().filter(is_asked).for_each(|cause| explainer.cause(cause));
     match class {
         _ if !explainer.out.0.is_empty() => {}
@@ -99,7 +100,10 @@ impl Explainer<'_> {
     }
 
     fn proof(&mut self, depth: usize, proof: &Proof, shown: &mut Vec<usize>) {
-        self.out.say(depth, proof.by.as_ref().map_or(proof.statement.clone(), |by| format!("{}, by {by}", proof.statement)));
+        self.out.say(
+            depth,
+            proof.by.as_ref().map_or(proof.statement.clone(), |by| format!("{}, by {by}", proof.statement)),
+        );
         if let Some(index) = proof.finding.filter(|index| !shown.contains(index)) {
             shown.push(index);
             let finding = &self.reasoning.findings[index];
@@ -119,7 +123,8 @@ impl Explainer<'_> {
         let hypotheses = self.reasoning.basis.hypotheses.iter();
         let is_first = |place: &Place| cause.places.first().is_some_and(|first| first.place == *place);
         let class = self.kb.named(&cause.class);
-        let own = hypotheses.filter(|(it, _)| is_first(&it.place) && class.is_some_and(|class| self.kb.is_a(it.class, class)));
+        let own = hypotheses
+            .filter(|(it, _)| is_first(&it.place) && class.is_some_and(|class| self.kb.is_a(it.class, class)));
         let mut by_class: BTreeMap<&str, (usize, f64)> = BTreeMap::new();
         for link in own.max_by(|a, b| a.1.total_cmp(&b.1)).iter().flat_map(|(hypothesis, _)| &hypothesis.links) {
             let (count, strength) = by_class.entry(&self.reasoning.findings[link.symptom].class).or_default();
@@ -142,7 +147,10 @@ impl Explainer<'_> {
         }
         if cause.places.len() > 1 {
             self.out.say(1, "It is shared among places; the proofs above are for the first:");
-            self.out.list(2, cause.places.iter().map(|at| format!("{}: {}", at.place.name(self.plan), percent(at.probability))));
+            self.out.list(
+                2,
+                cause.places.iter().map(|at| format!("{}: {}", at.place.name(self.plan), percent(at.probability))),
+            );
         }
         if !self.rivals(1, &cause.explains, Some(cause)) {
             self.out.say(1, "No other cause of these symptoms reaches 2%.");

@@ -18,7 +18,8 @@ impl Explainer<'_> {
         for (hypothesis, probability) in proposed.iter().take(MAX_LISTED) {
             self.outweighed(hypothesis, *probability);
         }
-        let mut fired: Vec<usize> = proposed.iter().flat_map(|(it, _)| &it.bearings).map(|bearing| bearing.rule).collect();
+        let mut fired: Vec<usize> =
+            proposed.iter().flat_map(|(it, _)| &it.bearings).map(|bearing| bearing.rule).collect();
         let mut terms = basis.inference.case.terms.clone();
         for summary in summaries(kb).iter().filter(|it| it.role == Role::Proposes && kb.is_a(it.cause, class)) {
             if !fired.contains(&summary.index) {
@@ -59,7 +60,8 @@ impl Explainer<'_> {
         self.out.heading(format!("The rule \"{}\" ({}) does not apply", rule.label, rule.origin));
         let (mut waiting, mut held): (Vec<&Atom>, Vec<Atom>) = (rule.body.iter().collect(), Vec::new());
         let mut example = Match { rule: 0, values: Box::new([]) };
-        let is_bound = |held: &[Atom], arg: &Arg| matches!(arg, Arg::Constant(_)) || held.iter().any(|it| it.args().contains(arg));
+        let is_bound =
+            |held: &[Atom], arg: &Arg| matches!(arg, Arg::Constant(_)) || held.iter().any(|it| it.args().contains(arg));
         while let Some(next) = waiting.iter().position(|atom| atom.inputs().iter().all(|arg| is_bound(&held, arg))) {
             let atom = waiting.remove(next);
             let tried = [held.as_slice(), std::slice::from_ref(atom)].concat();
@@ -69,7 +71,12 @@ impl Explainer<'_> {
             }
             let show = |arg: Arg| match arg {
                 Arg::Variable(index) if !is_bound(&held, &arg) => format!("?{}", rule.variables[index]),
-                _ => inference.case.names.get(&example.value(arg)).cloned().unwrap_or_else(|| terms.show(example.value(arg))),
+                _ => inference
+                    .case
+                    .names
+                    .get(&example.value(arg))
+                    .cloned()
+                    .unwrap_or_else(|| terms.show(example.value(arg))),
             };
             if !held.is_empty() {
                 let held: Vec<String> = held.iter().map(|atom| atom.show(terms, show)).collect();
@@ -86,9 +93,12 @@ impl Explainer<'_> {
         let (kb, inference) = (self.kb, &self.reasoning.basis.inference);
         match atom {
             Atom::Class(class, _) if kb.is_a(*class, FINDING) => {
-                let is_related = |name: &str| kb.named(name).is_some_and(|own| kb.is_a(own, *class) || kb.is_a(*class, own));
-                let related = self.reasoning.findings.iter().enumerate().filter(|(_, finding)| is_related(&finding.class));
-                let (skipped, made): (Vec<_>, Vec<_>) = related.partition(|(_, finding)| finding.status == Status::NotChecked);
+                let is_related =
+                    |name: &str| kb.named(name).is_some_and(|own| kb.is_a(own, *class) || kb.is_a(*class, own));
+                let related =
+                    self.reasoning.findings.iter().enumerate().filter(|(_, finding)| is_related(&finding.class));
+                let (skipped, made): (Vec<_>, Vec<_>) =
+                    related.partition(|(_, finding)| finding.status == Status::NotChecked);
                 if !skipped.is_empty() {
                     self.out.say(2, "Never measured:");
                     self.findings(3, &skipped.iter().map(|(index, _)| *index).collect::<Vec<_>>());
@@ -100,9 +110,12 @@ impl Explainer<'_> {
                 let subject = example.value(*subject);
                 let facts = inference.closure.given().iter().chain(inference.closure.derived());
                 let own = facts.filter(|fact| (fact.predicate, fact.subject) == (*property, subject));
-                let values: Vec<String> = own.filter_map(|fact| fact.object).take(MAX_LISTED).map(|it| inference.show(it)).collect();
+                let values: Vec<String> =
+                    own.filter_map(|fact| fact.object).take(MAX_LISTED).map(|it| inference.show(it)).collect();
                 match values.as_slice() {
-                    [] if inference.finding(subject).is_some() => self.out.say(2, format!("Never measured: {}.", kb.label(*property))),
+                    [] if inference.finding(subject).is_some() => {
+                        self.out.say(2, format!("Never measured: {}.", kb.label(*property)))
+                    }
                     [] => {}
                     _ => self.out.say(2, format!("It is {}.", values.join(", "))),
                 }

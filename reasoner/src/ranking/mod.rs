@@ -30,7 +30,8 @@ impl Posterior {
     pub fn new(kb: &KnowledgeBase, hypotheses: &[Hypothesis], findings: &[Finding]) -> Self {
         let (observation_of, classes) = observations(hypotheses, findings);
         let mut leaks: FxHashMap<&str, f64> = FxHashMap::default();
-        let leaks: Vec<f64> = classes.iter().map(|class| *leaks.entry(class).or_insert_with(|| leak(kb, class))).collect();
+        let leaks: Vec<f64> =
+            classes.iter().map(|class| *leaks.entry(class).or_insert_with(|| leak(kb, class))).collect();
 
         let mut candidates: Vec<Candidate> = Vec::new();
         let mut known: FxHashMap<Vec<(usize, u64)>, usize> = FxHashMap::default();
@@ -51,7 +52,8 @@ impl Posterior {
         let groups = search::worlds(&candidates, &leaks);
         let (mut group_of, mut chances) = (vec![None; candidates.len()], vec![0.0; candidates.len()]);
         for (group, worlds) in groups.iter().enumerate() {
-            for (candidate, weight) in worlds.iter().flat_map(|world| world.present.iter().map(|c| (*c, world.weight))) {
+            for (candidate, weight) in worlds.iter().flat_map(|world| world.present.iter().map(|c| (*c, world.weight)))
+            {
                 group_of[candidate] = Some(group);
                 chances[candidate] += weight;
             }

@@ -55,7 +55,10 @@ fn connected(candidates: &[Candidate], observations: usize) -> Vec<Vec<usize>> {
         while let Some(index) = pending.pop() {
             if !std::mem::replace(&mut seen[index], true) {
                 group.push(index);
-                candidates[index].explains.iter().for_each(|(observation, _)| pending.append(&mut explainers[*observation]));
+                candidates[index]
+                    .explains
+                    .iter()
+                    .for_each(|(observation, _)| pending.append(&mut explainers[*observation]));
             }
         }
         groups.extend((!group.is_empty()).then_some(group));
@@ -84,7 +87,8 @@ fn one_by_one(candidates: &[Candidate], members: &[usize], faults: &[usize], lea
     let work = (MAX_WORK / rivals.len().max(1)).max(MAX_WORK / 100);
     let weigh = |(fault, members): (Option<usize>, Vec<usize>)| {
         let others = |observation| causes(observation).iter().filter(|(other, _)| Some(*other) != fault);
-        let chance = |observation: usize| others(observation).fold(leaks[observation], |sum, (_, more)| either(sum, *more));
+        let chance =
+            |observation: usize| others(observation).fold(leaks[observation], |sum, (_, more)| either(sum, *more));
         let mut search = Search::new(candidates, &members, chance);
         search.greedy();
         search.run(work);
@@ -132,7 +136,19 @@ impl<'a> Search<'a> {
         let (chances, free) = (leaks.clone(), vec![true; members.len()]);
         let seed = World { present: Vec::new(), weight: f64::NEG_INFINITY };
         let best = seed.weight;
-        Self { members, candidates, explainers, leaks, chances, free, chosen: vec![], seed, best, worlds: vec![], work: 0 }
+        Self {
+            members,
+            candidates,
+            explainers,
+            leaks,
+            chances,
+            free,
+            chosen: vec![],
+            seed,
+            best,
+            worlds: vec![],
+            work: 0,
+        }
     }
 
     /// By how much a further candidate raises the logarithm of the chance of the observations.

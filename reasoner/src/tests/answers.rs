@@ -28,7 +28,10 @@ fn ruling_out_leaves_the_rival_or_nothing() {
     let without = |texts: &[&str]| {
         first.rerank(&kb, &plan, &texts.iter().map(|text| Answer::rule_out(text).unwrap()).collect::<Vec<_>>()).unwrap()
     };
-    assert_eq!(causes(&plan, &without(&["GateBaseTimeWrong", "GateCycleMismatch@n0"])), ["GateCycleMismatch at n1:out"]);
+    assert_eq!(
+        causes(&plan, &without(&["GateBaseTimeWrong", "GateCycleMismatch@n0"])),
+        ["GateCycleMismatch at n1:out"]
+    );
     let none = without(&["TASNotConfiguredCorrectly"]);
     assert_eq!((none.verdict, none.unexplained), (Verdict::Inconclusive, vec![0]));
     assert_eq!(without(&[]).causes, first.causes);

@@ -8,7 +8,8 @@ use crate::*;
 use tsndiag_ontology::Source;
 use tsndiag_symptoms::Place;
 
-const HEADER: &str = "Prefix: : <https://w3id.org/tsndiag/ontology#>\nPrefix: swrlb: <http://www.w3.org/2003/11/swrlb#>\n";
+const HEADER: &str =
+    "Prefix: : <https://w3id.org/tsndiag/ontology#>\nPrefix: swrlb: <http://www.w3.org/2003/11/swrlb#>\n";
 
 const RULES: &str = r#"
 Class: Slip SubClassOf: Symptom

@@ -50,7 +50,8 @@ fn a_consequence_of_a_consequence_stays_with_its_own_place() {
         "{RULES} Rule: Annotations: strength 0.9 hasCause(?p, ?c), isExplainedBy(?l, ?c), PacketLoss(?l), Smell(?s)
         -> isExplainedBy(?s, ?c)"
     ));
-    let findings = [("Slip", 0), ("Slip", 3), ("PacketLoss", 3), ("Smell", 3)].map(|(class, at)| symptom(&plan, class, [at]));
+    let findings =
+        [("Slip", 0), ("Slip", 3), ("PacketLoss", 3), ("Smell", 3)].map(|(class, at)| symptom(&plan, class, [at]));
     let reasoning = diagnose(&kb, &plan, &findings, &[]).unwrap();
     assert_eq!(reasoning.causes.iter().map(|cause| &cause.explains[..]).collect::<Vec<_>>(), [&[1, 2, 3][..], &[0]]);
 }
@@ -60,7 +61,10 @@ fn two_faults_of_one_class_stay_two_causes() {
     let plan = line(6);
     let findings = [symptom(&plan, "Slip", 0..2), symptom(&plan, "Slip", 3..5), symptom(&plan, "PacketLoss", 0..5)];
     let reasoning = ranked(&plan, &findings);
-    assert_eq!(causes(&plan, &reasoning), ["GateWindowTooShort at n0:out, n1:out", "GateWindowTooShort at n3:out, n4:out"]);
+    assert_eq!(
+        causes(&plan, &reasoning),
+        ["GateWindowTooShort at n0:out, n1:out", "GateWindowTooShort at n3:out, n4:out"]
+    );
     assert!(reasoning.causes.iter().all(|cause| cause.probability > 0.99));
 }
 
@@ -78,7 +82,10 @@ fn siblings_that_cannot_be_told_apart_give_way_to_their_parent() {
     let reasoning = ranked(&plan, &[symptom(&plan, "Odd", [1])]);
     assert_eq!(causes(&plan, &reasoning), ["TASNotConfiguredCorrectly at n1:out"]);
     let cause = &reasoning.causes[0];
-    assert_eq!(cause.candidates.iter().map(|it| &*it.class).collect::<Vec<_>>(), ["GateBaseTimeWrong", "GateCycleMismatch"]);
+    assert_eq!(
+        cause.candidates.iter().map(|it| &*it.class).collect::<Vec<_>>(),
+        ["GateBaseTimeWrong", "GateCycleMismatch"]
+    );
     assert_eq!(cause.actions[0].name, "checkTASConfiguration");
     assert!(["readGateBaseTime", "readGateCycle"].contains(&reasoning.next_check.unwrap().check.as_str()));
 }
@@ -97,7 +104,8 @@ fn verdicts_tell_healthy_from_unchecked_and_unexplained() {
 
 #[test]
 fn undeclared_classes_and_properties_are_reported() {
-    let reasoning = ranked(&line(3), &[Finding::symptom("Novel", "").with("novelty", 1u8), Finding::symptom("Fine", "")]);
+    let reasoning =
+        ranked(&line(3), &[Finding::symptom("Novel", "").with("novelty", 1u8), Finding::symptom("Fine", "")]);
     assert_eq!(reasoning.undeclared, ["class Fine under Symptom", "class Novel", "data property novelty"]);
 }
 

@@ -15,7 +15,8 @@ fn shipped(more: &str) -> KnowledgeBase {
 fn the_paper_s_rules_apply_only_without_a_shape() {
     let (kb, plan) = (shipped(""), line(3));
     let first = |classes: &[&str]| {
-        let answers: Vec<Answer> = classes.iter().map(|class| Answer::symptom(&format!("{class}@n1")).unwrap()).collect();
+        let answers: Vec<Answer> =
+            classes.iter().map(|class| Answer::symptom(&format!("{class}@n1")).unwrap()).collect();
         causes(&plan, &diagnose(&kb, &plan, &[], &answers).unwrap()).remove(0)
     };
     let late = "DeadlineScheduledTrafficViolated";
@@ -45,7 +46,8 @@ fn every_rule_that_proposes_a_cause_fires_and_every_cause_has_one() {
         assert!(bearings.any(|bearing| bearing.rule == index), "{} never fires", rule.origin);
     }
     let explains = |class: Term| hypotheses.iter().any(|it| kb.is_a(it.class, class) && !it.links.is_empty());
-    let silent: Vec<&str> = kb.below(CAUSE, Kind::Class).filter(|class| !explains(*class)).map(|class| kb.name(class)).collect();
+    let silent: Vec<&str> =
+        kb.below(CAUSE, Kind::Class).filter(|class| !explains(*class)).map(|class| kb.name(class)).collect();
     assert!(silent.is_empty(), "no rule lets these explain a symptom: {silent:?}");
 }
 
@@ -73,7 +75,13 @@ fn witness(kb: &KnowledgeBase, rule: &Rule, findings: &mut Vec<Finding>) -> Stri
     for arg in rule.body.iter().filter(|atom| atom.predicate().is_none()).flat_map(Atom::args) {
         if let Arg::Constant(term) = arg {
             tries.push(terms[*term].clone());
-            tries.extend(terms[*term].as_f64().iter().flat_map(|x| [x + 1.0, x - 1.0, x * 1.01, x * 0.99]).filter_map(Node::number));
+            tries.extend(
+                terms[*term]
+                    .as_f64()
+                    .iter()
+                    .flat_map(|x| [x + 1.0, x - 1.0, x * 1.01, x * 0.99])
+                    .filter_map(Node::number),
+            );
         }
     }
     let tries: Vec<Term> = tries.into_iter().map(|node| terms.intern(node)).collect();
@@ -91,7 +99,11 @@ fn witness(kb: &KnowledgeBase, rule: &Rule, findings: &mut Vec<Finding>) -> Stri
     let assertion = |fact: tsndiag_ontology::Fact| match fact.object {
         None => format!("Individual: {} Types: {}\n", show(fact.subject), show(fact.predicate)),
         Some(object) => {
-            let declared = if matches!(terms[object], Node::Iri(_)) { format!("Individual: {}", show(object)) } else { String::new() };
+            let declared = if matches!(terms[object], Node::Iri(_)) {
+                format!("Individual: {}", show(object))
+            } else {
+                String::new()
+            };
             format!("Individual: {} Facts: {} {} {declared}\n", show(fact.subject), show(fact.predicate), show(object))
         }
     };
