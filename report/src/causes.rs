@@ -1,12 +1,26 @@
 //! How a cause is presented: its title, its location, and its symptoms in the order that convinces.
 
-use crate::words::{capitalised, listed};
+use crate::words::{capitalised, listed, percent};
 use crate::{Diagnosis, FindingId};
 use std::collections::HashSet;
 use tsndiag_reasoner::{Cause, Role};
 use tsndiag_symptoms::Place;
 
+/// A cause below this probability, but for the first, gets one line.
+const WORTH_DETAILS: f64 = 0.25;
+
 impl Diagnosis {
+    /// The causes to show in full, and a line for each of the others.
+    pub(crate) fn causes_by_weight(&self, verbose: bool) -> (&[Cause], Vec<String>) {
+        let causes = &self.reasoning.causes;
+        let is_shown = |(rank, cause): &(usize, &Cause)| verbose || *rank == 0 || cause.probability >= WORTH_DETAILS;
+        let (shown, others) = causes.split_at(causes.iter().enumerate().take_while(is_shown).count());
+        (
+            shown,
+            others.iter().map(|cause| format!("{} ({})", self.title(cause, 6), percent(cause.probability))).collect(),
+        )
+    }
+
     /// `Gate window too short at sw2:p2 or sw3:p1`.
     pub fn title(&self, cause: &Cause, most_places: usize) -> String {
         let names: Vec<String> = cause.places.iter().map(|located| located.place.name(&self.plan)).collect();

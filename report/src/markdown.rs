@@ -13,20 +13,19 @@ const MOST_ROWS: usize = 50;
 pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
     let mut out = format!("# Network diagnosis: {}\n\n", diagnosis.verdict().word());
     out += &format!("{}. Inputs: {}.\n", capitalised(&diagnosis.headline()), text(&diagnosis.inputs_in_brief()));
-    for (rank, cause) in diagnosis.reasoning.causes.iter().enumerate() {
+    let (shown, others) = diagnosis.causes_by_weight(verbose);
+    for (rank, cause) in shown.iter().enumerate() {
         let title = text(&diagnosis.title(cause, 12));
         out += &format!("\n## {}. {title} ({})\n", rank + 1, text(&percent(cause.probability)));
         out += &details(diagnosis, cause, verbose);
     }
+    out += &list("Less likely", others);
     out += &findings(diagnosis, "## Symptoms that no cause explains", &diagnosis.reasoning.unexplained, verbose);
     if let Some(check) = &diagnosis.reasoning.next_check {
         out += &format!("\n## Next best check\n\n{}\n", text(&check.text));
         out.extend(check.command.iter().map(|command| block(command, "")));
     }
-    if !diagnosis.answers.is_empty() {
-        out += "\n## Taken as stated\n\n";
-        out.extend(diagnosis.answers.iter().map(|answer| format!("- {}\n", text(&diagnosis.stated(answer)))));
-    }
+    out += &list("Taken as stated", diagnosis.answers.iter().map(|answer| diagnosis.stated(answer)));
     for (heading, status) in
         [("## Not checked", Status::NotChecked), ("## Remarks", Status::Remark), ("## In order", Status::InOrder)]
     {
@@ -86,6 +85,11 @@ fn findings(diagnosis: &Diagnosis, heading: &str, ids: &[FindingId], verbose: bo
         }
     }
     if out.is_empty() { out } else { format!("\n{heading}\n\n{out}") }
+}
+
+fn list(title: &str, lines: impl IntoIterator<Item = String>) -> String {
+    let items: String = lines.into_iter().map(|line| format!("- {}\n", text(&line))).collect();
+    if items.is_empty() { items } else { format!("\n## {title}\n\n{items}") }
 }
 
 fn code(content: &str) -> String {

@@ -99,22 +99,18 @@ pub fn render(diagnosis: &Diagnosis, style: TextStyle) -> String {
 }
 
 fn causes(page: &mut Page, diagnosis: &Diagnosis) {
-    let in_full = diagnosis.reasoning.causes.iter().enumerate();
-    let in_full =
-        in_full.take_while(|(rank, cause)| page.style.verbose || *rank == 0 || cause.probability >= 0.25).count();
-    for (rank, cause) in diagnosis.reasoning.causes.iter().enumerate() {
-        let title = diagnosis.title(cause, if page.style.verbose { usize::MAX - 1 } else { MOST_PLACES });
-        let title = format!("{title} ({})", percent(cause.probability));
-        if rank < in_full {
-            page.out.push('\n');
-            page.hang((ink::BOLD, &format!("{}. ", rank + 1)), ink::BOLD, &title);
-            details(page, diagnosis, cause);
-        } else {
-            if rank == in_full {
-                page.heading("Less likely");
-            }
-            page.say(&format!("  {}. ", rank + 1), ink::PLAIN, &title);
-        }
+    let (shown, others) = diagnosis.causes_by_weight(page.style.verbose);
+    for (rank, cause) in (1..).zip(shown) {
+        let title = diagnosis.title(cause, if page.style.verbose { cause.places.len() } else { MOST_PLACES });
+        page.out.push('\n');
+        page.hang((ink::BOLD, &format!("{rank}. ")), ink::BOLD, &format!("{title} ({})", percent(cause.probability)));
+        details(page, diagnosis, cause);
+    }
+    if !others.is_empty() {
+        page.heading("Less likely");
+    }
+    for (rank, line) in (shown.len() + 1..).zip(others) {
+        page.say(&format!("  {rank}. "), ink::PLAIN, &line);
     }
 }
 

@@ -30,8 +30,10 @@ pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
         include_str!("style.css"),
         capitalised(&diagnosis.headline())
     );
-    let causes = reasoning.causes.iter().enumerate().map(|(rank, it)| cause(diagnosis, rank + 1, it, verbose));
+    let (shown, others) = diagnosis.causes_by_weight(verbose);
+    let causes = shown.iter().enumerate().map(|(rank, it)| cause(diagnosis, rank + 1, it, verbose));
     out += &section("h2", "Causes", causes.collect());
+    out += &section("h4", "Less likely", list("ul", others.iter().map(|line| text(line))));
     out += &section("h2", "Symptoms that no cause explains", findings(diagnosis, &reasoning.unexplained, verbose));
     if let Some(check) = &reasoning.next_check {
         out += &section(

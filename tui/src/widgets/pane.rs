@@ -111,6 +111,10 @@ impl Pane {
         (self.area, self.is_list, self.texts) = (inner, look.is_list, lines.iter().map(ToString::to_string).collect());
         self.cursor = self.cursor.min(lines.len().saturating_sub(1));
         let hidden = lines.len().saturating_sub(height);
+        if self.cursor + 1 < self.offset || self.cursor > self.offset + height {
+            // After a jump, what surrounds the line matters too.
+            self.offset = self.cursor.saturating_sub(height / 2);
+        }
         self.offset = self.offset.max((self.cursor + 1).saturating_sub(height)).min(self.cursor).min(hidden);
         for (row, (index, line)) in inner.rows().zip(lines.into_iter().enumerate().skip(self.offset)) {
             let is_cursor = index == self.cursor && (self.has_focus || look.is_list);
