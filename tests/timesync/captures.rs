@@ -1,4 +1,4 @@
-//! What captures alone show, with no plan.
+//! What captures alone show.
 
 use super::messages::{Capture, MS, Port, SECOND, name};
 use super::{assert_cause, assert_healthy, assert_says};
@@ -115,4 +115,23 @@ fn a_change_of_grandmaster_is_judged_by_the_priorities_and_not_at_start_up() {
     assert_cause(&changing(50, (100, 2)), "WrongGrandmaster", &name(2));
     assert_cause(&changing(50, (248, 2)), "GrandmasterLost", &name(1));
     assert_healthy(&changing(0, (100, 2)));
+}
+
+#[test]
+fn taps_on_ptp_time_show_which_bridge_is_off() {
+    let with_offsets = |offsets: [i64; 2]| {
+        let folder = Folder::new();
+        folder.write("plan.toml", super::bed::plan().replace("precision", "clock = 'ptp'\nprecision"));
+        for (index, offset) in offsets.into_iter().enumerate() {
+            let (mut capture, port) = (Capture::default(), Port::of(1 + index as u8));
+            (0..20).for_each(|k| capture.time(port, k * INTERVAL, k, k * INTERVAL + offset, 0, 0));
+            folder.write(&format!("mp{index}.pcap"), capture.pcap());
+        }
+        folder.analyze(&["."])
+    };
+    assert_cause(&with_offsets([0, 2 * MS]), "ClockNotSynchronized", "sw2");
+    assert_cause(&with_offsets([0, -37 * SECOND]), "TimescaleMismatch", "sw2");
+    // Taps that are all off, or keep UTC, are at fault themselves.
+    assert_healthy(&with_offsets([2 * MS; 2]));
+    assert_healthy(&with_offsets([37 * SECOND; 2]));
 }

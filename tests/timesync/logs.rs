@@ -266,3 +266,14 @@ fn a_monitors_table_of_offsets_is_judged_like_a_log() {
     assert_cause(&table(|k| k * 9000), "ClockNotSynchronized", "io1");
     assert_cause(&table(|k| if k < 20 { 0 } else { 300_000 }), "ClockStep", "io1");
 }
+
+#[test]
+fn a_bridge_that_gets_no_timestamps_explains_the_drifting_gates_behind_it() {
+    let folder = Folder::new();
+    folder.run(&["simulate", "case", "--fault", "bridge-drift,at=sw2", "--load", "5%"]).exits(0);
+    folder.write("case/plan.toml", folder.read("case/plan.toml") + "\n[ptp]\ngrandmaster = 'plc'\n");
+    folder.write("case/exports/sw1/ptp4l.log", Log::started().repeat(4, Log::timestamp_fault).0);
+    let report = folder.analyze(&["case"]);
+    assert!(classes(&report, "symptoms").len() > 1);
+    assert_cause(&report, "TimestampingFailure", "sw1");
+}

@@ -88,9 +88,9 @@ impl Parameter {
 
     /// The values from the most direct source that has any. A device may run several domains.
     pub fn of(self, network: &Network<'_>, clock: &Clock<'_>) -> Vec<Stated> {
-        let sources = [Self::on_the_wire, Self::from_pmc, Self::from_commands, Self::configured, Self::by_default];
+        let sources = [Self::on_the_wire, Self::reported, Self::commanded, Self::configured, Self::by_default];
         let values = sources.into_iter().map(|source| source(self, clock)).find(|values| !values.is_empty());
-        values.unwrap_or_else(|| self.from_children(network, clock))
+        values.unwrap_or_else(|| self.logged_by_children(network, clock))
     }
 
     fn on_the_wire(self, clock: &Clock<'_>) -> Vec<Stated> {
@@ -121,7 +121,7 @@ impl Parameter {
         stated.collect()
     }
 
-    fn from_pmc(self, clock: &Clock<'_>) -> Vec<Stated> {
+    fn reported(self, clock: &Clock<'_>) -> Vec<Stated> {
         let key = if self == Self::DelayMechanism { "delayMechanism" } else { self.option() };
         let stated = clock
             .responses
@@ -132,7 +132,7 @@ impl Parameter {
             .collect()
     }
 
-    fn from_commands(self, clock: &Clock<'_>) -> Vec<Stated> {
+    fn commanded(self, clock: &Clock<'_>) -> Vec<Stated> {
         let flags: &[(char, i64)] = match self {
             Self::Transport => &[('2', 0), ('4', 1), ('6', 2)],
             Self::DelayMechanism => &[('E', END_TO_END), ('P', PEER_TO_PEER)],
@@ -171,7 +171,7 @@ impl Parameter {
     }
 
     /// A log that prints every sample shows the Sync interval of its parent.
-    fn from_children(self, network: &Network<'_>, clock: &Clock<'_>) -> Vec<Stated> {
+    fn logged_by_children(self, network: &Network<'_>, clock: &Clock<'_>) -> Vec<Stated> {
         let is_child = |child: &&Clock<'_>| child.parent().is_some_and(|parent| clock.identities.contains(&parent));
         let runs =
             network.clocks.iter().filter(|_| self == Self::SyncInterval).filter(is_child).flat_map(Clock::ptp4l_runs);
