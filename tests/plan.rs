@@ -46,7 +46,7 @@ fn each_fault_of_a_plan_gets_its_cause_place_and_action() {
         ("PlannedDeadlineUnreachable", "'22us'", "'21us'", "earlier"),
         ("PlannedStreamsCollide", "[[stream]]", &format!("{second}[[stream]]"), "offsets"),
         ("PlannedCyclesDoNotDivide", "cycle = '1ms'", "cycle = '900us'", "multiple"),
-        ("PlannedOverload", "'1Gbit/s', delay", "'1Mbit/s', delay", "faster link"),
+        ("PlannedOverload", "size = 200", "size = 200\nframes = 600", "faster link"),
         ("PlannedIdleSlopeTooLow", "version = 1", shaper, "Reserve"),
         ("PlannedQueueOverflow", "forwarding_delay = '2us'", "queue_size = 128", "queues"),
         ("PlannedSegmentClassTooSlow", "delay = '0ns'", slow, "to the class fast"),
@@ -56,8 +56,8 @@ fn each_fault_of_a_plan_gets_its_cause_place_and_action() {
         let run = Folder::new().run_with_stdin(&["plan", "check", "-", "--format", "json"], plan.as_bytes());
         let report = run.exits(1).json();
         assert_eq!(classes(&report, "causes")[0], cause, "{report:#}");
-        assert_eq!(report["causes"][0]["location"][0], "sw:2");
-        assert!(report["causes"][0]["actions"].to_string().contains(advice), "{report:#}");
+        let found = report["causes"].as_array().unwrap().iter().find(|found| found["location"][0] == "sw:2").unwrap();
+        assert!(found["class"] == cause && found["actions"].to_string().contains(advice), "{report:#}");
     }
 }
 
@@ -112,4 +112,16 @@ fn tsnkit_windows_are_too_short_for_frames_of_its_sizes() {
     folder.run(&["plan", "import", "kit", "--sizes", "frame", "-o", "plan.toml"]).exits(0);
     let report = folder.run(&["plan", "check", "--format", "json"]).exits(1).json();
     assert_eq!(classes(&report, "causes")[0], "PlannedWindowTooShort");
+}
+
+#[test]
+fn an_imported_schedule_is_simulated_and_diagnosed() {
+    let folder = tsnkit_schedule();
+    let tap = |name, port| format!("[[tap]]\nname = '{name}'\nport = '{port}'\nclock = 'ptp'\nprecision = '20ns'\n");
+    folder.write("taps.toml", format!("version = 1\n{}{}", tap("in", "n1:to0"), tap("out", "n0:to2")));
+    folder.run(&["plan", "import", "kit", "taps.toml", "-o", "plan.toml"]).exits(0);
+    folder.run(&["simulate", "sound", "--plan", "plan.toml"]).exits(0);
+    assert_eq!(folder.analyze(&["sound"])["verdict"], "healthy");
+    folder.run(&["simulate", "shifted", "--plan", "plan.toml", "--fault", "base-time,at=n0:to2"]).exits(0);
+    assert_eq!(classes(&folder.analyze(&["shifted"]), "causes"), ["GateBaseTimeWrong"]);
 }
