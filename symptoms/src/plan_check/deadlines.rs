@@ -10,8 +10,12 @@ use tsndiag_model::{Nanos, Stream, StreamId};
 /// stream that has no deadline, fails on its own, or has a second path.
 pub(super) type LatestStarts = Vec<Vec<Nanos>>;
 
-pub(super) fn check(network: &Network<'_>, findings: &mut Vec<Finding>) -> LatestStarts {
+/// Streams through a `jammed` port are left out, since that they are late only follows from it.
+pub(super) fn check(network: &Network<'_>, jammed: &[bool], findings: &mut Vec<Finding>) -> LatestStarts {
     let check_one = |(index, stream): (usize, &Stream)| {
+        if stream.hops.iter().any(|hop| jammed[hop.port.0]) {
+            return None;
+        }
         let free = Journey::of(network, stream, Assumed::default())?;
         let found = judge(network, StreamId(index), &free);
         let failed = found.iter().any(|finding| finding.status == Status::Symptom);

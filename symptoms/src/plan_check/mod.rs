@@ -14,7 +14,7 @@ mod segments;
 #[cfg(test)]
 mod tests;
 
-use crate::{Finding, Status};
+use crate::{Finding, Place, Status};
 use egress::Network;
 use std::collections::BTreeMap;
 use tsndiag_model::Plan;
@@ -23,20 +23,23 @@ use tsndiag_model::Plan;
 pub fn check(plan: &Plan) -> Vec<Finding> {
     let network = Network::new(plan);
     let mut findings = Vec::new();
-    let mut sound_ports = Vec::new();
+    let mut jammed = vec![false; network.ports.len()];
     for port in &network.ports {
         findings.extend(gates::list_length(port));
         findings.extend(gates::management(port));
         let overload = load::link(port).into_iter().chain(load::shapers(port));
         let problems: Vec<Finding> = overload.collect();
         let problems = if problems.is_empty() { gates::windows(port) } else { problems };
-        sound_ports.extend(problems.is_empty().then_some(port));
+        jammed[port.id.0] = !problems.is_empty();
         findings.extend(problems);
     }
-    let slack = deadlines::check(&network, &mut findings);
+    let sound_ports: Vec<_> = network.ports.iter().filter(|port| !jammed[port.id.0]).collect();
+    let slack = deadlines::check(&network, &jammed, &mut findings);
     collisions::check(&network, &sound_ports, &slack, &mut findings);
     findings.extend(sound_ports.iter().flat_map(|port| queues::check(&network, port)));
-    shorten(findings)
+    let mut findings = shorten(findings);
+    join_shared_schedules(plan, &mut findings);
+    findings
 }
 
 /// For a plan on its own: also what was found in order, and what it says too little about.
@@ -53,6 +56,30 @@ pub fn check_alone(plan: &Plan) -> Vec<Finding> {
         findings.push(Finding::in_order("PlanFeasible", summary));
     }
     findings
+}
+
+/// A schedule that many ports share is one mistake, so its symptoms are placed at the first of those ports.
+fn join_shared_schedules(plan: &Plan, findings: &mut [Finding]) {
+    const OF_A_SCHEDULE: [&str; 5] = [
+        "GateClosedInPlan",
+        "WindowBelowFramesInPlan",
+        "WindowBelowGuardBandInPlan",
+        "ManagementGateClosedInPlan",
+        "CyclesUnevenInPlan",
+    ];
+    let mut firsts = Vec::new();
+    for finding in findings.iter_mut().filter(|finding| finding.status == Status::Symptom) {
+        let Some(&(_, Place::Port(port))) = finding.places.first() else { continue };
+        let mut first = port;
+        if let Some(schedule) = plan[port].schedule.as_ref().filter(|_| OF_A_SCHEDULE.contains(&&*finding.class)) {
+            let mistake = (finding.class.clone(), finding.value("gatePriority").cloned(), schedule);
+            match firsts.iter().find(|(known, _)| *known == mistake) {
+                Some(&(_, known)) => first = known,
+                None => firsts.push((mistake, port)),
+            }
+        }
+        finding.places = vec![("observedAt", Place::Port(first)), ("concernsPort", Place::Port(port))];
+    }
 }
 
 /// One mistake in a large plan can touch thousands of streams. The first of each kind tell the story.
