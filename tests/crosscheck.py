@@ -14,7 +14,7 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
-import owlready2  # type: ignore[import-untyped]
+import owlready2  # type: ignore[import-untyped, import-not-found, unused-ignore]
 import rdflib
 from rdflib.query import Result
 from rdflib.term import Identifier
