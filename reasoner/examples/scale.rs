@@ -63,8 +63,9 @@ fn findings(plan: &Plan, faulty: &[&str]) -> Vec<Finding> {
         let ports = || stream.hops.iter().map(|hop| hop.port);
         let places =
             || ports().flat_map(|it| [Place::Port(it), Place::Link(plan[it].link), Place::Device(plan[it].device)]);
-        let about =
-            |finding: Finding| finding.of_stream(&stream.name).placed("observedAt", ports().last().map(Place::Port));
+        let about = |finding: Finding| {
+            finding.of_stream(&stream.name).placed("observedAt", ports().next_back().map(Place::Port))
+        };
         findings.push(about(Finding::in_order("NoLoss", "")));
         if ports().any(|port| faulty.contains(&port)) {
             let symptom = |class| about(Finding::symptom(class, "")).with("hasShape", true).originating_at(places());

@@ -28,6 +28,9 @@ fn tokens(text: &str) -> Vec<&str> {
     parts.filter(|token| !token.is_empty()).collect()
 }
 
+/// An atom's argument as an individual and as a value. A variable can be both.
+type Argument = (Option<IArgument<ArcStr>>, Option<DArgument<ArcStr>>);
+
 struct Reader<'a> {
     rest: &'a [&'a str],
     build: Build<ArcStr>,
@@ -217,8 +220,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    /// As an individual and as a value. A variable can be both.
-    fn argument(&mut self) -> Option<(Option<IArgument<ArcStr>>, Option<DArgument<ArcStr>>)> {
+    fn argument(&mut self) -> Option<Argument> {
         if let Some(literal) = self.literal() {
             return Some((None, Some(DArgument::Literal(literal))));
         }
