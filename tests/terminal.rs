@@ -167,3 +167,11 @@ fn ctrl_c_ends_a_piped_capture_and_gives_its_report_in_colour() {
     assert_eq!(terminal.ends(), 0);
     assert!(terminal.has_colour());
 }
+
+#[test]
+fn the_demo_opens_in_the_terminal_ui_and_writes_nothing() {
+    let folder = Folder::new();
+    let mut terminal = Terminal::run(&folder, "demo --tui", "");
+    terminal.shows("FAULTY").press("x").shows("not saved");
+    assert_eq!(terminal.press("q").ends(), 0);
+}
