@@ -16,6 +16,8 @@ pub struct Passage {
     pub earliest: Nanos,
     /// A likely lower end, not a bound: bridges take half their data-sheet time.
     pub brisk: Nanos,
+    /// The likely time of the quickest frames when bridges take their whole data-sheet time.
+    pub usual: Nanos,
     /// The latest for a period's first frame when only planned streams are in its way.
     pub unhindered: Nanos,
     /// The latest for a period's last frame, with other traffic in its way too.
@@ -26,6 +28,29 @@ pub struct Passage {
     pub gate_wait: Nanos,
     /// The part of `unhindered` that is spent behind other planned frames, since the talker.
     pub queued: Nanos,
+}
+
+impl Passage {
+    /// All times moved by one amount.
+    pub fn shifted(self, by: Nanos) -> Self {
+        self.with_times(|time, _| time + by)
+    }
+
+    /// When the frame's first bit reaches the far end of the link of `port`.
+    pub fn across_link(self, plan: &Plan, stream: &Stream, port: PortId) -> Self {
+        self.with_times(|time, contention| cross_link(plan, stream, port, time, contention))
+    }
+
+    fn with_times(self, moved: impl Fn(Nanos, Contention) -> Nanos) -> Self {
+        Self {
+            earliest: moved(self.earliest, Contention::None),
+            brisk: moved(self.brisk, Contention::Least),
+            usual: moved(self.usual, Contention::Least),
+            unhindered: moved(self.unhindered, Contention::Planned),
+            latest: moved(self.latest, Contention::All),
+            ..self
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -57,6 +82,7 @@ pub fn predict(plan: &Plan) -> Prediction {
     };
     let earliest = walk(0, Contention::None, None);
     let brisk = walk(50, Contention::Least, None);
+    let usual = walk(100, Contention::Least, None);
     let alone = walk(100, Contention::None, None);
     let unhindered = walk(100, Contention::Planned, Some(&earliest));
     let latest = walk(100, Contention::All, Some(&earliest));
@@ -70,6 +96,7 @@ pub fn predict(plan: &Plan) -> Prediction {
             Some(Passage {
                 earliest,
                 brisk: brisk.min(unhindered).max(earliest),
+                usual: usual[index][hop]?.1.max(brisk).min(unhindered).max(earliest),
                 unhindered: unhindered.max(earliest),
                 latest: latest.max(unhindered).max(earliest) + rest_of_burst,
                 bounded: is_bounded(plan, stream, hop),

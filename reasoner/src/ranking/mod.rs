@@ -13,6 +13,9 @@ use tsndiag_ontology::vocabulary::LEAK;
 use tsndiag_symptoms::Finding;
 
 const DEFAULT_LEAK: f64 = 1e-6;
+/// A symptom with this property only restates another, so it takes the leak of the class after it.
+const PART_OF: &str = "inIncident";
+const RESTATEMENT: &str = "RestatedSymptom";
 
 #[derive(Debug, Default)]
 pub(crate) struct Posterior {
@@ -96,8 +99,9 @@ fn observations<'a>(hypotheses: &[Hypothesis], findings: &'a [Finding]) -> (Vec<
     let mut known: FxHashMap<(&str, Vec<usize>), usize> = FxHashMap::default();
     let observation = |(finding, explainers): (&'a Finding, Vec<usize>)| {
         (!explainers.is_empty()).then(|| {
-            *known.entry((&finding.class, explainers)).or_insert_with(|| {
-                classes.push(finding.class.as_str());
+            let class = if finding.value(PART_OF).is_some() { RESTATEMENT } else { &finding.class };
+*known.entry((class, explainers)).or_insert_with(|| {
+                classes.push(class);
                 classes.len() - 1
             })
         })

@@ -31,6 +31,9 @@ fn speed(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]
     let tolerance = view.precision * 2;
     let too_close =
         |speed: Speed| pairs().filter(|&(one, _, gap)| gap + tolerance < speed.frame_time(one.size) * 9 / 10).count();
+    // A shaper spaces frames as a link of its rate would.
+    let is_shaped_to =
+        |speed: Speed| scene.plan.ports.iter().flat_map(|port| &port.shapers).any(|shaper| shaper.idle_slope == speed);
     let mut lower = STANDARD_SPEEDS.into_iter().filter(|&speed| speed < link.speed && link.segment.is_none());
     let next_lower = lower.clone().next()?;
     if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() {
@@ -52,7 +55,7 @@ fn speed(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]
             Finding::symptom("SpacedForLowerSpeed", text).against(speed, link.speed).originating_at([place.clone()]);
         let finding = finding.with("fittedSpeed", speed).with("speedInPlan", link.speed).with("hasShape", true);
         let convincing = examples.len() >= ENOUGH.max(frames.len() / 50) && too_close(speed) * 100 <= frames.len();
-        convincing.then(|| finding.shown_by(view.observation.evidence(examples, "frame")))
+        (convincing && !is_shaped_to(speed)).then(|| finding.shown_by(view.observation.evidence(examples, "frame")))
     })
 }
 

@@ -14,6 +14,8 @@ pub(super) enum Element {
     Device(DeviceId),
     Port(PortId),
     Link(LinkId),
+    /// The link of this port, in the direction away from it.
+    Crossing(PortId),
 }
 
 #[derive(Debug, PartialEq)]
@@ -53,6 +55,7 @@ impl<T> Incident<T> {
             Element::Device(device) => Place::Device(device),
             Element::Port(port) => Place::Port(port),
             Element::Link(link) => Place::Link(link),
+            Element::Crossing(port) => Place::Link(plan[port].link),
         };
         self.suspects.iter().map(place).collect::<BTreeSet<_>>().into_iter().collect()
     }
@@ -61,8 +64,8 @@ impl<T> Incident<T> {
         self.suspects.iter().filter_map(|element| if let Element::Port(port) = element { Some(*port) } else { None })
     }
 
-    pub fn links(&self) -> impl Iterator<Item = LinkId> + '_ {
-        self.suspects.iter().filter_map(|element| if let Element::Link(link) = element { Some(*link) } else { None })
+    pub fn links<'a>(&'a self, plan: &'a Plan) -> impl Iterator<Item = LinkId> + 'a {
+        self.places(plan).into_iter().filter_map(|place| if let Place::Link(link) = place { Some(link) } else { None })
     }
 
     /// Nothing but the talker's handling of one stream is left to suspect.

@@ -33,7 +33,6 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let scene = scene::Scene::new(case, findings);
     let latencies = latency::measure(&scene);
     let courses = timing::judge(&scene, &latencies, findings);
-    timing::report(&scene, &courses, findings);
     gates::check(&scene, &courses, findings);
     link::check(&scene, findings);
     shaper::check(&scene, findings);
@@ -42,7 +41,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     surplus::check(&scene, findings);
     tagging::check(&scene, findings);
     load::check(&scene, findings);
-    timing::report_unexcused(&scene, &courses, findings);
+    timing::report(&scene, &courses, findings);
     out.streams.extend(tables::streams(&scene, &courses));
     out.cycles.extend(tables::cycles(&scene, &courses));
     out.latencies.extend(latencies.into_iter().map(|latency| latency.row));

@@ -88,8 +88,9 @@ impl<'a> Scene<'a> {
         &self.views[probe.view]
     }
 
+    /// When the probe's frames may pass its tap.
     pub fn passage(&self, probe: &Probe<'_>) -> Option<Passage> {
-        self.prediction.passage(probe.id, probe.hop)
+        self.view(probe).passage(self.plan, &self.prediction, probe.id, probe.hop)
     }
 
     /// All probes of a stream, with their indices.

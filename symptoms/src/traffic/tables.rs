@@ -6,7 +6,7 @@ use super::timing::{Basis, Course, Courses};
 use super::view::View;
 use crate::{ExpectedFrame, Point, PortTrace, Quantity, StreamRow, TracedFrame};
 use rustc_hash::FxHashMap;
-use tsndiag_model::{Nanos, PortId, wire};
+use tsndiag_model::{Nanos, PortId};
 
 /// All streams together show at most about this many points.
 const POINT_BUDGET: usize = 200_000;
@@ -81,7 +81,8 @@ fn cycle(scene: &Scene<'_>, courses: &Courses, view: &View<'_>, side: usize, por
     let here = scene.through[port.0].iter().map(|&index| (&scene.probes[index], courses[index].as_ref()));
     let here: Vec<(&Probe<'_>, Option<&Course>)> =
         here.filter(|(probe, _)| probe.port == port && scene.view(probe).tap == view.tap).collect();
-    let start = |time| clock.to_network(time) - speed.time_of(wire::PREAMBLE);
+    let lag = view.lag(plan, port)?;
+    let start = |time| clock.to_network(time) - lag;
     // The frames that are off their time go in even where thinning took their cycle out.
     let mut off: FxHashMap<u64, TracedFrame> = FxHashMap::default();
     for (probe, course) in here.iter().filter_map(|&(probe, course)| Some((probe, course?))) {

@@ -113,6 +113,19 @@ impl<'a> View<'a> {
         self.clock.as_ref().filter(|clock| clock.absolute)
     }
 
+    /// A tap on the receiving end of a link sees frames only after they have crossed it.
+    pub fn passage(&self, plan: &Plan, prediction: &Prediction, stream: StreamId, hop: usize) -> Option<Passage> {
+        let (passage, port) = (prediction.passage(stream, hop)?, plan[stream].hops[hop].port);
+        Some(if port == plan[self.tap].port { passage } else { passage.across_link(plan, &plan[stream], port) })
+    }
+
+    /// How long before the tap's timestamp a frame started to leave `port`. `None` behind a foreign segment.
+    pub fn lag(&self, plan: &Plan, port: PortId) -> Option<Nanos> {
+        let link = plan.link_of(port);
+        let stamp = link.speed.time_of(wire::PREAMBLE);
+        if port == plan[self.tap].port { Some(stamp) } else { link.segment.is_none().then(|| stamp + link.delay) }
+    }
+
     /// The sampled frames that left the port of one side.
     pub fn frames_of(&self, side: usize) -> impl Iterator<Item = &'a WireFrame> + use<'a> {
         let doubled = self.doubled;
@@ -210,7 +223,12 @@ impl<'a> View<'a> {
             let hop = stream.hops.iter().position(|hop| self.record.ports.contains(&hop.port))?;
             let origin = plan.network.base_time + plan.link_of(stream.hops[hop].port).speed.time_of(wire::PREAMBLE);
             let samples = samples.into_iter().filter(|sample| !sample.twin).collect();
-            Some(Reference { samples, period: stream.period, origin, passage: prediction.passage(id, hop)? })
+            Some(Reference {
+                samples,
+                period: stream.period,
+                origin,
+                passage: self.passage(plan, prediction, id, hop)?,
+            })
         };
         self.record.traces.iter().filter_map(|(&id, trace)| reference(id, trace.samples())).take(MOST).collect()
     }

@@ -136,7 +136,9 @@ impl<'a> Layout<'a> {
         }
         let shift = (best.1 - self.tolerance).modulo(cycle);
         let fits = |priority| self.admits_all(frames, priority, |frame| self.admits_as(frame, priority, shift));
-        priorities(frames).iter().all(fits).then_some(shift)
+        let strays = || frames.iter().filter(|frame| !self.admits(frame));
+        let mended = strays().filter(|frame| self.admits_as(frame, frame.priority, shift)).count();
+        (priorities(frames).iter().all(fits) && mended * 10 >= strays().count() * 9).then_some(shift)
     }
 
     /// The one priority that keeps to the windows of another, while all others keep to their own.

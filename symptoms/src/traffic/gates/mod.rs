@@ -12,7 +12,7 @@ use crate::{Finding, Place};
 use fit::Layout;
 use rustc_hash::FxHashSet;
 use tsndiag_ingest::Preemption;
-use tsndiag_model::{Instant, Nanos, PortId, Priorities, wire};
+use tsndiag_model::{Instant, Nanos, PortId, Priorities};
 
 /// A frame that left the port, on the network's time.
 #[derive(Clone, Copy)]
@@ -24,6 +24,8 @@ pub(super) struct Departure {
     pub planned: bool,
     /// It is overdue, and starts as the next class does. A coarse tap cannot tell that from the end of its window.
     pub evicted: bool,
+    /// Its stream is late every time.
+    pub overdue: bool,
     pub management: bool,
     pub number: u64,
     pub tap_time: Instant,
@@ -38,6 +40,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         let mut departures = departures(scene, view, side, port);
         let overdue = overdue_frames(scene, courses, view, port);
         for frame in departures.iter_mut().filter(|frame| overdue.contains(&frame.number)) {
+            frame.overdue = true;
             frame.evicted = layout.starts_at_handover(frame);
         }
 
@@ -55,7 +58,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
 }
 
 fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> Vec<Departure> {
-    let Some(clock) = view.absolute_clock() else { return Vec::new() };
+    let Some((clock, lag)) = view.absolute_clock().zip(view.lag(scene.plan, port)) else { return Vec::new() };
     let link = scene.plan.link_of(port);
     // A wrong tag is a finding of its own; the frame's queue is then anyone's guess.
     let frames =
@@ -67,11 +70,12 @@ fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> 
             Preemption::Unknown => link.express.is_empty() || link.express.contains(frame.priority),
         };
         Some(Departure {
-            start: clock.trusted(frame.time)? - link.speed.time_of(wire::PREAMBLE),
+            start: clock.trusted(frame.time)? - lag,
             duration: if whole { link.speed.frame_time(frame.size) } else { Nanos::ZERO },
             priority: frame.priority,
             planned: frame.stream.is_some(),
             evicted: false,
+            overdue: false,
             management: frame.management,
             number: frame.number,
             tap_time: frame.time,
@@ -99,9 +103,12 @@ struct Gate<'a> {
 impl Gate<'_> {
     fn check(&self, all: &[Departure], findings: &mut Vec<Finding>) {
         let name = self.scene.plan.port_name(self.port);
-        // Many bridges send their own PTP and LLDP frames past the gates.
-        let strays: Vec<Departure> =
-            all.iter().filter(|frame| !frame.management && !self.layout.admits(frame)).copied().collect();
+        // Many bridges send their own PTP and LLDP frames past the gates, so those count only beside a late stream.
+        let overdue: Vec<Departure> = all.iter().filter(|frame| frame.overdue).copied().collect();
+        let held_alike = !overdue.is_empty()
+            && self.layout.best_shift(all).is_some_and(|shift| self.layout.released_by(&overdue, shift) >= 4);
+        let astray = |frame: &&Departure| (held_alike || !frame.management) && !self.layout.admits(frame);
+        let strays: Vec<Departure> = all.iter().filter(astray).copied().collect();
         let by_chance = if self.view.has_software_timestamps() { all.len() / 100 } else { 0 };
         let Some((first, last)) = strays.first().zip(strays.last()).filter(|_| strays.len() > by_chance + 1) else {
             findings.push(self.view.about(self.port, self.respected(all, &name)));
@@ -168,7 +175,8 @@ impl Gate<'_> {
             if shift.centred(cycle).abs() <= self.scene.allowed_offset() && !self.hurts_a_stream(strays) {
                 return None;
             }
-            let fits = |leap: Nanos| (shift - leap).centred(cycle).abs() <= layout.tolerance * 2;
+            let near = |time: Nanos| time.centred(cycle).abs() <= layout.tolerance * 2;
+            let fits = |leap: Nanos| near(shift - leap) && !near(leap);
             let text = format!("All windows of {name} open {shift} later than planned, in a cycle of {cycle}.");
             let finding =
                 Finding::symptom("WindowsDisplaced", text).with("displacement", shift).against(shift, layout.tolerance);

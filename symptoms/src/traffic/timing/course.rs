@@ -1,7 +1,8 @@
 //! One probe's frames against the times that the plan allows.
 
 use super::Courses;
-use super::shape::{self, Shape};
+use super::pace::at_pace;
+use super::shape::{self, FLOOR_SHARE, Shape};
 use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::Sorted;
@@ -114,8 +115,7 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
     let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
     let mut course = Course::new(scene, probe, basis, points, passage, passage.earliest)?;
     if clock.absolute {
-        course.deadline =
-            stream.deadline.map(|deadline| deadline - least_remaining(scene.plan, stream, probe.hop) - course.zero);
+        course.deadline = stream.deadline.map(|deadline| deadline - remaining(scene, probe) - course.zero);
         course.add_hidden_periods(latency);
     } else {
         let others = scene
@@ -127,6 +127,12 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         course.tolerance += others.map(|passage| passage.latest - passage.earliest).max().unwrap_or_default();
     }
     Some(course)
+}
+
+/// The least time from the tap until the frame has reached its listeners.
+fn remaining(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+    let crossed = if probe.behind_link { scene.plan.link_of(probe.port).delay } else { Nanos::ZERO };
+    least_remaining(scene.plan, probe.stream, probe.hop) - crossed
 }
 
 /// Moves the cut of the circle out of a cluster that straddles it.
@@ -146,6 +152,7 @@ fn by_latency(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -
     let passage = Passage {
         earliest: least,
         brisk: least,
+        usual: (end.usual - start.usual).max(least),
         unhindered: end.unhindered - start.brisk,
         latest: end.latest - start.earliest,
         ..end
@@ -154,8 +161,7 @@ fn by_latency(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -
     let mut course = Course::new(scene, probe, Basis::Latency(latency.from), points, passage, least)?;
     let stream = probe.stream;
     let whole_way = stream.max_latency.map(|limit| limit + stream.offset.unwrap_or_default()).or(stream.deadline);
-    course.deadline =
-        whole_way.map(|limit| limit - start.earliest - least_remaining(scene.plan, stream, probe.hop) - least);
+    course.deadline = whole_way.map(|limit| limit - start.earliest - remaining(scene, probe) - least);
     course.jitter = None;
     (course.tolerance, course.noise) = (latency.row.uncertainty, latency.row.uncertainty);
     Some(course)
@@ -175,6 +181,7 @@ fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
     let unbounded = Passage {
         earliest: stream.period,
         brisk: stream.period,
+        usual: stream.period,
         unhindered: stream.period,
         latest: stream.period,
         bounded: false,
@@ -208,13 +215,7 @@ impl Course {
             sorted: points.iter().map(|point| point.value).collect(),
             points,
             period: stream.period,
-            passage: Passage {
-                earliest: passage.earliest - zero,
-                brisk: passage.brisk - zero,
-                unhindered: passage.unhindered - zero,
-                latest: passage.latest - zero,
-                ..passage
-            },
+            passage: passage.shifted(-zero),
             zero,
             deadline: None,
             jitter: stream.jitter.filter(|_| !retimed_later),
@@ -275,6 +276,7 @@ impl Course {
         let earlier = match self.shape {
             Shape::Step { by } => by < Nanos::ZERO,
             Shape::Ramp { .. } | Shape::Sawtooth { .. } => false,
+            Shape::Varying { floor_share, .. } if floor_share >= FLOOR_SHARE && self.onset.is_none() => false,
             _ => self.sorted.max() - self.sorted.quantile(0.9) <= blocked + self.tolerance,
         };
         self.is_absolute()
@@ -329,6 +331,11 @@ impl Course {
             Shape::Varying { range, .. } => range,
             _ => (self.sorted.max() - self.floor().min(self.passage.unhindered)).max(-self.sorted.min()),
         }
+    }
+
+    /// Where the quickest frames are expected, given how quick the bridges were seen to be.
+    pub fn expected_floor(&self, pace: f64) -> Nanos {
+        at_pace(self.passage, pace)
     }
 
     pub fn is_steadily_late(&self) -> bool {

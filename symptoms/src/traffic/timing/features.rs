@@ -1,20 +1,19 @@
 //! The one symptom that states an incident's shape, with the quantities that rules tell causes apart by.
 
 use super::course::{Basis, Course};
-use super::shape::{FLOOR_SHARE, Shape};
-use super::{Courses, Member, suspects};
+use super::shape::{FLOOR_SHARE, Rhythm, Shape};
+use super::{Courses, Member, speed, suspects};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, median_of, percent, ratio};
 use crate::{Finding, Place};
-use tsndiag_model::predict::predict;
-use tsndiag_model::{LinkId, Nanos, Plan, Speed, wire};
 
-const STANDARD_SPEEDS: [Speed; 5] =
-    [Speed::mbit(5_000), Speed::mbit(2_500), Speed::mbit(1_000), Speed::mbit(100), Speed::mbit(10)];
+use tsndiag_model::{Nanos, Speed, wire};
+
+/// The share of its data-sheet time that a bridge typically takes.
+const TYPICAL_PACE: f64 = 0.9;
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
-const MOST_LINKS_TRIED: usize = 24;
 
 pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident<Member<'_>>) -> Finding {
     let members = incident.members.as_slice();
@@ -38,6 +37,9 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
         Some(finding) => finding,
         None => by_shape(scene, incident, (probe, course), &subject),
     };
+    if matches!(course.shape, Shape::Delayed { .. } | Shape::Step { .. } | Shape::MissedWindow { .. }) {
+        finding = speed::with_slower_links(scene, courses, members, finding);
+    }
     if let Some(onset) = course.onset.filter(|_| !matches!(course.shape, Shape::Step { .. })) {
         finding.summary = format!("{} It starts {}.", finding.summary, scene.view(probe).moment(onset.time));
     }
@@ -53,6 +55,7 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
     finding.span = span;
     scene
         .about(probe, finding, examples.iter().map(|point| point.number))
+        .placed("oneSlotLateAt", one_slot_late(scene, incident, course))
         .with("streamCount", scene.stream_count(&notable))
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
@@ -118,15 +121,12 @@ fn by_shape(
                 .with("extraDelay", -by)
                 .with("matchesLeapSeconds", matches_leap_seconds(course, -by))
         }
-        Shape::MissedWindow { missed, repeats_with_plan, .. } => {
+        Shape::MissedWindow { missed, rhythm, .. } => {
             let which = if missed > 0.99 { String::new() } else { format!(" in {} of their periods", percent(missed)) };
-            let finding = Finding::symptom(
-                "MissedWindow",
-                format!("{subject} miss their window{which} and wait for a later one."),
-            )
-            .with("shareAffected", missed)
-            .with("repeatsWithPlan", repeats_with_plan);
-            with_slower_links(scene, incident, finding)
+            Finding::symptom("MissedWindow", format!("{subject} miss their window{which} and wait for a later one."))
+                .with("shareAffected", missed)
+                .with("repeatsWithPlan", rhythm == Rhythm::OfThePlan)
+                .with("hasBeat", rhythm == Rhythm::Beat)
         }
         Shape::Varying { .. } => varying(scene, incident, (probe, course), subject),
         Shape::Irregular => {
@@ -139,9 +139,9 @@ fn by_shape(
     }
 }
 
-/// The middle of the likely range of the prediction.
+/// Where the quickest frames would be without the trouble.
 fn typical(course: &Course) -> Nanos {
-    (course.passage.brisk + course.passage.unhindered * 3) / 4
+    course.expected_floor(TYPICAL_PACE)
 }
 
 fn varying(
@@ -192,7 +192,7 @@ fn constant(
     };
     let frame_time = |probe: &Probe<'_>| plan.link_of(probe.port).speed.frame_time(probe.stream.size);
     let beyond = median(delayed().map(|(probe, _, extra)| extra - frame_time(probe)));
-    let doubt = course.passage.unhindered - course.passage.brisk + course.tolerance;
+    let doubt = course.passage.usual - course.passage.brisk + course.tolerance;
     let forwarding =
         plan.devices.iter().filter_map(|device| device.forwarding_delay).fold(TYPICAL_FORWARDING, Nanos::max);
     let extras: Sorted = delayed().map(|(.., extra)| extra).collect();
@@ -206,15 +206,30 @@ fn constant(
             .with("beyondFrameTime", beyond.max(Nanos::ZERO))
             .with("inForwardingDelays", ratio(beyond.max(Nanos::ZERO), forwarding));
     }
-    for link in incident.links() {
-        let Some(cycle) = plan[link].segment.as_ref().and_then(|segment| segment.cycle) else { continue };
-        // The latest that a frame may be ready is known, so moving the slot behind it repairs the miss.
-        let doubt = doubt + cycle / 8;
-        if (extra - cycle).abs() <= doubt {
-            finding = finding.placed("oneSlotLateAt", [Place::Link(link)]).with("segmentCycle", cycle);
-        }
-    }
-    with_slower_links(scene, incident, finding)
+    finding
+}
+
+/// The suspect segments by whose cycle the late frames are late.
+fn one_slot_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
+    let late: Vec<Nanos> = course
+        .points
+        .iter()
+        .map(|point| point.value)
+        .filter(|&value| course.deviation(value, Nanos::ZERO) > Nanos::ZERO)
+        .collect();
+    let segments =
+        incident.links(scene.plan).filter_map(|link| Some((link, scene.plan[link].segment.as_ref()?.cycle?)));
+    let fitting = segments.filter(|&(_, cycle)| {
+        let earlier = |value: Nanos| [value - cycle, value - cycle + course.period];
+        let mended = late
+            .iter()
+            .filter(|&&value| earlier(value).iter().any(|&value| course.deviation(value, Nanos::ZERO) == Nanos::ZERO));
+        // Frames that are late by less than the cycle also fit when the budget is wide, but then leave no gap.
+        let hole =
+            course.sorted.share_within(course.passage.latest, cycle.min(course.period) - course.tolerance * 2) == 0.0;
+        !late.is_empty() && mended.count() * 20 >= late.len() * 19 && hole
+    });
+    fitting.map(|(link, _)| Place::Link(link)).collect()
 }
 
 /// The time that a link needs to leave low power idle (IEEE 802.3, table 78-4).
@@ -227,59 +242,9 @@ fn wake_time(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
 }
 
 fn matches_leap_seconds(course: &Course, extra: Nanos) -> bool {
-    let doubt = course.passage.unhindered - course.passage.brisk + course.tolerance;
+    let doubt = course.passage.usual - course.passage.brisk + course.tolerance;
     let fits = |shift: Nanos| (extra - shift).centred(course.period).abs() <= doubt;
     !fits(Nanos::ZERO) && (fits(Nanos::TAI_MINUS_UTC) || fits(-Nanos::TAI_MINUS_UTC))
-}
-
-/// Predicts the plan again with each suspect link at each lower speed, and notes where that gives what was seen.
-fn with_slower_links(scene: &Scene<'_>, incident: &Incident<Member<'_>>, finding: Finding) -> Finding {
-    let mut fitting: Vec<(LinkId, Speed)> = Vec::new();
-    for link in incident.links().take(MOST_LINKS_TRIED).filter(|&link| scene.plan[link].segment.is_none()) {
-        let mut altered = streams_over(scene.plan, link);
-        let lower = STANDARD_SPEEDS.into_iter().filter(|&speed| speed < scene.plan[link].speed);
-        fitting.extend(lower.map(|speed| (link, speed)).find(|&(_, speed)| {
-            altered.links[link.0].speed = speed;
-            predicts_the_floors(scene, &altered, &incident.members)
-        }));
-    }
-    let Some(&(link, speed)) = fitting.first() else { return finding.with("lowerSpeedFits", false) };
-    let places = fitting.iter().map(|&(link, _)| Place::Link(link));
-    finding
-        .with("lowerSpeedFits", true)
-        .placed("fitsLowerSpeedAt", places)
-        .with("fittedSpeed", speed)
-        .with("speedInPlan", scene.plan[link].speed)
-}
-
-/// The plan without the routes of the streams that avoid the link.
-fn streams_over(plan: &Plan, link: LinkId) -> Plan {
-    let mut plan_over = plan.clone();
-    let avoiding =
-        plan_over.streams.iter_mut().filter(|stream| stream.hops.iter().all(|hop| plan[hop.port].link != link));
-    avoiding.for_each(|stream| stream.hops.clear());
-    plan_over
-}
-
-fn predicts_the_floors(scene: &Scene<'_>, altered: &Plan, members: &[Member<'_>]) -> bool {
-    let prediction = predict(altered);
-    let (mut fitting, mut telling, mut judged) = (0, 0, 0);
-    for &(index, course) in members.iter().filter(|member| member.1.is_absolute()) {
-        let probe = &scene.probes[index];
-        let Some(passage) = prediction.passage(probe.id, probe.hop) else { return false };
-        let floor = if let Shape::Delayed { floor } = course.shape { floor } else { course.sorted.quantile(0.05) };
-        let slack = course.tolerance + (passage.brisk - course.zero - course.passage.brisk).modulo(course.period) / 10;
-        let width = (passage.unhindered + passage.latest) / 2 - passage.brisk + slack * 2;
-        let fits = |value: Nanos| (value + course.zero - passage.brisk + slack).modulo(course.period) <= width;
-        let seen = fits(floor) || fits(course.sorted.median());
-        judged += 1;
-        fitting += usize::from(seen);
-        telling += usize::from(
-            seen && passage.unhindered - course.zero > course.passage.unhindered + course.tolerance
-                && width < course.period / 2,
-        );
-    }
-    telling > 0 && fitting * 4 >= judged * 3
 }
 
 /// Behind the point where redundant paths meet, a stream that keeps the slower path's time has lost the quicker one.

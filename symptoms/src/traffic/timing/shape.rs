@@ -40,12 +40,22 @@ pub(in crate::traffic) enum Shape {
     MissedWindow {
         missed: f64,
         cycle: Nanos,
-        repeats_with_plan: bool,
+        rhythm: Rhythm,
     },
     Early {
         by: Nanos,
     },
     Irregular,
+}
+
+/// When frames miss their window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::traffic) enum Rhythm {
+    /// Always, or in the same periods of each round of the streams that share their ports.
+    OfThePlan,
+    /// Regularly, but not with the plan.
+    Beat,
+    None,
 }
 
 impl Shape {
@@ -114,26 +124,44 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         return (Shape::Step { by }, Some(at));
     }
     let rest: Sorted = tail.iter().filter(|point| !is_missed(point)).map(|point| point.value).collect();
-    let calm = rest.spread(0.1) <= course.passage.latest + course.tolerance;
+    let calm = rest.spread(0.1) <= course.passage.latest + course.tolerance
+        && rest.median() <= course.passage.latest + course.tolerance;
+    let rhythm = rhythm(scene, probe, &tail.iter().map(is_missed).collect::<Vec<bool>>());
     match &window {
-        Some(window)
-            if missed >= 0.5 && (calm || missed > 0.75)
-                || missed > 0.0 && calm && rest.median() <= course.passage.latest + course.tolerance =>
-        {
-            let lag = scene
-                .plan
-                .streams
-                .iter()
-                .map(|stream| stream.period.periods(course.period))
-                .max()
-                .unwrap_or(1)
-                .clamp(1, 64);
-            let later = tail.iter().skip(lag as usize);
-            let changes = tail.iter().zip(later).filter(|(one, later)| is_missed(one) != is_missed(later)).count();
-            (Shape::MissedWindow { missed, cycle: window.cycle, repeats_with_plan: changes * 50 < tail.len() }, onset)
+        Some(window) if missed > 0.75 || missed > 0.0 && (calm || rhythm != Rhythm::None) => {
+            (Shape::MissedWindow { missed, cycle: window.cycle, rhythm }, onset)
         }
+        _ if wanders(course, tail) => (Shape::Irregular, onset),
         _ => (level(course, &rest), onset),
     }
+}
+
+fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, missed: &[bool]) -> Rhythm {
+    if !missed.contains(&true) {
+        return Rhythm::None;
+    }
+    let gated: Vec<_> = probe.ports().filter(|&port| scene.plan[port].schedule.is_some()).collect();
+    let neighbours = scene.plan.streams.iter().filter(|stream| stream.hops.iter().any(|hop| gated.contains(&hop.port)));
+    let round = neighbours.map(|stream| stream.period.periods(probe.stream.period)).max().unwrap_or(1).clamp(1, 64);
+    let changes = missed.iter().zip(missed.iter().skip(round as usize)).filter(|(one, later)| one != later).count();
+    // Two cycles that beat come back into step after one of at most three counts of periods.
+    let returns: Vec<usize> = (1..missed.len()).filter(|&index| missed[index - 1] && !missed[index]).collect();
+    let spacings: std::collections::BTreeSet<usize> = returns.windows(2).map(|two| two[1] - two[0]).collect();
+    let long_runs = (missed.iter().filter(|&&missed| missed).count() > returns.len() * 16) && !returns.is_empty();
+    if changes * 100 < missed.len() && !long_runs {
+        Rhythm::OfThePlan
+    } else if spacings.len() <= 3 && (returns.len() >= 6 || long_runs) {
+        Rhythm::Beat
+    } else {
+        Rhythm::None
+    }
+}
+
+/// Whether the values swell and ebb: each is close to the one before, yet they cover a wide range.
+fn wanders(course: &Course, points: &[Point]) -> bool {
+    let values: Sorted = points.iter().map(|point| point.value).collect();
+    let moves: Sorted = points.windows(2).map(|two| (two[1].value - two[0].value).abs()).collect();
+    points.len() >= 32 && values.spread(0.25) > course.tolerance && values.spread(0.25) > moves.quantile(0.8) * 3
 }
 
 /// For values with no structure in time.
@@ -142,7 +170,9 @@ fn level(course: &Course, values: &Sorted) -> Shape {
     let raised = floor - course.passage.unhindered;
     if course.basis == Basis::Interval {
         Shape::Irregular
-    } else if raised > course.tolerance && raised > range / 10 {
+    } else if raised > course.tolerance.max(range / 10)
+        || floor - course.passage.usual > course.tolerance.max(range / 2)
+    {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
@@ -213,8 +243,10 @@ fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
     let slope = |&(moved, span, _): &(Nanos, Nanos, Nanos)| ratio(moved, span);
     let alike = |one: &_, next: &_| (0.5..=2.0).contains(&(slope(one) / slope(next)));
     let size = |run: &[(Nanos, Nanos, Nanos)]| run.iter().map(|step| step.0).sum::<Nanos>();
-    let steady =
-        |run: &[(Nanos, Nanos, Nanos)]| size(run).abs() > course.noise * 4 + median(run.iter().map(|step| step.2)) * 6;
+    let restlessness = median(points.windows(2).map(|two| (two[1].value - two[0].value).centred(course.period).abs()));
+    let steady = |run: &[(Nanos, Nanos, Nanos)]| {
+        size(run).abs() > course.noise * 4 + restlessness.max(median(run.iter().map(|step| step.2))) * 6
+    };
     // A slow ramp drowns in the noise of single steps, but still moves one way.
     let one_way =
         moves.iter().filter(|step| step.0.0.signum() == size(&moves).0.signum()).count() * 5 >= moves.len() * 4;
@@ -222,6 +254,14 @@ fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
     let whole = Some(moves.as_slice()).filter(|all| all.len() >= 8 && one_way && even);
     let runs = moves.chunk_by(alike).filter(|run| run.len() >= RAMP_CHUNKS).chain(whole);
     let run = runs.filter(|run| steady(run)).max_by_key(|run| run.len())?;
+    // What creeps back again is no ramp; a jump back is a window missed or regained.
+    let typical = (size(run) / run.len() as i64).abs();
+    let creeps_back = |step: &&(Nanos, Nanos, Nanos)| {
+        step.0.0.signum() != size(run).0.signum() && (typical / 3..typical * 2).contains(&step.0.abs())
+    };
+    if moves.iter().filter(creeps_back).count() >= RAMP_CHUNKS {
+        return None;
+    }
     Some(Shape::Ramp { slope: ratio(size(run), run.iter().map(|step| step.1).sum()), moved: size(run) })
 }
 

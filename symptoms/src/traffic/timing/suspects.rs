@@ -8,7 +8,7 @@ use super::{Courses, Member};
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::share;
-use tsndiag_model::{DeviceKind, Nanos, PortId};
+use tsndiag_model::{Nanos, PortId};
 
 /// A probe that should have been hit this often, and never was, is out of the way (chance below 1%).
 const EXPECTED_HITS: f64 = 5.0;
@@ -48,14 +48,16 @@ pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'
         let device = plan[port].device;
         if Some(position) > cleared_up_to && !trouble.port_is_cleared(port) {
             elements.push(Element::Port(port));
-            if position == 0 || plan[port].schedule.is_some() && plan[device].kind == DeviceKind::Bridge {
+            // One clock drives all ports of a bridge.
+            if course.shape.movement().is_some() && (position == 0 || plan[port].schedule.is_some()) {
                 elements.push(Element::Device(device));
             }
         }
         let follows_a_clock =
             matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) && plan.link_of(port).segment.is_none();
-        if Some(position) >= cleared_up_to && !follows_a_clock && !trouble.link_is_cleared(port) {
-            elements.push(Element::Link(plan[port].link));
+        let crossed = port != probe.port || probe.behind_link;
+        if Some(position) >= cleared_up_to && crossed && !follows_a_clock && !trouble.link_is_cleared(port) {
+            elements.push(Element::Crossing(port));
         }
     }
     elements
@@ -72,11 +74,11 @@ impl<'a> Trouble<'a> {
         let floor = course.floor();
         let (size, share) = match course.shape {
             Shape::Ramp { moved, .. } | Shape::Step { by: moved } | Shape::Early { by: moved } => (moved.abs(), 1.0),
-            Shape::Delayed { floor } => (floor - course.passage.unhindered, 1.0),
+            Shape::Delayed { floor } => (floor - course.passage.usual, 1.0),
             Shape::MissedWindow { missed, cycle, .. } => (cycle / 2, missed),
             Shape::Sawtooth { .. } | Shape::Irregular => (course.severity(), 1.0),
-            Shape::Varying { .. } => {
-                let size = (course.sorted.max() - floor) / 2;
+            Shape::Varying { range, .. } => {
+                let size = range / 2;
                 (
                     size,
                     share(course.points.iter().filter(|point| point.value > floor + size).count(), course.points.len()),
@@ -116,7 +118,11 @@ impl<'a> Trouble<'a> {
                     && course.shape.movement().is_none_or(|moved| moved < size / 3)
             }
             Shape::Delayed { .. } => {
-                course.is_absolute() && course.floor() - course.passage.brisk < size.max(course.tolerance)
+                // Waiting behind other frames can swallow a small delay, and a sufferer's delay may have grown on the way.
+                let hidden = course.floor() - course.passage.brisk + course.passage.queued / 2;
+                course.is_absolute()
+                    && (hidden < size * 2 / 3
+                        || probe.id == self.probe.id && course.floor() - course.passage.usual < size / 2)
             }
             Shape::Early { .. } => course.is_absolute() && course.passage.unhindered - course.floor() < size,
             // A frame that is a whole period late can pass for a quick one.
@@ -178,18 +184,19 @@ impl<'a> Trouble<'a> {
         })
     }
 
-    /// A link's delay shows only at a tap behind the next bridge.
     fn link_is_cleared(&self, port: PortId) -> bool {
+        // The first bit of a frame is late only behind the next bridge, unless the link is another network.
+        let foreign = self.scene.plan.link_of(port).segment.is_some();
+        let has_crossed = |other: &Probe<'_>, port: PortId| other.port != port || foreign && other.behind_link;
         let crossed = |port: PortId| {
             self.witnesses(port).any(|(other, _)| {
-                other.port != port && (other.stream.priority <= self.probe.stream.priority || self.share >= 1.0)
+                has_crossed(other, port) && (other.stream.priority <= self.probe.stream.priority || self.share >= 1.0)
             })
         };
         // What a link adds to every frame it adds in both directions, unless it is another network.
-        let both_ways =
-            matches!(self.course.shape, Shape::Delayed { .. }) && self.scene.plan.link_of(port).segment.is_none();
+        let both_ways = matches!(self.course.shape, Shape::Delayed { .. }) && !foreign;
         let small = |other: &Probe<'_>| other.stream.size * 2 < self.probe.stream.size;
         let back = self.scene.plan[port].peer;
-        crossed(port) || both_ways && self.witnesses(back).any(|(other, _)| other.port != back && !small(other))
+        crossed(port) || both_ways && self.witnesses(back).any(|(other, _)| has_crossed(other, back) && !small(other))
     }
 }

@@ -1,0 +1,82 @@
+//! Sorts the troubled probes into incidents.
+
+use super::shape::Shape;
+use super::{Courses, Member, suspects};
+use crate::traffic::locate::{Incident, group};
+use crate::traffic::scene::Scene;
+use std::collections::BTreeMap;
+use tsndiag_model::{Nanos, StreamId};
+
+/// The largest troubles are the only ones asked whether a smaller one follows from them.
+const MOST_LEADERS: usize = 64;
+
+/// Each incident, with the probes that only follow it: a frame out of place holds up those whose place it takes.
+pub(super) fn of<'a>(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    mut sufferers: Vec<Member<'a>>,
+) -> Vec<(Incident<Member<'a>>, Vec<Member<'a>>)> {
+    sufferers.sort_by_key(|(index, course)| (-course.severity(), *index));
+    let mut leaders: Vec<Member<'a>> = Vec::new();
+    let mut followers: Vec<Member<'a>> = Vec::new();
+    for member in sufferers {
+        let larger =
+            leaders.iter().take(MOST_LEADERS).filter(|leader| leader.1.severity() * 3 > member.1.severity() * 4);
+        if is_held_up_by(scene, member, larger) { followers.push(member) } else { leaders.push(member) }
+    }
+    let mut families: Vec<Vec<Member<'a>>> = Vec::new();
+    for member in leaders {
+        match families.iter_mut().find(|family| can_share_a_source(family[0].1.shape, member.1.shape)) {
+            Some(family) => family.push(member),
+            None => families.push(vec![member]),
+        }
+    }
+    let with_suspects = |member: Member<'a>| (member, suspects::of(scene, courses, member));
+    let incidents = families.into_iter().flat_map(|family| group(family.into_iter().map(with_suspects).collect()));
+    let mut incidents: Vec<_> = incidents.map(|incident| (incident, Vec::new())).collect();
+    for follower in followers {
+        let in_the_way = |incident: &Incident<Member<'_>>| {
+            time_in_the_way(scene, follower, incident.members.iter().take(MOST_LEADERS))
+        };
+        if let Some((_, followers)) = incidents.iter_mut().max_by_key(|(incident, _)| in_the_way(incident)) {
+            followers.push(follower);
+        }
+    }
+    incidents
+}
+
+/// A clock gives all its streams the same ramp or step; queues and gates give any of the other shapes.
+fn can_share_a_source(one: Shape, other: Shape) -> bool {
+    match (one, other) {
+        (Shape::Ramp { slope: one, .. }, Shape::Ramp { slope: other, .. }) => (0.7..1.4).contains(&(one / other)),
+        (Shape::Step { .. }, Shape::Step { .. }) => true,
+        _ => one.movement().is_none() && other.movement().is_none(),
+    }
+}
+
+fn is_held_up_by<'a>(scene: &Scene<'_>, member: Member<'_>, leaders: impl Iterator<Item = &'a Member<'a>>) -> bool {
+    let most = time_in_the_way(scene, member, leaders);
+    most > Nanos::ZERO && member.1.severity() <= most + member.1.tolerance
+}
+
+/// How long the leaders' frames take on the wire of a port that they share with the member.
+fn time_in_the_way<'a>(
+    scene: &Scene<'_>,
+    (index, _): Member<'_>,
+    leaders: impl Iterator<Item = &'a Member<'a>>,
+) -> Nanos {
+    let probe = &scene.probes[index];
+    let streams: BTreeMap<StreamId, _> =
+        leaders.map(|leader| &scene.probes[leader.0]).map(|leader| (leader.id, leader.stream)).collect();
+    let in_the_way = |stream: &tsndiag_model::Stream| {
+        let shared = probe.ports().filter(|&port| stream.hops.iter().any(|hop| hop.port == port));
+        // Behind a longer frame, a short one loses the difference again at every hop.
+        let (mut longest, mut lost) = (Nanos::ZERO, Nanos::ZERO);
+        for speed in shared.map(|port| scene.plan.link_of(port).speed) {
+            longest = longest.max(speed.slot_time(stream.size) * i64::from(stream.frames));
+            lost += (speed.slot_time(stream.size) - speed.slot_time(probe.stream.size)).max(Nanos::ZERO);
+        }
+        longest + lost
+    };
+    streams.into_iter().filter(|(id, _)| *id != probe.id).map(|(_, stream)| in_the_way(stream)).sum()
+}

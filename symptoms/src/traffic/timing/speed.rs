@@ -1,0 +1,112 @@
+//! Predicts the plan again with one link at a lower speed, and notes where that gives what was seen.
+
+use super::pace::{self, at_pace};
+use super::shape::Shape;
+use super::{Course, Courses, Member, Standing};
+use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::stats::ratio;
+use crate::{Finding, Place};
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::predict::{Prediction, predict};
+use tsndiag_model::{LinkId, Nanos, Plan, Speed};
+
+/// Auto-negotiation falls back to the next of these; a cable with a broken pair takes gigabit to 100 Mbit/s.
+const FALLBACKS: [Speed; 5] =
+    [Speed::mbit(5_000), Speed::mbit(2_500), Speed::mbit(1_000), Speed::mbit(100), Speed::mbit(10)];
+const MOST_LINKS_TRIED: usize = 24;
+
+pub(super) fn with_slower_links(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    members: &[Member<'_>],
+    finding: Finding,
+) -> Finding {
+    let plan = scene.plan;
+    let links_of =
+        |member: &Member<'_>| scene.probes[member.0].ports().map(|port| plan[port].link).collect::<BTreeSet<_>>();
+    let shared = members.iter().map(links_of).reduce(|one, other| &one & &other).unwrap_or_default();
+    let pace = pace::least(courses);
+    let mut fitting: Vec<(LinkId, Speed, f64)> = Vec::new();
+    for link in shared.into_iter().filter(|&link| plan[link].segment.is_none()).take(MOST_LINKS_TRIED) {
+        let mut altered = streams_near(plan, link);
+        fitting.extend(FALLBACKS.into_iter().filter(|&speed| speed < plan[link].speed).find_map(|speed| {
+            altered.links[link.0].speed = speed;
+            let trial = Trial { scene, courses, altered: &altered, prediction: predict(&altered), pace };
+            let chance = trial.chance_of_fit(link, members)?;
+            // A fall by a factor of a hundred is rare, and its delays are so long that they fit almost anything.
+            (speed.0.saturating_mul(100) > plan[link].speed.0 || chance < 0.1).then_some((link, speed, chance))
+        }));
+    }
+    let Some(&(link, speed, chance)) = fitting.iter().min_by(|one, other| one.2.total_cmp(&other.2)) else {
+        return finding.with("lowerSpeedFits", false);
+    };
+    let places: Vec<Place> = fitting.iter().map(|fit| Place::Link(fit.0)).collect();
+    let finding = finding.with("lowerSpeedFits", true).with("chanceOfFit", chance).with("fittedSpeed", speed);
+    finding.with("speedInPlan", plan[link].speed).placed("fitsLowerSpeedAt", places.clone()).originating_at(places)
+}
+
+/// The plan without the routes of streams that the link cannot affect, so that a large one is quick to predict.
+fn streams_near(plan: &Plan, link: LinkId) -> Plan {
+    const SMALL_PLAN: usize = 200;
+    let mut near = plan.clone();
+    let avoiding = near.streams.iter_mut().filter(|stream| stream.hops.iter().all(|hop| plan[hop.port].link != link));
+    avoiding.filter(|_| plan.streams.len() > SMALL_PLAN).for_each(|stream| stream.hops.clear());
+    near
+}
+
+struct Trial<'a> {
+    scene: &'a Scene<'a>,
+    courses: &'a Courses,
+    altered: &'a Plan,
+    prediction: Prediction,
+    pace: f64,
+}
+
+impl Trial<'_> {
+    /// If the probes over the link fit, the chance that delays of their size would have fitted by accident.
+    fn chance_of_fit(&self, link: LinkId, members: &[Member<'_>]) -> Option<f64> {
+        let (mut judged, mut misfits) = (0, 0);
+        let mut chances = BTreeMap::new();
+        for &index in self.altered[link].ends.iter().flat_map(|end| &self.scene.through[end.0]) {
+            let Some(course) = self.courses[index].as_ref().filter(|course| course.is_absolute()) else { continue };
+            let probe = &self.scene.probes[index];
+            let fit = self.fit(probe, course);
+            if fit.is_none() && course.standing == Standing::InOrder {
+                return None;
+            }
+            judged += 1;
+            misfits += usize::from(fit.is_none());
+            if let Some(chance) = fit.filter(|_| members.iter().any(|member| member.0 == index)) {
+                // Frames of one size tell the same.
+                chances.insert(probe.stream.size, chance);
+            }
+        }
+        let chance: f64 = chances.values().product();
+        (misfits * 4 <= judged && chance < 1.0).then_some(chance)
+    }
+
+    fn fit(&self, probe: &Probe<'_>, course: &Course) -> Option<f64> {
+        let passage =
+            self.scene.view(probe).passage(self.altered, &self.prediction, probe.id, probe.hop)?.shifted(-course.zero);
+        let added = passage.usual - course.passage.usual;
+        let low = at_pace(passage, self.pace) - course.tolerance;
+        // On a slow link under load, even the quickest frames have waited a little for other traffic.
+        let waited = ((passage.latest - passage.unhindered) / 2).min(course.sorted.spread(0.05));
+        let in_order = course.standing == Standing::InOrder;
+        let high = if in_order { passage.unhindered } else { passage.usual + course.passage.queued / 2 }
+            + waited
+            + course.tolerance;
+        let floor = if let Shape::Delayed { floor } = course.shape { floor } else { course.floor() };
+        let fits = (floor - low).modulo(course.period) <= high - low;
+        // Every frame that misses its window waits for the same opening, whatever made it late.
+        let telling = added > course.tolerance && !matches!(course.shape, Shape::MissedWindow { .. });
+        let chance = if telling {
+            ratio(high - low, added)
+        } else if added > Nanos::ZERO && !in_order {
+            0.9
+        } else {
+            1.0
+        };
+        fits.then_some(chance.min(1.0))
+    }
+}
