@@ -2,6 +2,7 @@
 
 use super::record::WireFrame;
 use super::scene::Scene;
+use super::timing::{Courses, Standing};
 use super::view::View;
 use crate::{Finding, Place};
 use tsndiag_ingest::Preemption;
@@ -11,17 +12,23 @@ const STANDARD_SPEEDS: [Speed; 3] = [Speed::mbit(1_000), Speed::mbit(100), Speed
 /// This many frames back to back are no coincidence.
 const ENOUGH: usize = 8;
 
-pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
         let mut frames: Vec<&WireFrame> = view.frames_of(side).collect();
         frames.sort_by_key(|frame| frame.time);
-        let found = [speed(scene, view, port, &frames), preemption(scene, view, port, &frames)];
+        let found = [speed(scene, courses, view, port, &frames), preemption(scene, view, port, &frames)];
         findings.extend(found.into_iter().flatten().map(|finding| view.about(port, finding)));
     }
     findings.extend(scene.views.iter().filter_map(|view| damage(scene, view)));
 }
 
-fn speed(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]) -> Option<Finding> {
+fn speed(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    view: &View<'_>,
+    port: PortId,
+    frames: &[&WireFrame],
+) -> Option<Finding> {
     let link = scene.plan.link_of(port);
     let place = Place::Link(scene.plan[port].link);
     // An express frame may start inside the frame that it interrupts.
@@ -40,11 +47,19 @@ fn speed(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]
         let text = format!("Frames at {} follow each other too closely for less than {}.", view.name, link.speed);
         return Some(Finding::in_order("SpacedForPlannedSpeed", text).observed_at(place));
     }
+    // A timetable may space its frames by chance as a slower link would; then they are on time.
+    let is_late =
+        |index: &&usize| courses[**index].as_ref().is_some_and(|course| course.standing == Standing::Alarming);
+    let late: Vec<_> = scene.through[port.0].iter().filter(is_late).map(|&index| scene.probes[index].id).collect();
+    let unforeseen = |frame: &WireFrame| frame.stream.is_none_or(|id| late.contains(&id));
     lower.find_map(|speed| {
         // Behind a slow link further up, the spacing follows the second frame's size, not the first's.
         let tight = |&(one, next, gap): &(&WireFrame, &WireFrame, Nanos)| {
             let (own, other) = (speed.slot_time(one.size), speed.slot_time(next.size));
-            (gap - own).abs() <= tolerance && (own - other).abs() > tolerance * 4 && own > tolerance * 8
+            (gap - own).abs() <= tolerance
+                && (own - other).abs() > tolerance * 4
+                && own > tolerance * 8
+                && unforeseen(next)
         };
         let examples: Vec<u64> = pairs().filter(tight).map(|(_, next, _)| next.number).collect();
         let text = format!(
@@ -95,7 +110,10 @@ fn damage(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
     let count = view.record.damaged_count;
     let port = scene.plan[view.tap].port;
     // A capture in which most checksums are wrong holds something else in their place.
-    (count >= 2 && count * 2 < view.observation.frames).then(|| {
+    // Fragments cannot be joined where two directions mix or some were dropped.
+    let fragments = view.record.wire.first().is_some_and(|frame| frame.preemption != Preemption::Unknown);
+    let misjoined = fragments && (view.record.ports.len() > 1 || view.observation.source.dropped > 0);
+    (count >= 2 && count * 2 < view.observation.frames && !misjoined).then(|| {
         let text = format!("{count} of {} frames at {} have a wrong checksum.", view.observation.frames, view.name);
         let evidence = view.observation.evidence(view.record.damaged.iter().copied(), "eth.fcs.status == 0");
         let finding =

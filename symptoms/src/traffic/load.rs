@@ -45,7 +45,7 @@ impl Tapped<'_> {
 
     fn total(&self, load: &Load) -> Option<Finding> {
         let mean = self.share(load.by_priority.iter().sum(), self.span);
-        let peak = load.peak.map_or(mean, |(bytes, _)| self.share(bytes, Load::WINDOW)).max(mean);
+        let peak = load.peak.map_or(mean, |(bytes, _)| self.share(bytes, Load::WINDOW));
         let name = self.scene.plan.port_name(self.port);
         let finding = match self.scene.plan.network.max_load {
             Some(limit) if peak > limit => {

@@ -34,7 +34,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let latencies = latency::measure(&scene);
     let courses = timing::judge(&scene, &latencies, findings);
     gates::check(&scene, &courses, findings);
-    link::check(&scene, findings);
+    link::check(&scene, &courses, findings);
     shaper::check(&scene, findings);
     presence::check(&scene, findings);
     loss::check(&scene, &courses, findings);

@@ -54,6 +54,7 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             _ => {}
         }
     }
+    findings.extend(scene.views.iter().filter_map(|view| ends_early(scene, view)));
     if is_one_whole_run(scene, &absences) {
         let text = "All streams start after the capture does and end before it, so their end is taken as intended.";
         findings.push(Finding::remark("CaptureHoldsWholeRun", text));
@@ -86,6 +87,28 @@ fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
             .filter(|outage| outage.to - outage.from > probe.stream.period * by_chance)
             .map(|outage| Absence::Between(outage.from, outage.to))
     }
+}
+
+/// A tap whose link is down records nothing, just like one that was stopped.
+fn ends_early(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
+    let end = |view: &View<'_>| Some(view.absolute_clock()?.to_network(view.span.1));
+    let early = scene.views.iter().filter_map(end).max()? - end(view)?;
+    let reason = format!(
+        "Tap {} records nothing in the last {early}. If it was not stopped then, its link at {} went down.",
+        view.name,
+        scene.plan.port_name(scene.plan[view.tap].port)
+    );
+    (early > (view.span.1 - view.span.0) / 4).then(|| Finding::not_checked("ConnectionLoss", reason).at_tap(view.name))
+}
+
+/// The suspect gated ports whose windows the frames would not fit at a tenth of the speed.
+fn too_tight_when_slow(scene: &Scene<'_>, probe: &Probe<'_>, incident: &Incident<Member>) -> Vec<Place> {
+    let too_tight = |&port: &PortId| {
+        let slow = scene.plan.link_of(port).speed.frame_time(probe.stream.size) * 10;
+        let windows = scene.plan[port].schedule.as_ref().map(|schedule| schedule.windows(probe.stream.priority));
+        windows.is_some_and(|windows| windows.iter().all(|window| window.length < slow))
+    };
+    incident.ports().filter(too_tight).map(|port| Place::Link(scene.plan[port].link)).collect()
 }
 
 /// A capture that was started before the machine and stopped after it.
@@ -307,6 +330,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     let pattern = Finding::symptom(class, text)
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
+        .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, probe, incident))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
     let pattern = pattern.placed("passedThrough", scene.passed(indices)).originating_at(places);

@@ -70,8 +70,9 @@ impl<'a> Scene<'a> {
         let views = View::all(case, &prediction, findings);
         let mut probes = Vec::new();
         for (index, view) in views.iter().enumerate() {
-            probes
-                .extend((0..plan.streams.len()).filter_map(|id| probe(plan, &prediction, (index, view), StreamId(id))));
+            let here = (0..plan.streams.len()).filter_map(|id| probe(plan, &prediction, (index, view), StreamId(id)));
+            let cooked = view.lacks_destinations();
+            probes.extend(here.filter(|probe| probe.trace.is_some() || !cooked));
         }
         let mut through = vec![Vec::new(); plan.ports.len()];
         let mut of_stream = vec![Vec::new(); plan.streams.len()];
@@ -167,6 +168,12 @@ impl<'a> Scene<'a> {
             if !self.views.iter().any(|view| view.tap.0 == index) {
                 skip(format!("There are no frames from tap {}.", tap.name));
             }
+        }
+        for view in self.views.iter().filter(|view| view.lacks_destinations()) {
+            skip(format!(
+                "The capture of {} has no destination addresses, so only streams with a frame ID or UDP port of their own were looked for. Capture on the interface itself, not on \"any\".",
+                view.name
+            ));
         }
         let streams = self.plan.streams.iter().zip(&self.of_stream);
         let unseen: Vec<&str> =

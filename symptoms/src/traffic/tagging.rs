@@ -6,7 +6,7 @@ use super::scene::{Probe, Scene, display_filter};
 use super::view::View;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{PortId, StreamId};
+use tsndiag_model::{DeviceId, PortId, StreamId};
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     wrong_tags(scene, findings);
@@ -71,6 +71,22 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     }
 }
 
+/// The end of a stray stream whose own streams are missing most, and all probes that miss theirs.
+fn moved_station(scene: &Scene<'_>, strays: impl Iterator<Item = StreamId>) -> Option<(DeviceId, Vec<usize>)> {
+    let absent: Vec<usize> = (0..scene.probes.len()).filter(|&index| scene.probes[index].trace.is_none()).collect();
+    let ends = strays.take(16).flat_map(|id| scene.plan[id].listeners.iter().chain([&scene.plan[id].talker]));
+    let balance = |station: DeviceId| {
+        let own =
+            scene.probes.iter().filter(|probe| probe.stream.talker == station || probe.stream.listeners == [station]);
+        let (missing, present): (Vec<_>, Vec<_>) = own.partition(|probe| probe.trace.is_none());
+        (missing.len(), present.len())
+    };
+    let candidates = ends.map(|&station| (station, balance(station))).filter(|(_, (missing, _))| *missing > 0);
+    let (station, _) =
+        candidates.min_by_key(|&(_, (missing, present))| (present * 1_000 / missing, std::cmp::Reverse(missing)))?;
+    Some((station, absent))
+}
+
 /// Streams pass a tap that is not on their route. If the tap's own streams are missing, they have taken their place.
 fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Finding> {
     let plan = scene.plan;
@@ -93,7 +109,20 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
         .collect();
     let on_the_bridge = |other: &PortId| tapped.iter().any(|&end| plan[end].device == plan[*other].device);
     let swapped: Vec<PortId> = usual.difference(&expected).copied().filter(on_the_bridge).collect();
-    let finding = if missing.is_empty() || missing.len() < own.len() {
+    let moved = moved_station(scene, strays.iter().map(|(id, _)| **id));
+    let replaced = !missing.is_empty() && missing.len() == own.len();
+    let finding = if let Some((station, absent)) = moved.filter(|_| !replaced || swapped.is_empty()) {
+        let text = format!(
+            "{} sees {names} off its route, and frames of {} are missing on theirs.",
+            view.name,
+            scene.stream_names(&absent)
+        );
+        let seats = plan.ports_of(station).map(|port| Place::Port(plan[port].peer));
+        Finding::symptom("StreamsOnWrongPort", text)
+            .with("hasShape", true)
+            .placed("burdens", scene.passed(absent))
+            .originating_at(seats)
+    } else if !replaced {
         Finding::remark(
             "FloodedStream",
             format!("{names} also passes {}, off its route: a bridge floods it.", view.name),

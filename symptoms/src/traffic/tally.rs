@@ -18,8 +18,7 @@ pub(super) struct Tally {
     pub by_counter: bool,
     /// Frames that repeat the counter of the one before.
     pub repeats: u64,
-    /// Frames whose counter is behind the one before.
-    pub reordered: u64,
+
     pub outages: Vec<Silence>,
     /// Frames that the outages took.
     pub missed_in_outages: u64,
@@ -30,7 +29,7 @@ impl Tally {
     /// `copies`: how often the tap is meant to see each frame.
     pub fn new(stream: &Stream, trace: &Trace, copies: u64) -> Self {
         let (period, burst) = (stream.period, i64::from(stream.frames.max(1)));
-        let span = trace.last.time - trace.first.time;
+        let span = trace.span();
         let length = |silence: &Silence| (silence.to - silence.from).nearest_periods(period);
         let outages: Vec<Silence> = trace.silences.iter().copied().filter(|gap| length(gap) > OUTAGE_PERIODS).collect();
         let in_outages = outages.iter().fold(0_i64, |sum, outage| sum.saturating_add(length(outage) - 1));
@@ -54,12 +53,12 @@ impl Tally {
             measured_period: (periods > 1).then(|| span / (periods - 1)),
             ..Self::default()
         };
-        tally.consult_counter(trace, copies, in_outages.saturating_mul(burst));
+        tally.consult_counter(trace, copies, in_outages.saturating_mul(burst), burst == 1);
         tally
     }
 
     /// A counter tells late frames from lost ones, and a slow talker from a lossy path.
-    fn consult_counter(&mut self, trace: &Trace, copies: u64, in_outages: i64) {
+    fn consult_counter(&mut self, trace: &Trace, copies: u64, in_outages: i64, single: bool) {
         let Some(counting) = trace.counting.as_ref().filter(|counting| counting.moves >= 4) else { return };
         let count = |fits: &dyn Fn(i64) -> bool| {
             counting.steps.iter().filter(|step| fits(step.0)).map(|step| step.1).sum::<u64>()
@@ -73,7 +72,7 @@ impl Tally {
         self.by_counter = true;
         let repeats = count(&|step| step == 0);
         self.repeats = repeats.saturating_sub(trace.frames - trace.frames / copies);
-        self.reordered = count(&|step| step < 0);
+
         let distinct = (counting.moves - repeats).cast_signed();
         let skipped =
             (counting.advance / unit).saturating_add(counting.uncounted).saturating_sub(in_outages) - distinct;
@@ -82,11 +81,8 @@ impl Tally {
         if self.surplus <= 2 {
             self.surplus = self.surplus.min(self.repeats);
         }
-        if self.lost == 0 && self.surplus == 0 && self.outages.is_empty() && distinct > 0 {
-            let burst = (self.expected.cast_signed() / (trace.periods + 1).max(1)).max(1);
-            self.measured_period = Some((trace.last.time - trace.first.time) * burst / distinct)
-                .filter(|_| burst == 1)
-                .or(self.measured_period);
+        if self.lost == 0 && self.surplus == 0 && self.outages.is_empty() && single && distinct > 0 {
+            self.measured_period = Some(trace.span() / distinct);
         }
     }
 

@@ -5,7 +5,7 @@ use super::record::{Observed, Sample, WireFrame};
 use super::stats::circular_median;
 use crate::{Case, Finding, Observation, Place};
 use tsndiag_model::predict::{Passage, Prediction};
-use tsndiag_model::{Instant, Nanos, Plan, PortId, StreamId, TapClock, TapId, wire};
+use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, StreamId, TapClock, TapId, wire};
 
 /// Assumed where the plan states no precision: what software timestamps reach on a quiet host.
 const UNSTATED_PRECISION: Nanos = Nanos::micros(20);
@@ -130,6 +130,13 @@ impl<'a> View<'a> {
     pub fn frames_of(&self, side: usize) -> impl Iterator<Item = &'a WireFrame> + use<'a> {
         let doubled = self.doubled;
         self.record.wire.iter().filter(move |frame| frame.side == Some(side as u8) && !(doubled && frame.twin))
+    }
+
+    /// A Linux cooked capture has no destination addresses, so most streams cannot be found in it.
+    pub fn lacks_destinations(&self) -> bool {
+        self.record.flows.iter().any(|flow| {
+            flow.dst == Mac::default() && flow.frames * 2 > self.observation.frames / self.record.flows.len() as u64
+        })
     }
 
     /// A time of this tap in words.

@@ -20,6 +20,8 @@ const HAS_UDP: u64 = 1 << 17;
 pub(super) struct Matcher {
     /// The most specific mask first.
     tables: Vec<(Key, FxHashMap<Key, Vec<StreamId>>)>,
+    /// For Linux cooked captures, which lack destination and tag: the streams here that a number tells apart.
+    by_number: FxHashMap<(Option<u16>, Option<u16>), Vec<StreamId>>,
 }
 
 fn key(dst: Mac, src: Mac, ethertype: u16, frame_id: Option<u16>, udp_port: Option<u16>) -> Key {
@@ -54,11 +56,25 @@ impl Matcher {
         }
         let mut tables: Vec<_> = tables.into_iter().collect();
         tables.sort_by_key(|(mask, _)| std::cmp::Reverse(mask.iter().map(|word| word.count_ones()).sum::<u32>()));
-        Self { tables }
+        let mut by_number = FxHashMap::<_, Vec<StreamId>>::default();
+        for (index, Stream { matches, hops, .. }) in plan.streams.iter().enumerate() {
+            if matches.frame_id.or(matches.udp_port).is_some() && hops.iter().any(|hop| ports.contains(&hop.port)) {
+                by_number.entry((matches.frame_id, matches.udp_port)).or_default().push(StreamId(index));
+            }
+        }
+        Self { tables, by_number }
     }
 
     #[inline]
     pub fn find(&self, plan: &Plan, frame: &Frame<'_>) -> Option<Matched> {
+        if frame.dst == Mac::default() {
+            let ids = self.by_number.get(&(frame.frame_id, frame.udp.map(|udp| udp.dst_port)))?;
+            let mut fitting = ids.iter().filter(|&&id| resembles(plan, &plan[id], frame));
+            return fitting
+                .next()
+                .filter(|_| fitting.next().is_none())
+                .map(|&stream| Matched { stream, tag_as_planned: true });
+        }
         let whole = key(frame.dst, frame.src, frame.ethertype, frame.frame_id, frame.udp.map(|udp| udp.dst_port));
         let mut mistagged = None;
         for (mask, table) in &self.tables {

@@ -43,6 +43,7 @@ pub struct Trace {
     pub last: Sample,
     /// The sum of all gaps, each rounded to whole periods.
     pub periods: i64,
+    rewound: Nanos,
     /// Frames that came less than half a period after the one before.
     pub bunched: u64,
     pub bunched_examples: Vec<Sample>,
@@ -58,7 +59,7 @@ pub struct Trace {
 /// How a stream's counter moved.
 #[derive(Clone)]
 pub struct Counting {
-    previous: u32,
+    previous: Option<u32>,
     /// How often it moved by each step.
     pub steps: Vec<(i64, u64)>,
     /// All moves, also those that `steps` has no room for, and their sum.
@@ -95,6 +96,7 @@ impl Trace {
             first,
             last: first,
             periods: 0,
+            rewound: Nanos::ZERO,
             bunched: 0,
             bunched_examples: Vec::new(),
             silences: Vec::new(),
@@ -108,7 +110,11 @@ impl Trace {
     /// Returns whether the frame repeats the one before.
     #[inline]
     pub fn observe(&mut self, frame: &Frame<'_>) -> bool {
-        let gap = if self.frames == 0 { self.period } else { frame.time - self.last.time };
+        let mut gap = if self.frames == 0 { self.period } else { frame.time - self.last.time };
+        if gap < -self.period {
+            self.rewind(gap);
+            gap = self.period;
+        }
         let off_beat = (gap - self.period).abs();
         let on_beat = off_beat.0 < self.period.0 / 2;
         let periods = if on_beat { 1 } else { gap.nearest_periods(self.period) };
@@ -132,6 +138,20 @@ impl Trace {
         self.frames += 1;
         self.last = sample;
         twin
+    }
+
+    /// Time runs backwards where two recordings were joined. The second goes on as if it followed the first.
+    #[cold]
+    fn rewind(&mut self, gap: Nanos) {
+        self.rewound += self.period - gap;
+        if let Some(counting) = &mut self.counting {
+            counting.previous = None;
+        }
+    }
+
+    /// From the first frame to the last.
+    pub fn span(&self) -> Nanos {
+        self.last.time - self.first.time + self.rewound
     }
 
     #[cold]
@@ -163,11 +183,11 @@ impl Trace {
     fn count(&mut self, counter: Counter, periods: i64) {
         let Some(counting) = &mut self.counting else {
             self.counting =
-                Some(Counting { previous: counter.value, steps: vec![], moves: 0, advance: 0, uncounted: 0 });
+                Some(Counting { previous: Some(counter.value), steps: vec![], moves: 0, advance: 0, uncounted: 0 });
             return;
         };
-        let mut step = i64::from(counter.value) - i64::from(counting.previous);
-        counting.previous = counter.value;
+        let Some(previous) = counting.previous.replace(counter.value) else { return };
+        let mut step = i64::from(counter.value) - i64::from(previous);
         if periods > COUNTER_REACH {
             counting.uncounted = counting.uncounted.saturating_add(periods - 1);
             return;

@@ -210,6 +210,12 @@ impl Course {
         let waits =
             |hop: usize| scene.prediction.passage(probe.id, hop).is_some_and(|later| later.gate_wait > Nanos::ZERO);
         let retimed_later = (probe.hop..stream.hops.len()).any(|hop| waits(hop) && is_behind(hop));
+        // A frame that queues further on arrives at the same time whether it was quick here or not.
+        let behind = (probe.hop..stream.hops.len())
+            .filter(|&hop| is_behind(hop))
+            .filter_map(|hop| scene.prediction.passage(probe.id, hop));
+        let evened_out_later =
+            behind.map(|later| later.queued - passage.queued).fold(Nanos::ZERO, Nanos::max).min(passage.queued);
         (points.len() >= 2).then(|| Self {
             basis,
             sorted: points.iter().map(|point| point.value).collect(),
@@ -218,7 +224,7 @@ impl Course {
             passage: passage.shifted(-zero),
             zero,
             deadline: None,
-            jitter: stream.jitter.filter(|_| !retimed_later),
+            jitter: stream.jitter.filter(|_| !retimed_later).map(|limit| limit + evened_out_later),
             tolerance: view.tolerance(),
             noise: view.noise(),
             standing: Standing::InOrder,

@@ -33,7 +33,8 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
         other.shape.rank() == course.shape.rank() || !matches!(other.shape, Shape::MissedWindow { .. })
     });
     let largest = largest.map(Course::severity).max().unwrap_or_default();
-    let mut finding = match spare_path_taken(scene, probe, course) {
+    let all_redundant = indices.iter().all(|&index| !scene.probes[index].spare_hops.is_empty());
+    let mut finding = match spare_path_taken(scene, probe, course).filter(|_| all_redundant) {
         Some(finding) => finding,
         None => by_shape(scene, incident, (probe, course), &subject),
     };

@@ -1,7 +1,7 @@
 //! Sorts the troubled probes into incidents.
 
 use super::shape::Shape;
-use super::{Courses, Member, suspects};
+use super::{Course, Courses, Member, suspects};
 use crate::traffic::locate::{Incident, group};
 use crate::traffic::scene::Scene;
 use std::collections::BTreeMap;
@@ -26,7 +26,7 @@ pub(super) fn of<'a>(
     }
     let mut families: Vec<Vec<Member<'a>>> = Vec::new();
     for member in leaders {
-        match families.iter_mut().find(|family| can_share_a_source(family[0].1.shape, member.1.shape)) {
+        match families.iter_mut().find(|family| can_share_a_source(family[0].1, member.1)) {
             Some(family) => family.push(member),
             None => families.push(vec![member]),
         }
@@ -46,11 +46,11 @@ pub(super) fn of<'a>(
 }
 
 /// A clock gives all its streams the same ramp or step; queues and gates give any of the other shapes.
-fn can_share_a_source(one: Shape, other: Shape) -> bool {
-    match (one, other) {
+fn can_share_a_source(one: &Course, other: &Course) -> bool {
+    match (one.shape, other.shape) {
         (Shape::Ramp { slope: one, .. }, Shape::Ramp { slope: other, .. }) => (0.7..1.4).contains(&(one / other)),
-        (Shape::Step { .. }, Shape::Step { .. }) => true,
-        _ => one.movement().is_none() && other.movement().is_none(),
+        (Shape::Ramp { .. }, _) | (_, Shape::Ramp { .. }) => false,
+        _ => one.onset.is_some() == other.onset.is_some() || one.shape.movement().or(other.shape.movement()).is_none(),
     }
 }
 

@@ -109,14 +109,23 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     }
     let start = onset(course);
     let (tail, onset) = (&points[start..], points.get(start).filter(|_| start > 0).copied());
-    if let Some(ramp) = [points, tail, last_run(points, course.period)].iter().find_map(|part| ramp(course, part)) {
+    let window = Window::of(scene, probe, course);
+    let is_missed = |point: &Point| window.as_ref().is_some_and(|window| window.is_missed(course, point.value));
+    // A ramp ends where it has pushed the frames out of their window.
+    let until_missed = points
+        .iter()
+        .position(is_missed)
+        .filter(|&first| first >= CHUNKS * 2)
+        .map_or(&[][..], |first| &points[..first]);
+    if let Some(ramp) =
+        [points, tail, until_missed, last_run(points, course.period)].iter().find_map(|part| ramp(course, part))
+    {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }
     if let Some(slip) = sawtooth(course, tail) {
         return (Shape::Sawtooth { slip }, onset);
     }
-    let window = Window::of(scene, probe, course);
-    let is_missed = |point: &Point| window.as_ref().is_some_and(|window| window.is_missed(course, point.value));
+
     let missed = share(tail.iter().filter(|point| is_missed(point)).count(), tail.len());
     if let Some((by, at)) = step(course, start)
         .filter(|&(by, _)| missed < 0.5 && by.abs() * 2 > course.deviation(points[0].value, Nanos::ZERO))
@@ -126,13 +135,20 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     let rest: Sorted = tail.iter().filter(|point| !is_missed(point)).map(|point| point.value).collect();
     let calm = rest.spread(0.1) <= course.passage.latest + course.tolerance
         && rest.median() <= course.passage.latest + course.tolerance;
+    let calm_before =
+        |floor: Nanos| floor - points[..start].iter().map(|point| point.value).collect::<Sorted>().quantile(0.01);
     let rhythm = rhythm(scene, probe, &tail.iter().map(is_missed).collect::<Vec<bool>>());
     match &window {
         Some(window) if missed > 0.75 || missed > 0.0 && (calm || rhythm != Rhythm::None) => {
             (Shape::MissedWindow { missed, cycle: window.cycle, rhythm }, onset)
         }
         _ if wanders(course, tail) => (Shape::Irregular, onset),
-        _ => (level(course, &rest), onset),
+        _ => match level(course, &rest) {
+            Shape::Delayed { floor } if start > 0 && calm_before(floor).abs() > rest.spread(0.05) / 2 => {
+                (Shape::Step { by: calm_before(floor) }, onset)
+            }
+            shape => (shape, onset),
+        },
     }
 }
 
@@ -167,10 +183,12 @@ fn wanders(course: &Course, points: &[Point]) -> bool {
 /// For values with no structure in time.
 fn level(course: &Course, values: &Sorted) -> Shape {
     let (floor, range) = (values.quantile(0.01), values.spread(0.0));
-    let raised = floor - course.passage.unhindered;
+    let floor_share = values.share_within(values.min(), floor + range / 8);
+    // In a wide scatter, few frames are as quick as they could be.
+    let least = course.tolerance.max(if floor_share < FLOOR_SHARE { range / 3 } else { range / 10 });
     if course.basis == Basis::Interval {
         Shape::Irregular
-    } else if raised > course.tolerance.max(range / 10)
+    } else if floor - course.passage.unhindered > least
         || floor - course.passage.usual > course.tolerance.max(range / 2)
     {
         Shape::Delayed { floor }
@@ -180,7 +198,7 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         // Too late for its deadline, yet as quick as the plan's own figures allow.
         Shape::Irregular
     } else {
-        Shape::Varying { floor_share: values.share_within(values.min(), floor + range / 8), range }
+        Shape::Varying { floor_share, range }
     }
 }
 
@@ -202,7 +220,7 @@ fn onset(course: &Course) -> usize {
     let tail = &course.points[first..];
     let hits = tail.iter().filter(|point| troubled(point)).count();
     let chance = (1.0 - share(hits, tail.len()).min(0.9)).powi(i32::try_from(first).unwrap_or(i32::MAX));
-    if hits >= 4 && first >= 8 && chance < 1e-4 { first } else { 0 }
+    if (hits >= 4 || hits >= 2 && hits == tail.len()) && first >= 8 && chance < 1e-4 { first } else { 0 }
 }
 
 fn is_flat(course: &Course, points: &[Point]) -> bool {
@@ -287,7 +305,7 @@ fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     });
     let at = if onset > 0 { onset } else { running.enumerate().max_by_key(|&(_, sum)| sum)?.0 + 1 };
     let (before, after) =
-        points.split_at_checked(at).filter(|(before, after)| before.len() >= 4 && after.len() >= 4)?;
+        points.split_at_checked(at).filter(|(before, after)| before.len() >= 4 && after.len() >= 2)?;
     let (old, new) = (values(before), values(after));
     let by = new.quantile(0.25) - old.quantile(0.25);
     let width = |side: &Sorted| side.quantile(0.6) - side.quantile(0.05);
