@@ -42,7 +42,9 @@ impl Scenario {
         let of_gates = classes
             .iter()
             .any(|class| class.starts_with("Gate") || ["TASNotActivated", "PriorityMappingWrong"].contains(class));
-        if of_gates && !ports.iter().any(|port| tapped.contains(port)) {
+        // One stream alone shows that it missed its window, but not how the gates are set.
+        let loaded = |port: &PortId| self.loads.iter().any(|load| route(plan, load.from, &[load.to]).iter().any(|hop| hop.port == *port));
+        if of_gates && !ports.iter().any(|port| tapped.contains(port) && loaded(port)) {
             classes.push("TASNotConfiguredCorrectly");
         }
         if fault.every.is_some() && matches!(fault.kind, FaultKind::TalkerLate | FaultKind::TalkerEarly) {

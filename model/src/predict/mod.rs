@@ -18,6 +18,8 @@ pub struct Passage {
     pub brisk: Nanos,
     /// The likely time of the quickest frames when bridges take their whole data-sheet time.
     pub usual: Nanos,
+    /// The same in the period that has most frames of other streams.
+    pub fullest: Nanos,
     /// The latest for a period's first frame when only planned streams are in its way.
     pub unhindered: Nanos,
     /// The latest for a period's last frame, with other traffic in its way too.
@@ -46,6 +48,7 @@ impl Passage {
             earliest: moved(self.earliest, Contention::None),
             brisk: moved(self.brisk, Contention::Least),
             usual: moved(self.usual, Contention::Least),
+            fullest: moved(self.fullest, Contention::Most),
             unhindered: moved(self.unhindered, Contention::Planned),
             latest: moved(self.latest, Contention::All),
             ..self
@@ -83,6 +86,7 @@ pub fn predict(plan: &Plan) -> Prediction {
     let earliest = walk(0, Contention::None, None);
     let brisk = walk(50, Contention::Least, None);
     let usual = walk(100, Contention::Least, None);
+    let fullest = walk(100, Contention::Most, None);
     let alone = walk(100, Contention::None, None);
     let unhindered = walk(100, Contention::Planned, Some(&earliest));
     let latest = walk(100, Contention::All, Some(&earliest));
@@ -92,11 +96,13 @@ pub fn predict(plan: &Plan) -> Prediction {
             let (_, brisk) = brisk[index][hop]?;
             let (ready, unhindered) = unhindered[index][hop]?;
             let (_, latest) = latest[index][hop]?;
+            let usual = usual[index][hop]?.1.max(brisk).min(unhindered).max(earliest);
             let rest_of_burst = queue::spacing(plan, stream.hops[hop].port, stream) * (i64::from(stream.frames) - 1);
             Some(Passage {
                 earliest,
                 brisk: brisk.min(unhindered).max(earliest),
-                usual: usual[index][hop]?.1.max(brisk).min(unhindered).max(earliest),
+                usual,
+                fullest: fullest[index][hop]?.1.min(unhindered).max(usual),
                 unhindered: unhindered.max(earliest),
                 latest: latest.max(unhindered).max(earliest) + rest_of_burst,
                 bounded: is_bounded(plan, stream, hop),

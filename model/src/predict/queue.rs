@@ -12,6 +12,8 @@ pub(super) enum Contention {
     None,
     /// Planned frames in their expected order, in the period that has fewest.
     Least,
+    /// The same in the period that has most.
+    Most,
     /// Planned frames in any order that their bounds allow, in the period that has most.
     Planned,
     /// Traffic that is no stream's too.
@@ -159,7 +161,8 @@ impl Queue<'_> {
                 start = self.gate_opens(index, start + others + overtaking).unwrap_or(start);
             }
             let start = start - instance.origin;
-            let worse = if self.contention.is_upper_bound() { Nanos::max } else { Nanos::min };
+            let worse =
+                if matches!(self.contention, Contention::None | Contention::Least) { Nanos::min } else { Nanos::max };
             starts[index] = Some(starts[index].map_or(start, |known| worse(known, start)));
         }
     }

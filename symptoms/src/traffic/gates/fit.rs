@@ -160,6 +160,9 @@ impl<'a> Layout<'a> {
 
     /// A window whose last part other traffic has taken over: its priority, what is left of it, and its planned length.
     pub fn shortened_window(&self, frames: &[Departure], strays: &[Departure]) -> Option<(u8, Nanos, Nanos)> {
+        if strays.iter().filter(|frame| frame.planned).count() * 2 > strays.len() {
+            return None;
+        }
         let intruders = priorities(strays);
         let cycle = self.schedule.cycle;
         let windows = (0..8).rev().filter(|&priority| !intruders.contains(priority)).flat_map(|priority| {

@@ -5,7 +5,7 @@ use super::pace::at_pace;
 use super::shape::{self, FLOOR_SHARE, Shape};
 use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
-use crate::traffic::stats::Sorted;
+use crate::traffic::stats::{Sorted, median};
 use crate::{Finding, Point};
 use tsndiag_model::predict::{Passage, least_remaining};
 use tsndiag_model::{Instant, Nanos, wire};
@@ -69,8 +69,11 @@ pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findin
         // Surplus frames have no time of their own to be held against.
         let judged = probe.samples.len() >= 2 && probe.tally.surplus * 5 <= probe.tally.expected;
         let nearest = into[index].iter().copied().max_by_key(|latency| scene.probes[latency.from].path.len());
-        let candidates =
-            [by_phase(scene, probe, nearest), by_latency(scene, probe, nearest), by_interval(scene, probe)];
+        let mut phase = by_phase(scene, probe, nearest);
+        if let Some((course, latency)) = phase.as_mut().zip(nearest) {
+            course.sharpen(scene, probe, &scene.probes[latency.from]);
+        }
+        let candidates = [phase, by_latency(scene, probe, nearest), by_interval(scene, probe)];
         let settled = candidates.into_iter().flatten().filter(|_| judged).map(|course| course.settled(scene, probe));
         let course = settled.reduce(|one, other| {
             if one.standing == Standing::Alarming || other.standing != Standing::Alarming { one } else { other }
@@ -112,6 +115,12 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         }
     }
     keep_together(&mut points, stream.period, cut);
+    if !clock.absolute {
+        // A clock fitted to one stream does not know which of that stream's periods it is in.
+        let shortest = view.record.traces.keys().map(|&id| scene.plan[id].period).min().unwrap_or(stream.period);
+        let turns = shortest * median(points.iter().map(|point| point.value)).nearest_periods(shortest);
+        points.iter_mut().for_each(|point| point.value = point.value - turns);
+    }
     let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
     let mut course = Course::new(scene, probe, basis, points, passage, passage.earliest)?;
     if clock.absolute {
@@ -153,6 +162,7 @@ fn by_latency(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -
         earliest: least,
         brisk: least,
         usual: (end.usual - start.usual).max(least),
+        fullest: (end.fullest - start.usual).max(least),
         unhindered: end.unhindered - start.brisk,
         latest: end.latest - start.earliest,
         ..end
@@ -182,6 +192,7 @@ fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
         earliest: stream.period,
         brisk: stream.period,
         usual: stream.period,
+        fullest: stream.period,
         unhindered: stream.period,
         latest: stream.period,
         bounded: false,
@@ -233,6 +244,35 @@ impl Course {
         })
     }
 
+    /// Up to an earlier tap that has the frames on time, their measured times replace the data sheets. Otherwise the
+    /// slack of many bridges would hide a small delay.
+    fn sharpen(&mut self, scene: &Scene<'_>, probe: &Probe<'_>, earlier: &Probe<'_>) {
+        let Some(before) = by_phase(scene, earlier, None).filter(|before| before.is_absolute() && self.is_absolute())
+        else {
+            return;
+        };
+        let between = probe.path.iter().filter(|hop| !earlier.path.contains(hop));
+        let mut between = between.filter_map(|&hop| scene.prediction.passage(probe.id, hop));
+        let on_time = before.sorted.min() >= -before.tolerance && before.floor() <= before.passage.fullest;
+        if !on_time
+            || before.sorted.max() > before.passage.latest
+            || between.any(|passage| passage.gate_wait > Nanos::ZERO)
+        {
+            return;
+        }
+        // Frames that come sooner may find others in their way that they would have missed.
+        let doubt = before.noise + self.noise + (self.passage.queued - before.passage.queued).max(Nanos::ZERO);
+        let saved = (before.passage.usual - before.floor() - doubt).max(Nanos::ZERO);
+        let spent = (before.floor() - before.passage.brisk - (before.passage.fullest - before.passage.usual) - doubt)
+            .max(Nanos::ZERO);
+        let sooner = self.passage.shifted(-saved);
+        self.passage = Passage {
+            earliest: self.passage.earliest,
+            brisk: (self.passage.brisk + spent).min(sooner.usual),
+            ..sooner
+        };
+    }
+
     /// A phase cannot show a delay of whole periods, but frames recognised at an earlier tap do.
     fn add_hidden_periods(&mut self, latency: Option<&Latency>) {
         let Some(latency) = latency.filter(|latency| latency.recognised) else { return };
@@ -263,6 +303,7 @@ impl Course {
         let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
         let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
         self.standing = if (far_off > 0 || moved) && within_queueing {
+            self.shape = Shape::Irregular;
             Standing::ClosingUp
         } else if far_off > 0 && !stalls || moved || self.raised_floor() > allowance {
             Standing::Alarming
@@ -341,7 +382,7 @@ impl Course {
 
     /// Where the quickest frames are expected, given how quick the bridges were seen to be.
     pub fn expected_floor(&self, pace: f64) -> Nanos {
-        at_pace(self.passage, pace)
+        at_pace(self.passage, pace) + (self.passage.fullest - self.passage.usual) / 2
     }
 
     pub fn is_steadily_late(&self) -> bool {

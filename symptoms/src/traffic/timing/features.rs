@@ -193,7 +193,7 @@ fn constant(
     };
     let frame_time = |probe: &Probe<'_>| plan.link_of(probe.port).speed.frame_time(probe.stream.size);
     let beyond = median(delayed().map(|(probe, _, extra)| extra - frame_time(probe)));
-    let doubt = course.passage.usual - course.passage.brisk + course.tolerance;
+    let doubt = course.passage.fullest - course.passage.brisk + course.tolerance;
     let forwarding =
         plan.devices.iter().filter_map(|device| device.forwarding_delay).fold(TYPICAL_FORWARDING, Nanos::max);
     let extras: Sorted = delayed().map(|(.., extra)| extra).collect();
@@ -243,7 +243,7 @@ fn wake_time(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
 }
 
 fn matches_leap_seconds(course: &Course, extra: Nanos) -> bool {
-    let doubt = course.passage.usual - course.passage.brisk + course.tolerance;
+    let doubt = course.passage.fullest - course.passage.brisk + course.tolerance;
     let fits = |shift: Nanos| (extra - shift).centred(course.period).abs() <= doubt;
     !fits(Nanos::ZERO) && (fits(Nanos::TAI_MINUS_UTC) || fits(-Nanos::TAI_MINUS_UTC))
 }

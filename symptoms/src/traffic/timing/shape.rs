@@ -147,6 +147,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
             Shape::Delayed { floor } if start > 0 && calm_before(floor).abs() > rest.spread(0.05) / 2 => {
                 (Shape::Step { by: calm_before(floor) }, onset)
             }
+            Shape::Varying { .. } if repeats_with_plan(scene, course, tail) => (Shape::Irregular, onset),
             shape => (shape, onset),
         },
     }
@@ -173,6 +174,21 @@ fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, missed: &[bool]) -> Rhythm {
     }
 }
 
+/// Whether the same values come back in each round of the plan: the frames meet others in a new but fixed order.
+fn repeats_with_plan(scene: &Scene<'_>, course: &Course, points: &[Point]) -> bool {
+    let round =
+        scene.plan.streams.iter().map(|stream| stream.period.periods(course.period)).max().unwrap_or(1).clamp(1, 64);
+    let changes = |lag: usize| {
+        points
+            .iter()
+            .zip(points.iter().skip(lag))
+            .map(|(one, later)| (later.value - one.value).abs())
+            .collect::<Sorted>()
+    };
+    let range = course.sorted.spread(0.0);
+    changes(round as usize).quantile(0.97) < range / 8 && changes(1).quantile(0.8) > range / 2
+}
+
 /// Whether the values swell and ebb: each is close to the one before, yet they cover a wide range.
 fn wanders(course: &Course, points: &[Point]) -> bool {
     let values: Sorted = points.iter().map(|point| point.value).collect();
@@ -189,7 +205,7 @@ fn level(course: &Course, values: &Sorted) -> Shape {
     if course.basis == Basis::Interval {
         Shape::Irregular
     } else if floor - course.passage.unhindered > least
-        || floor - course.passage.usual > course.tolerance.max(range / 2)
+        || floor - course.passage.fullest > course.tolerance.max(range / 2)
     {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {

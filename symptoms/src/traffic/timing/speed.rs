@@ -7,7 +7,7 @@ use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
 use crate::{Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::predict::{Prediction, predict};
+use tsndiag_model::predict::{Passage, Prediction, predict};
 use tsndiag_model::{LinkId, Nanos, Plan, Speed};
 
 /// Auto-negotiation falls back to the next of these; a cable with a broken pair takes gigabit to 100 Mbit/s.
@@ -86,14 +86,26 @@ impl Trial<'_> {
     }
 
     fn fit(&self, probe: &Probe<'_>, course: &Course) -> Option<f64> {
-        let passage =
-            self.scene.view(probe).passage(self.altered, &self.prediction, probe.id, probe.hop)?.shifted(-course.zero);
-        let added = passage.usual - course.passage.usual;
+        let view = self.scene.view(probe);
+        let (before, after) =
+            (self.scene.passage(probe)?, view.passage(self.altered, &self.prediction, probe.id, probe.hop)?);
+        let added = after.usual - before.usual;
+        // The course's own prediction is sharper where an earlier tap has measured a part of the way.
+        let own = course.passage;
+        let passage = Passage {
+            earliest: own.earliest + after.earliest - before.earliest,
+            brisk: own.brisk + after.brisk - before.brisk,
+            usual: own.usual + added,
+            fullest: own.fullest + after.fullest - before.fullest,
+            unhindered: own.unhindered + after.unhindered - before.unhindered,
+            latest: own.latest + after.latest - before.latest,
+            ..after
+        };
         let low = at_pace(passage, self.pace) - course.tolerance;
         // On a slow link under load, even the quickest frames have waited a little for other traffic.
         let waited = ((passage.latest - passage.unhindered) / 2).min(course.sorted.spread(0.05));
         let in_order = course.standing == Standing::InOrder;
-        let high = if in_order { passage.unhindered } else { passage.usual + course.passage.queued / 2 }
+        let high = if in_order { passage.unhindered } else { passage.fullest + course.passage.queued / 4 }
             + waited
             + course.tolerance;
         let floor = if let Shape::Delayed { floor } = course.shape { floor } else { course.floor() };

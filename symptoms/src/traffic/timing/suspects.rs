@@ -74,7 +74,7 @@ impl<'a> Trouble<'a> {
         let floor = course.floor();
         let (size, share) = match course.shape {
             Shape::Ramp { moved, .. } | Shape::Step { by: moved } | Shape::Early { by: moved } => (moved.abs(), 1.0),
-            Shape::Delayed { floor } => (floor - course.passage.usual, 1.0),
+            Shape::Delayed { floor } => (floor - course.passage.fullest, 1.0),
             Shape::MissedWindow { missed, cycle, .. } => (cycle / 2, missed),
             Shape::Sawtooth { .. } | Shape::Irregular => (course.severity(), 1.0),
             Shape::Varying { range, .. } => {
