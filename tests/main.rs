@@ -15,3 +15,4 @@ mod shell;
 mod simulate;
 mod terminal;
 mod timesync;
+mod traffic;

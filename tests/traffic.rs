@@ -1,0 +1,212 @@
+//! Planned streams at planned taps: simulated captures through the real command.
+
+use crate::support::{Folder, classes};
+use serde_json::{Value, json};
+use tsndiag_model::{Nanos, TapClock};
+use tsndiag_sim::networks::{Mechanism, test_bed};
+use tsndiag_sim::{FaultSpec, Scenario};
+
+fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
+    let mut scenario = test_bed(mechanism, 7);
+    scenario.duration = Nanos::millis(200);
+    for fault in faults {
+        scenario.inject(&fault.parse::<FaultSpec>().unwrap()).unwrap();
+    }
+    scenario
+}
+
+fn written(scenario: &Scenario) -> Folder {
+    let folder = Folder::new();
+    scenario.write_case(folder.path()).unwrap();
+    folder
+}
+
+fn diagnose(scenario: &Scenario) -> Value {
+    written(scenario).analyze(&["."])
+}
+
+/// The causes that are more likely than not, as `class at place, place`.
+fn likely(report: &Value) -> Vec<String> {
+    let likely = report["causes"].as_array().unwrap().iter().filter(|cause| cause["probability"].as_f64() >= Some(0.5));
+    let named = likely.map(|cause| {
+        let places: Vec<&str> = cause["location"].as_array().unwrap().iter().map(|place| place.as_str().unwrap()).collect();
+        format!("{} at {}", cause["class"].as_str().unwrap(), places.join(", "))
+    });
+    let mut named: Vec<String> = named.collect();
+    named.sort();
+    named
+}
+
+fn symptom<'a>(report: &'a Value, class: &str) -> &'a Value {
+    let found = report["symptoms"].as_array().unwrap().iter().find(|symptom| symptom["class"] == class);
+    found.unwrap_or_else(|| panic!("no {class} among {:?}", classes(report, "symptoms")))
+}
+
+#[track_caller]
+fn assert_near(value: &Value, wanted: f64, within: f64) {
+    assert!(value.as_f64().is_some_and(|value| (value - wanted).abs() <= within), "{value} is not {wanted} ± {within}");
+}
+
+#[test]
+fn the_healthy_test_bed_is_healthy() {
+    for mechanism in [Mechanism::Gates, Mechanism::Preemption] {
+        let report = diagnose(&bed(mechanism, &[]));
+        assert_eq!((&report["verdict"], &report["symptoms"]), (&json!("healthy"), &json!([])));
+        assert!(!report["latencies"].as_array().unwrap().is_empty());
+    }
+}
+
+#[test]
+fn the_papers_first_experiment_finds_preemption_off() {
+    let report = diagnose(&bed(Mechanism::Preemption, &["preemption-off,at=sw2:p2"]));
+    assert_eq!(likely(&report), ["PreemptionNotActive at sw2:p2"]);
+    assert_eq!(symptom(&report, "DeadlineScheduledTrafficViolated")["tap"], "mp2");
+    // One frame of the greatest size takes 12.3 µs.
+    assert_near(&symptom(&report, "JitterOutOfBounds")["measured"], 12_000.0, 2_000.0);
+}
+
+#[test]
+fn the_papers_second_experiment_finds_the_short_window_and_its_length() {
+    let report = diagnose(&bed(Mechanism::Gates, &["window-short,at=sw2:p2,size=10us"]));
+    assert_eq!(likely(&report), ["GateWindowTooShort at sw2:p2"]);
+    assert_eq!(symptom(&report, "SequenceScheduledTrafficNotAsExpected")["tap"], "mp2");
+    assert_near(&symptom(&report, "WindowEndsEarly")["values"]["fittedWindow"], 10_000.0, 300.0);
+}
+
+#[test]
+fn faults_are_named_located_and_sized() {
+    let cases = [
+        ("base-time,at=sw2:p2,size=300us", "GateBaseTimeWrong at sw2:p2", "WindowsDisplaced", "displacement", 300_000.0),
+        ("cycle-mismatch,at=sw2:p2,size=1100us", "GateCycleMismatch at sw2:p2", "WindowsAtOtherPace", "fittedCycle", 1.1e6),
+        ("talker-drift,at=plc,size=-43ppm", "ClockNotSynchronized at plc", "PhaseRamp", "driftPpm", 43.0),
+        ("clock-step,at=plc,size=-20us,from=100ms", "ClockStep at plc", "PhaseStep", "stepSize", 20_000.0),
+        ("talker-late,at=plc-io4,size=30us", "TalkerOffsetWrong at plc", "ConstantDelay", "extraDelay", 30_000.0),
+        ("babbling,at=plc-io4,size=3", "BabblingTalker at plc", "SurplusFrames", "timesPlanned", 3.0),
+        ("link-speed,at=sw1:p2,size=100Mbit/s", "IncorrectLinkSpeed at sw1:p2, sw2:p1", "SpacedForLowerSpeed", "fittedSpeed", 1e8),
+    ];
+    for (fault, cause, shape, quantity, size) in cases {
+        let report = diagnose(&bed(Mechanism::Gates, &[fault]));
+        assert_eq!(likely(&report), [cause], "{fault}");
+        assert_near(&symptom(&report, shape)["values"][quantity], size, size * 0.05);
+    }
+}
+
+#[test]
+fn every_demo_names_its_fault_first() {
+    // With the test bed's two taps, these have rivals of equal standing.
+    let open = ["missing-device", "dead-redundant-path", "wandering-delay"];
+    let list = Folder::new().run(&["simulate", "--list"]).stdout;
+    let names = list.lines().skip(1).take_while(|line| !line.is_empty()).filter_map(|line| line.split(' ').next());
+    for name in names.filter(|name| !open.contains(name)) {
+        let folder = Folder::new();
+        folder.run(&["simulate", "case", "--fault", name]).exits(0);
+        let truth: Value = serde_json::from_str(&folder.read("case/truth.json")).unwrap();
+        let first = &folder.analyze(&["case"])["causes"][0];
+        assert!(truth["faults"][0]["classes"].as_array().unwrap().contains(&first["class"]), "{name}: {}", first["class"]);
+    }
+}
+
+#[test]
+fn a_base_time_in_utc_is_called_that() {
+    let folder = Folder::new();
+    folder.run(&["simulate", "case", "--fault", "base-time-utc,at=sw2:p2"]).exits(0);
+    assert!(folder.run(&["analyze", "case"]).exits(1).stdout.contains("37 s off"));
+}
+
+#[test]
+fn three_faults_at_once_are_three_causes() {
+    let faults = ["base-time,at=sw2:p2,size=300us", "talker-stopped,at=plc-io2,from=100ms", "lossy-link,at=sw1:p2,size=5%"];
+    let causes = ["GateBaseTimeWrong at sw2:p2", "LossyLink at sw1:p2, sw2:p1", "TalkerStopped at plc"];
+    assert_eq!(likely(&diagnose(&bed(Mechanism::Gates, &faults))), causes);
+}
+
+#[test]
+fn a_fault_that_starts_halfway_says_when() {
+    let mut scenario = bed(Mechanism::Gates, &["priority-map,at=sw2:p2,size=0,from=100ms"]);
+    scenario.taps.iter_mut().for_each(|tap| tap.span = (0.0, 1.0));
+    let report = diagnose(&scenario);
+    assert_eq!(likely(&report), ["PriorityMappingWrong at sw2:p2"]);
+    let began = symptom(&report, "ClassInForeignWindow")["span"]["first_ns"].as_i64().unwrap() - scenario.start.0;
+    assert_near(&json!(began), 100e6, 2e6);
+}
+
+#[test]
+fn a_fault_in_one_of_a_hundred_thousand_cycles_is_found() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    scenario.duration = Nanos::secs(100);
+    scenario.loads.clear();
+    scenario.taps.iter_mut().for_each(|tap| (tap.gzip, tap.snap_length) = (false, Some(64)));
+    scenario.inject(&"talker-late,at=plc-io4,size=30us,every=100000".parse().unwrap()).unwrap();
+    let report = diagnose(&scenario);
+    assert_eq!(likely(&report), ["TalkerJitter at plc"]);
+    assert_eq!(symptom(&report, "DeadlineScheduledTrafficViolated")["evidence"][0]["frames"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn a_fault_that_has_no_rule_is_inconclusive() {
+    for mechanism in [Mechanism::Gates, Mechanism::Preemption] {
+        let report = diagnose(&bed(mechanism, &["wandering-delay,at=sw2:p2,size=30us"]));
+        assert_eq!((&report["verdict"], &report["causes"]), (&json!("inconclusive"), &json!([])));
+        assert_eq!(symptom(&report, "IrregularDelay")["tap"], "mp2");
+    }
+}
+
+#[test]
+fn following_the_next_best_check_narrows_the_location() {
+    let mut scenario = bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=5%"]);
+    scenario.plan.taps.remove(0);
+    scenario.taps.remove(0);
+    let folder = written(&scenario);
+    let before = folder.analyze(&["."]);
+    assert_eq!(likely(&before), ["LossyLink at plc:p1, sw1:p2"]);
+    // The frames are still whole where they enter the faulty link.
+    let check = &before["next_check"];
+    let is_faulty_there = check["check"] != "tap" && check["place"].as_str().unwrap().contains("sw2:p1");
+    let answer = check[if is_faulty_there { "if_fault" } else { "if_ok" }].as_str().unwrap();
+    assert_eq!(likely(&folder.analyze(&[".", "--answer", answer])), ["LossyLink at sw1:p2, sw2:p1"], "{check}");
+}
+
+#[test]
+fn what_a_tap_does_wrong_is_a_remark() {
+    let flaws: [(fn(&mut Scenario), &str); 5] = [
+        (|bed| bed.taps[1].doubles = true, "TapDoublesFrames"),
+        (|bed| (bed.taps[0].drops, bed.taps[0].container) = (0.03, tsndiag_sim::Container::Pcap), "TapDropsFrames"),
+        (|bed| (bed.plan.taps[1].clock, bed.taps[1].drift_ppm, bed.taps[1].offset) = (TapClock::Free, 60.0, Nanos(4_321_987_654)), "TapClockRemark"),
+        (|bed| (bed.plan.taps[1].clock, bed.taps[1].drift_ppm, bed.taps[1].hides_sync) = (TapClock::Free, 60.0, true), "TapClockRemark"),
+        (|bed| bed.taps[1].drift_ppm = 60.0, "TapClockRemark"),
+    ];
+    for (index, (flaw, remark)) in flaws.into_iter().enumerate() {
+        let mut scenario = bed(Mechanism::Gates, &[]);
+        flaw(&mut scenario);
+        let report = diagnose(&scenario);
+        assert_eq!(report["verdict"], "healthy", "flaw {index}: {}", report["symptoms"]);
+        assert!(classes(&report, "remarks").contains(&remark), "flaw {index}");
+    }
+}
+
+#[test]
+fn a_tap_too_coarse_for_a_check_says_so() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    scenario.plan.taps[1].precision = Some(Nanos::micros(40));
+    assert!(diagnose(&scenario)["not_checked"].to_string().contains("too coarse"));
+}
+
+#[test]
+fn a_tap_that_ends_early_is_no_loss_but_is_mentioned() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    scenario.taps[1].span = (0.0, 0.5);
+    let report = diagnose(&scenario);
+    assert_eq!(report["verdict"], "healthy");
+    assert!(report["not_checked"].to_string().contains("its link at sw2:p2 went down"));
+}
+
+#[test]
+fn a_capture_joined_to_itself_has_the_same_cause() {
+    let mut scenario = bed(Mechanism::Preemption, &["preemption-off,at=sw2:p2"]);
+    scenario.taps.iter_mut().for_each(|tap| (tap.gzip, tap.container) = (false, tsndiag_sim::Container::Pcapng));
+    let folder = written(&scenario);
+    for name in ["mp1.pcapng", "mp2.pcapng"] {
+        folder.write(name, std::fs::read(folder.path().join(name)).unwrap().repeat(3));
+    }
+    assert_eq!(likely(&folder.analyze(&["."])), ["PreemptionNotActive at sw2:p2"]);
+}
