@@ -29,7 +29,8 @@ fn diagnose(scenario: &Scenario) -> Value {
 fn likely(report: &Value) -> Vec<String> {
     let likely = report["causes"].as_array().unwrap().iter().filter(|cause| cause["probability"].as_f64() >= Some(0.5));
     let named = likely.map(|cause| {
-        let places: Vec<&str> = cause["location"].as_array().unwrap().iter().map(|place| place.as_str().unwrap()).collect();
+        let places: Vec<&str> =
+            cause["location"].as_array().unwrap().iter().map(|place| place.as_str().unwrap()).collect();
         format!("{} at {}", cause["class"].as_str().unwrap(), places.join(", "))
     });
     let mut named: Vec<String> = named.collect();
@@ -76,13 +77,31 @@ fn the_papers_second_experiment_finds_the_short_window_and_its_length() {
 #[test]
 fn faults_are_named_located_and_sized() {
     let cases = [
-        ("base-time,at=sw2:p2,size=300us", "GateBaseTimeWrong at sw2:p2", "WindowsDisplaced", "displacement", 300_000.0),
-        ("cycle-mismatch,at=sw2:p2,size=1100us", "GateCycleMismatch at sw2:p2", "WindowsAtOtherPace", "fittedCycle", 1.1e6),
+        (
+            "base-time,at=sw2:p2,size=300us",
+            "GateBaseTimeWrong at sw2:p2",
+            "WindowsDisplaced",
+            "displacement",
+            300_000.0,
+        ),
+        (
+            "cycle-mismatch,at=sw2:p2,size=1100us",
+            "GateCycleMismatch at sw2:p2",
+            "WindowsAtOtherPace",
+            "fittedCycle",
+            1.1e6,
+        ),
         ("talker-drift,at=plc,size=-43ppm", "ClockNotSynchronized at plc", "PhaseRamp", "driftPpm", 43.0),
         ("clock-step,at=plc,size=-20us,from=100ms", "ClockStep at plc", "PhaseStep", "stepSize", 20_000.0),
         ("talker-late,at=plc-io4,size=30us", "TalkerOffsetWrong at plc", "ConstantDelay", "extraDelay", 30_000.0),
         ("babbling,at=plc-io4,size=3", "BabblingTalker at plc", "SurplusFrames", "timesPlanned", 3.0),
-        ("link-speed,at=sw1:p2,size=100Mbit/s", "IncorrectLinkSpeed at sw1:p2, sw2:p1", "SpacedForLowerSpeed", "fittedSpeed", 1e8),
+        (
+            "link-speed,at=sw1:p2,size=100Mbit/s",
+            "IncorrectLinkSpeed at sw1:p2, sw2:p1",
+            "SpacedForLowerSpeed",
+            "fittedSpeed",
+            1e8,
+        ),
     ];
     for (fault, cause, shape, quantity, size) in cases {
         let report = diagnose(&bed(Mechanism::Gates, &[fault]));
@@ -102,7 +121,11 @@ fn every_demo_names_its_fault_first() {
         folder.run(&["simulate", "case", "--fault", name]).exits(0);
         let truth: Value = serde_json::from_str(&folder.read("case/truth.json")).unwrap();
         let first = &folder.analyze(&["case"])["causes"][0];
-        assert!(truth["faults"][0]["classes"].as_array().unwrap().contains(&first["class"]), "{name}: {}", first["class"]);
+        assert!(
+            truth["faults"][0]["classes"].as_array().unwrap().contains(&first["class"]),
+            "{name}: {}",
+            first["class"]
+        );
     }
 }
 
@@ -115,7 +138,8 @@ fn a_base_time_in_utc_is_called_that() {
 
 #[test]
 fn three_faults_at_once_are_three_causes() {
-    let faults = ["base-time,at=sw2:p2,size=300us", "talker-stopped,at=plc-io2,from=100ms", "lossy-link,at=sw1:p2,size=5%"];
+    let faults =
+        ["base-time,at=sw2:p2,size=300us", "talker-stopped,at=plc-io2,from=100ms", "lossy-link,at=sw1:p2,size=5%"];
     let causes = ["GateBaseTimeWrong at sw2:p2", "LossyLink at sw1:p2, sw2:p1", "TalkerStopped at plc"];
     assert_eq!(likely(&diagnose(&bed(Mechanism::Gates, &faults))), causes);
 }
@@ -139,7 +163,10 @@ fn a_fault_in_one_of_a_hundred_thousand_cycles_is_found() {
     scenario.inject(&"talker-late,at=plc-io4,size=30us,every=100000".parse().unwrap()).unwrap();
     let report = diagnose(&scenario);
     assert_eq!(likely(&report), ["TalkerJitter at plc"]);
-    assert_eq!(symptom(&report, "DeadlineScheduledTrafficViolated")["evidence"][0]["frames"].as_array().unwrap().len(), 1);
+    assert_eq!(
+        symptom(&report, "DeadlineScheduledTrafficViolated")["evidence"][0]["frames"].as_array().unwrap().len(),
+        1
+    );
 }
 
 #[test]
@@ -171,8 +198,19 @@ fn what_a_tap_does_wrong_is_a_remark() {
     let flaws: [(fn(&mut Scenario), &str); 5] = [
         (|bed| bed.taps[1].doubles = true, "TapDoublesFrames"),
         (|bed| (bed.taps[0].drops, bed.taps[0].container) = (0.03, tsndiag_sim::Container::Pcap), "TapDropsFrames"),
-        (|bed| (bed.plan.taps[1].clock, bed.taps[1].drift_ppm, bed.taps[1].offset) = (TapClock::Free, 60.0, Nanos(4_321_987_654)), "TapClockRemark"),
-        (|bed| (bed.plan.taps[1].clock, bed.taps[1].drift_ppm, bed.taps[1].hides_sync) = (TapClock::Free, 60.0, true), "TapClockRemark"),
+        (
+            |bed| {
+                (bed.plan.taps[1].clock, bed.taps[1].drift_ppm, bed.taps[1].offset) =
+                    (TapClock::Free, 60.0, Nanos(4_321_987_654))
+            },
+            "TapClockRemark",
+        ),
+        (
+            |bed| {
+                (bed.plan.taps[1].clock, bed.taps[1].drift_ppm, bed.taps[1].hides_sync) = (TapClock::Free, 60.0, true)
+            },
+            "TapClockRemark",
+        ),
         (|bed| bed.taps[1].drift_ppm = 60.0, "TapClockRemark"),
     ];
     for (index, (flaw, remark)) in flaws.into_iter().enumerate() {

@@ -43,7 +43,9 @@ impl Scenario {
             .iter()
             .any(|class| class.starts_with("Gate") || ["TASNotActivated", "PriorityMappingWrong"].contains(class));
         // One stream alone shows that it missed its window, but not how the gates are set.
-        let loaded = |port: &PortId| self.loads.iter().any(|load| route(plan, load.from, &[load.to]).iter().any(|hop| hop.port == *port));
+        let loaded = |port: &PortId| {
+            self.loads.iter().any(|load| route(plan, load.from, &[load.to]).iter().any(|hop| hop.port == *port))
+        };
         if of_gates && !ports.iter().any(|port| tapped.contains(port) && loaded(port)) {
             classes.push("TASNotConfiguredCorrectly");
         }

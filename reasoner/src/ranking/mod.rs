@@ -100,7 +100,7 @@ fn observations<'a>(hypotheses: &[Hypothesis], findings: &'a [Finding]) -> (Vec<
     let observation = |(finding, explainers): (&'a Finding, Vec<usize>)| {
         (!explainers.is_empty()).then(|| {
             let class = if finding.value(PART_OF).is_some() { RESTATEMENT } else { &finding.class };
-*known.entry((class, explainers)).or_insert_with(|| {
+            *known.entry((class, explainers)).or_insert_with(|| {
                 classes.push(class);
                 classes.len() - 1
             })

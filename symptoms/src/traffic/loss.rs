@@ -32,7 +32,10 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     for incident in &incidents {
         let probe = &scene.probes[incident.members[0]];
         let confirmed = is_confirmed(scene, incident);
-        if !confirmed && (incident.suspects.is_empty() || incident.is_one_streams_own() && unplaced(probe.view) > 1) {
+        let trifling = incident.links(scene.plan).next().is_none() && probe.tally.lost <= 2;
+        if !confirmed
+            && (trifling || incident.suspects.is_empty() || incident.is_one_streams_own() && unplaced(probe.view) > 1)
+        {
             let text = format!(
                 "{}: {} frames are missing, though every link on the way delivers others. The tap probably lost them.",
                 scene.label(probe),

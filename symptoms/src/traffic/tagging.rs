@@ -81,9 +81,11 @@ fn moved_station(scene: &Scene<'_>, strays: impl Iterator<Item = StreamId>) -> O
         let (missing, present): (Vec<_>, Vec<_>) = own.partition(|probe| probe.trace.is_none());
         (missing.len(), present.len())
     };
-    let candidates = ends.map(|&station| (station, balance(station))).filter(|(_, (missing, _))| *missing > 0);
-    let (station, _) =
-        candidates.min_by_key(|&(_, (missing, present))| (present * 1_000 / missing, std::cmp::Reverse(missing)))?;
+    let candidates = ends
+        .map(|&station| (station, balance(station)))
+        .filter(|(_, (missing, present))| !absent.is_empty() && (missing >= present || *present <= 2));
+    let (station, _) = candidates
+        .min_by_key(|&(_, (missing, present))| (present * 1_000 / missing.max(1), std::cmp::Reverse(missing)))?;
     Some((station, absent))
 }
 

@@ -283,6 +283,11 @@ fn records_twice(plan: &Plan, record: &Observed) -> bool {
     let single = record.traces.iter().filter(|(id, trace)| plan[**id].frames == 1 && trace.frames >= 8);
     let streams: Vec<bool> = single.map(|(_, trace)| about_half(trace.bunched, trace.frames)).collect();
     let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
-    let others_doubled = if others >= 4 { twins * 4 >= others } else { streams.len() >= 2 };
+    let others_doubled = if others >= 4 {
+        twins * 4 >= others
+    } else {
+        streams.len() >= 2
+            || record.traces.values().any(|trace| trace.frames >= 8 && (trace.bunched * 2).abs_diff(trace.frames) <= 2)
+    };
     others_doubled && streams.iter().all(|&doubled| doubled)
 }

@@ -12,6 +12,7 @@ mod suspects;
 pub(super) use course::{Basis, Course, Standing, judge};
 
 use super::incident;
+use shape::Shape;
 
 use super::scene::Scene;
 use crate::{Finding, Place, Status};
@@ -30,7 +31,14 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let is_alarming = |course: &Course| course.standing == Standing::Alarming;
     let excused = findings.iter().any(|finding| finding.status == Status::Symptom)
         || judged().any(|(_, course)| is_alarming(course));
-    let suffers = |course: &Course| is_alarming(course) || course.standing == Standing::ClosingUp && !excused;
+    // A clock that was fitted to a delayed stream makes the others look wrong.
+    let surer = judged().any(|(_, course)| is_alarming(course) && course.is_absolute());
+    let is_doubtful = |course: &Course| {
+        surer && course.basis == Basis::RelativePhase && !matches!(course.shape, Shape::Varying { .. })
+    };
+    let suffers = |course: &Course| {
+        is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
+    };
     for (incident, followers) in incidents::of(scene, courses, judged().filter(|(_, course)| suffers(course)).collect())
     {
         // The clock of a device drives its talker and its gates.
@@ -50,7 +58,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         incident::record(findings, pattern.originating_at(places).placed("passedThrough", passed), broken);
     }
     let mut punctual: BTreeMap<PortId, Vec<usize>> = BTreeMap::new();
-    for (index, course) in judged().filter(|(_, course)| !suffers(course)) {
+    for (index, course) in judged().filter(|(_, course)| !suffers(course) && !is_alarming(course)) {
         findings.extend(limits::kept(scene, index, course));
         if course.standing == Standing::InOrder && course.is_absolute() {
             scene.probes[index].ports().for_each(|port| punctual.entry(port).or_default().push(index));

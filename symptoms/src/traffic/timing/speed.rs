@@ -6,9 +6,9 @@ use super::{Course, Courses, Member, Standing};
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
 use crate::{Finding, Place};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use tsndiag_model::predict::{Passage, Prediction, predict};
-use tsndiag_model::{LinkId, Nanos, Plan, Speed};
+use tsndiag_model::{LinkId, Nanos, Plan, PortId, Speed};
 
 /// Auto-negotiation falls back to the next of these; a cable with a broken pair takes gigabit to 100 Mbit/s.
 const FALLBACKS: [Speed; 5] =
@@ -22,12 +22,13 @@ pub(super) fn with_slower_links(
     finding: Finding,
 ) -> Finding {
     let plan = scene.plan;
-    let links_of =
-        |member: &Member<'_>| scene.probes[member.0].ports().map(|port| plan[port].link).collect::<BTreeSet<_>>();
-    let shared = members.iter().map(links_of).reduce(|one, other| &one & &other).unwrap_or_default();
+    // Nearest the tap first: an earlier tap has often cleared the start of a long way.
+    let mut shared: Vec<PortId> = members.iter().take(1).flat_map(|member| scene.probes[member.0].ports()).collect();
+    shared.retain(|&port| members.iter().all(|member| scene.probes[member.0].hop_at(port).is_some()));
+    let shared = shared.into_iter().rev().map(|port| plan[port].link);
     let pace = pace::least(courses);
     let mut fitting: Vec<(LinkId, Speed, f64)> = Vec::new();
-    for link in shared.into_iter().filter(|&link| plan[link].segment.is_none()).take(MOST_LINKS_TRIED) {
+    for link in shared.filter(|&link| plan[link].segment.is_none()).take(MOST_LINKS_TRIED) {
         let mut altered = streams_near(plan, link);
         fitting.extend(FALLBACKS.into_iter().filter(|&speed| speed < plan[link].speed).find_map(|speed| {
             altered.links[link.0].speed = speed;
@@ -101,24 +102,25 @@ impl Trial<'_> {
             latest: own.latest + after.latest - before.latest,
             ..after
         };
-        let low = at_pace(passage, self.pace) - course.tolerance;
+        let slack = passage.usual - at_pace(passage, self.pace) + course.tolerance;
         // On a slow link under load, even the quickest frames have waited a little for other traffic.
-        let waited = ((passage.latest - passage.unhindered) / 2).min(course.sorted.spread(0.05));
+        let waited = |share: f64| {
+            ((passage.latest - passage.unhindered) / 2).min(course.sorted.quantile(share) - course.floor())
+        };
         let in_order = course.standing == Standing::InOrder;
-        let high = if in_order { passage.unhindered } else { passage.fullest + course.passage.queued / 4 }
-            + waited
-            + course.tolerance;
+        let widest = if in_order { passage.unhindered } else { passage.fullest + course.passage.queued / 4 };
         let floor = if let Shape::Delayed { floor } = course.shape { floor } else { course.floor() };
-        let fits = (floor - low).modulo(course.period) <= high - low;
+        // The quickest frames are those of the lightest period, or of the fullest if the stream has no other.
+        let ranges = [
+            (passage.usual, passage.usual + waited(0.25)),
+            (passage.fullest, passage.fullest + waited(0.25)),
+            (passage.usual, widest + waited(0.95)),
+        ];
+        let mut ranges = ranges.into_iter().map(|(low, high)| (low - slack, high + course.tolerance));
+        let (low, high) = ranges.find(|&(low, high)| (floor - low).modulo(course.period) <= high - low)?;
         // Every frame that misses its window waits for the same opening, whatever made it late.
         let telling = added > course.tolerance && !matches!(course.shape, Shape::MissedWindow { .. });
-        let chance = if telling {
-            ratio(high - low, added)
-        } else if added > Nanos::ZERO && !in_order {
-            0.9
-        } else {
-            1.0
-        };
-        fits.then_some(chance.min(1.0))
+        let vague = if added > Nanos::ZERO && !in_order { 0.9 } else { 1.0 };
+        Some(if telling { ratio(high - low, added).min(vague) } else { vague })
     }
 }

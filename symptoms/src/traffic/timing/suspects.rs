@@ -121,6 +121,7 @@ impl<'a> Trouble<'a> {
                 // Waiting behind other frames can swallow a small delay, and a sufferer's delay may have grown on the way.
                 let hidden = course.floor() - course.passage.brisk + course.passage.queued / 2;
                 course.is_absolute()
+                    && !matches!(course.shape, Shape::Delayed { .. })
                     && (hidden < size * 2 / 3
                         || probe.id == self.probe.id && course.floor() - course.passage.usual < size / 2)
             }
