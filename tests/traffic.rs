@@ -170,6 +170,16 @@ fn a_fault_in_one_of_a_hundred_thousand_cycles_is_found() {
 }
 
 #[test]
+fn a_frame_that_is_a_whole_cycle_late_does_not_pass_for_one_on_time() {
+    let mut scenario = bed(Mechanism::Gates, &["talker-late,at=plc-io4,size=500us"]);
+    // The frame leaves as the next window opens, which is within this precision of its planned time.
+    scenario.plan.taps.iter_mut().for_each(|tap| tap.precision = Some(Nanos::micros(9)));
+    let report = diagnose(&scenario);
+    assert_eq!(symptom(&report, "MissedWindow")["stream"], "plc-io4");
+    assert_eq!(likely(&report), ["TalkerOffsetWrong at plc"]);
+}
+
+#[test]
 fn a_fault_that_has_no_rule_is_inconclusive() {
     for mechanism in [Mechanism::Gates, Mechanism::Preemption] {
         let report = diagnose(&bed(mechanism, &["wandering-delay,at=sw2:p2,size=30us"]));
@@ -195,7 +205,8 @@ fn following_the_next_best_check_narrows_the_location() {
 
 #[test]
 fn what_a_tap_does_wrong_is_a_remark() {
-    let flaws: [(fn(&mut Scenario), &str); 5] = [
+    type Flaw = fn(&mut Scenario);
+    let flaws: [(Flaw, &str); 5] = [
         (|bed| bed.taps[1].doubles = true, "TapDoublesFrames"),
         (|bed| (bed.taps[0].drops, bed.taps[0].container) = (0.03, tsndiag_sim::Container::Pcap), "TapDropsFrames"),
         (

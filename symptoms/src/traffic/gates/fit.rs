@@ -54,7 +54,10 @@ impl<'a> Layout<'a> {
 
     /// Whether the frame starts where its own window ends and that of another priority opens.
     pub fn starts_at_handover(&self, frame: &Departure) -> bool {
-        self.starts_at_end_of(frame, frame.priority)
+        // A frame that is merely late may start just before the end.
+        let past_the_end = !self.admits_as(frame, frame.priority, -self.tolerance * 9 / 8);
+        past_the_end
+            && self.starts_at_end_of(frame, frame.priority)
             && (0..8).any(|other| self.starts_at_opening(frame, other, Nanos::ZERO))
     }
 
@@ -97,7 +100,8 @@ impl<'a> Layout<'a> {
     /// Whether the frames that are out of place start as the gate of another priority opens.
     pub fn starts_at_openings(&self, frames: &[Departure]) -> bool {
         let strays = frames.iter().filter(|frame| !self.admits(frame));
-        strays.filter(|frame| (0..8).any(|other| self.starts_at_opening(frame, other, Nanos::ZERO))).count() >= 4
+        let at_opening = |frame: &&Departure| (0..8).any(|other| self.starts_at_opening(frame, other, Nanos::ZERO));
+        strays.clone().filter(at_opening).count() >= (strays.count() / 6).max(4)
     }
 
     /// Whether other frames were seen waiting for the end of this priority's windows.

@@ -149,6 +149,10 @@ impl Gate<'_> {
         Finding::in_order("GatesRespected", format!("{} frames left {name} within their planned windows.", all.len()))
             .with("framesWereHeld", held >= 4 && !management_strays)
             .with("windowEndSeen", ends_seen)
+            .with(
+                "othersPassed",
+                all.iter().filter(|frame| !frame.overdue && !frame.management).count() * 3 > all.len() * 2,
+            )
             .with("streamsPassed", !streams.is_empty())
     }
 

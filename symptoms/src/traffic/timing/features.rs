@@ -1,7 +1,8 @@
 //! The one symptom that states an incident's shape, with the quantities that rules tell causes apart by.
 
 use super::course::{Basis, Course};
-use super::shape::{FLOOR_SHARE, Rhythm, Shape};
+use super::shape::{FLOOR_SHARE, Shape};
+use super::window::Rhythm;
 use super::{Courses, Member, speed, suspects};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};

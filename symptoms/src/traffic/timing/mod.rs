@@ -1,15 +1,20 @@
 //! When frames pass, against when they may: each probe's course, its shape, and the incidents that they add up to.
 
+mod counters;
 mod course;
 mod features;
 mod incidents;
 mod limits;
+mod measure;
 mod pace;
 mod shape;
 mod speed;
 mod suspects;
+mod trend;
+mod window;
 
-pub(super) use course::{Basis, Course, Standing, judge};
+pub(super) use course::{Basis, Course, Standing};
+pub(super) use measure::judge;
 
 use super::incident;
 use shape::Shape;

@@ -1,17 +1,17 @@
 //! Streams that never come, stop, or pause; and what else fell silent with them.
 
-use super::locate::{Element, Incident, group};
-use super::record::Flow;
+mod event;
+
+use super::locate::Incident;
 use super::scene::{Probe, Scene};
 use super::view::View;
 use crate::{Finding, Place};
+use event::{Event, passers};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, Instant, Nanos, PortId};
+use tsndiag_model::{DeviceId, Instant, PortId};
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
 const SILENT_PERIODS: i64 = 4;
-/// Only the busiest unplanned flows of a tap serve as probes.
-const MOST_FLOWS: usize = 64;
 
 /// Times on the tap's clock.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,19 +26,6 @@ enum Member {
     Absent(usize, Absence),
     /// Traffic that ended at the same moment, but that is no symptom by itself.
     Witness,
-}
-
-/// Traffic that passed a tap, planned or not.
-struct Passer<'a> {
-    view: &'a View<'a>,
-    ports: Vec<PortId>,
-    probe: Option<&'a Probe<'a>>,
-    sender: Option<DeviceId>,
-    first: Instant,
-    last: Instant,
-    /// The longest that it is silent in normal times.
-    pause: Nanos,
-    frames: u64,
 }
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
@@ -164,150 +151,6 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
         findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
     }
     seen_behind || all_silent
-}
-
-fn passers<'a>(scene: &'a Scene<'a>) -> Vec<Passer<'a>> {
-    let streams = scene.probes.iter().filter_map(|probe| {
-        let trace = probe.trace?;
-        let (first, last, frames) = (trace.first.time, trace.last.time, trace.frames);
-        let sender = Some(probe.stream.talker);
-        Some(Passer {
-            view: scene.view(probe),
-            ports: probe.ports().collect(),
-            probe: Some(probe),
-            sender,
-            first,
-            last,
-            pause: probe.stream.period,
-            frames,
-        })
-    });
-    let flows = scene.views.iter().flat_map(|view| {
-        let mut flows: Vec<&Flow> = view.record.flows.iter().collect();
-        flows.sort_by_key(|flow| std::cmp::Reverse(flow.frames));
-        flows.into_iter().take(MOST_FLOWS).map(move |flow| {
-            let Flow { first, last, frames, longest_gap, .. } = *flow;
-            let sender = scene.graph.owner(flow.src);
-            Passer {
-                view,
-                ports: scene.ports_of_flow(view, flow),
-                probe: None,
-                sender,
-                first,
-                last,
-                pause: longest_gap,
-                frames,
-            }
-        })
-    });
-    streams.chain(flows).collect()
-}
-
-/// Absences that began together.
-struct Event<'a> {
-    scene: &'a Scene<'a>,
-    passers: &'a [Passer<'a>],
-    probe: &'a Probe<'a>,
-    absence: Absence,
-}
-
-impl Event<'_> {
-    /// How long after the event began this time of another tap is. Without tied clocks, the captures are taken to
-    /// have started together, give or take a quarter of their length.
-    fn since(&self, view: &View<'_>, time: Instant) -> Option<(Nanos, Nanos)> {
-        let (Absence::Since(began) | Absence::Between(began, _)) = self.absence else { return None };
-        let own = self.scene.view(self.probe);
-        Some(match (own.absolute_clock(), view.absolute_clock()) {
-            _ if own.tap == view.tap => (time - began, Nanos::ZERO),
-            (Some(own), Some(other)) => (other.to_network(time) - own.to_network(began), Nanos::ZERO),
-            _ => ((time - view.span.0) - (began - own.span.0), (own.span.1 - own.span.0) / 4),
-        })
-    }
-
-    fn is_then(&self, view: &View<'_>, time: Instant, pause: Nanos) -> bool {
-        self.since(view, time)
-            .is_some_and(|(since, doubt)| since.abs() <= doubt + (pause + self.probe.stream.period) * 3 / 2)
-    }
-
-    fn includes(&self, probe: &Probe<'_>, absence: Absence) -> bool {
-        match (self.absence, absence) {
-            (Absence::Never, Absence::Never) => true,
-            (Absence::Since(_), Absence::Since(time)) | (Absence::Between(..), Absence::Between(time, _)) => {
-                self.is_then(self.scene.view(probe), time, probe.stream.period)
-            }
-            _ => false,
-        }
-    }
-
-    fn goes_on(&self, passer: &Passer<'_>) -> bool {
-        let Some((since, doubt)) = self.since(passer.view, passer.last) else { return true };
-        let outlasts = since > doubt + self.probe.stream.period * 2 + Nanos::millis(1);
-        let Absence::Between(from, to) = self.absence else { return outlasts };
-        let was_there = self.since(passer.view, passer.first).is_some_and(|(since, _)| since < Nanos::ZERO);
-        outlasts
-            && was_there
-            && passer.pause * 2 < to - from
-            && passer.probe.is_none_or(|probe| probe.tally.outages.is_empty())
-    }
-
-    /// A flow that ended with the event, or anything at a tap that fell silent with it.
-    fn is_witness(&self, passer: &Passer<'_>) -> bool {
-        let (view, own) = (passer.view, self.scene.view(self.probe));
-        let Absence::Since(began) = self.absence else { return false };
-        let tied = view.tap == own.tap || view.absolute_clock().and(own.absolute_clock()).is_some();
-        let tap_fell_silent = view.span.1 - passer.last <= passer.pause * 3 / 2
-            && self.is_then(view, view.span.1, passer.probe.map_or(Nanos::millis(1), |_| passer.pause));
-        let flow_ended = passer.probe.is_none() && passer.frames >= 20 && view.span.1 - passer.last > passer.pause * 3;
-        let would_have_come = passer.frames >= 2 && own.span.1 - began > passer.pause * 2;
-        tied && would_have_come
-            && !self.goes_on(passer)
-            && self.is_then(view, passer.last, passer.pause)
-            && (tap_fell_silent || flow_ended)
-    }
-
-    fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) {
-        let (scene, plan) = (self.scene, self.scene.plan);
-        let mut cleared: BTreeSet<Element> = BTreeSet::new();
-        let mut heard: BTreeSet<DeviceId> = BTreeSet::new();
-        let mut open_gates: BTreeSet<(PortId, u8)> = BTreeSet::new();
-        for passer in self.passers.iter().filter(|passer| self.goes_on(passer)) {
-            heard.extend(passer.sender);
-            for &port in &passer.ports {
-                cleared.insert(Element::Link(plan[port].link));
-                heard.extend(plan[plan[port].link].ends.map(|end| plan[end].device));
-                open_gates.extend(passer.probe.map(|probe| (port, probe.stream.priority)));
-            }
-            cleared.extend(
-                passer.probe.iter().flat_map(|probe| [Element::Stream(probe.id), Element::Device(probe.stream.talker)]),
-            );
-        }
-        let on_the_way = |ports: &[PortId]| -> Vec<Element> {
-            let bridges = ports.iter().skip(1).map(|&port| plan[port].device).filter(|device| !heard.contains(device));
-            ports.iter().map(|&port| Element::Link(plan[port].link)).chain(bridges.map(Element::Device)).collect()
-        };
-        let absent = absences.iter().map(|&(index, absence)| {
-            let probe = &scene.probes[index];
-            let mut elements = on_the_way(&probe.ports().collect::<Vec<_>>());
-            elements.extend([Element::Stream(probe.id), Element::Device(probe.stream.talker)]);
-            elements.extend(
-                probe.ports().filter(|&port| !open_gates.contains(&(port, probe.stream.priority))).map(Element::Port),
-            );
-            (Member::Absent(index, absence), elements)
-        });
-        let witnesses = self.passers.iter().filter(|passer| self.is_witness(passer)).map(|passer| {
-            let mut elements = on_the_way(&passer.ports);
-            elements.extend(
-                passer.sender.filter(|_| passer.probe.is_some() || passer.ports.len() > 1).map(Element::Device),
-            );
-            elements.extend(passer.probe.map(|probe| Element::Stream(probe.id)));
-            (Member::Witness, elements)
-        });
-        let mut sufferers: Vec<(Member, Vec<Element>)> = absent.chain(witnesses).collect();
-        sufferers.iter_mut().for_each(|(_, elements)| elements.retain(|element| !cleared.contains(element)));
-        for incident in group(sufferers) {
-            describe(scene, &incident, &heard, findings);
-        }
-    }
 }
 
 fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<DeviceId>, findings: &mut Vec<Finding>) {

@@ -1,0 +1,246 @@
+//! Turns a probe's samples into a course: by phase where the clocks allow it, else by latency or by interval.
+
+use super::Courses;
+use super::course::{Basis, Course, Standing};
+use super::shape::Shape;
+use crate::traffic::latency::Latency;
+use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::stats::{Sorted, median};
+use crate::{Finding, Point};
+use tsndiag_model::predict::{Passage, least_remaining};
+use tsndiag_model::{Instant, Nanos, wire};
+
+pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findings: &mut Vec<Finding>) -> Courses {
+    let mut into: Vec<Vec<&Latency>> = vec![Vec::new(); scene.probes.len()];
+    latencies.iter().for_each(|latency| into[latency.to].push(latency));
+    let nearest =
+        |index: usize| into[index].iter().copied().max_by_key(|latency| scene.probes[latency.from].path.len());
+    let sharpened = |(index, probe): (usize, &Probe<'_>)| {
+        let mut course = by_phase(scene, probe, nearest(index))?;
+        nearest(index).into_iter().for_each(|latency| course.sharpen(scene, probe, &scene.probes[latency.from]));
+        Some(course)
+    };
+    let mut phases: Courses = scene.probes.iter().enumerate().map(sharpened).collect();
+    super::counters::add_hidden_periods(scene, &mut phases);
+    let mut untimed = Vec::new();
+    let mut courses: Courses = Vec::new();
+    for ((index, probe), phase) in scene.probes.iter().enumerate().zip(phases) {
+        // Surplus frames have no time of their own to be held against.
+        let judged = probe.samples.len() >= 2 && probe.tally.surplus * 5 <= probe.tally.expected;
+
+        let candidates = [phase, by_latency(scene, probe, nearest(index)), by_interval(scene, probe)];
+        let settled = candidates.into_iter().flatten().filter(|_| judged).map(|course| course.settled(scene, probe));
+        let course = settled.reduce(|one, other| {
+            if one.standing == Standing::Alarming || other.standing != Standing::Alarming { one } else { other }
+        });
+        if probe.stream.offset.is_some() && course.as_ref().is_some_and(|course| course.basis != Basis::Phase) {
+            untimed.push(index);
+        }
+        courses.push(course);
+    }
+    for (position, view) in scene.views.iter().enumerate() {
+        if untimed.iter().any(|&index| scene.probes[index].view == position) && view.absolute_clock().is_none() {
+            let reason = format!(
+                "Tap {} runs free and saw no usable Sync messages, so a delay, drift or step that all its streams share \
+                 cannot be seen there, nor can the gates be checked.",
+                view.name
+            );
+            findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason).at_tap(view.name));
+        }
+    }
+    courses
+}
+
+fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> Option<Course> {
+    let (view, stream) = (scene.view(probe), probe.stream);
+    let (clock, passage) = (view.clock.as_ref()?, stream.offset.and(scene.passage(probe))?);
+    let stamp = scene.plan.link_of(probe.port).speed.time_of(wire::PREAMBLE);
+    let origin: Instant = scene.plan.network.base_time + passage.earliest + stamp;
+    let cut = (stream.period / 8).max(view.tolerance() * 2).min(stream.period / 2);
+    let mut points: Vec<Point> = Vec::new();
+    let mut last_period = None;
+    for sample in probe.samples.iter().filter(|sample| stream.frames > 1 || !sample.twin || !probe.tally.by_counter) {
+        let Some(since) = clock.trusted(sample.time).map(|time| time - origin + cut) else { continue };
+        // Of a burst, only the first frame has a fixed place. The capture may have begun inside the first burst.
+        let previous = last_period.replace(since.periods(stream.period));
+        let first_of_burst =
+            previous.is_some() && (since - sample.gap).periods(stream.period) != since.periods(stream.period);
+        if stream.frames == 1 && (probe.tally.surplus == 0 || previous != last_period) || first_of_burst {
+            points.push(Point { time: sample.time, value: since.modulo(stream.period) - cut, number: sample.number });
+        }
+    }
+    keep_together(&mut points, stream.period, cut);
+    if !clock.absolute {
+        // A clock fitted to one stream does not know which of that stream's periods it is in.
+        let shortest = view.record.traces.keys().map(|&id| scene.plan[id].period).min().unwrap_or(stream.period);
+        let turns = shortest * median(points.iter().map(|point| point.value)).nearest_periods(shortest);
+        points.iter_mut().for_each(|point| point.value = point.value - turns);
+    }
+    let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
+    let mut course = Course::new(scene, probe, basis, points, passage, passage.earliest)?;
+    if clock.absolute {
+        course.deadline = stream.deadline.map(|deadline| deadline - remaining(scene, probe) - course.zero);
+        course.add_hidden_periods(latency);
+    } else {
+        let others = scene
+            .probes
+            .iter()
+            .filter(|other| other.view == probe.view)
+            .take(16)
+            .filter_map(|other| scene.passage(other));
+        course.tolerance += others.map(|passage| passage.latest - passage.earliest).max().unwrap_or_default();
+    }
+    Some(course)
+}
+
+/// The least time from the tap until the frame has reached its listeners.
+fn remaining(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+    let crossed = if probe.behind_link { scene.plan.link_of(probe.port).delay } else { Nanos::ZERO };
+    least_remaining(scene.plan, probe.stream, probe.hop) - crossed
+}
+
+/// Moves the cut of the circle out of a cluster that straddles it.
+fn keep_together(points: &mut [Point], period: Nanos, cut: Nanos) {
+    let (start, length) = points.iter().map(|point| point.value + cut).collect::<Sorted>().shortest_arc(period, 1.0);
+    if start + length >= period && length < period / 4 {
+        points.iter_mut().filter(|point| point.value + cut < start).for_each(|point| point.value += period);
+    }
+}
+
+fn by_latency(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> Option<Course> {
+    let has_phase = probe.stream.offset.is_some() && scene.view(probe).absolute_clock().is_some();
+    let latency = latency.filter(|_| !has_phase)?;
+    let (start, end) = (scene.passage(&scene.probes[latency.from])?, scene.passage(probe)?);
+    // Waits for a gate shrink when a frame comes later, so the least latency is that of the bare path.
+    let least = (end.earliest - start.latest).max(Nanos::ZERO).min(end.earliest - start.earliest);
+    let passage = Passage {
+        earliest: least,
+        brisk: least,
+        usual: (end.usual - start.usual).max(least),
+        fullest: (end.fullest - start.usual).max(least),
+        unhindered: end.unhindered - start.brisk,
+        latest: end.latest - start.earliest,
+        ..end
+    };
+    let points = latency.row.series.iter().map(|point| Point { value: point.value - least, ..*point }).collect();
+    let mut course = Course::new(scene, probe, Basis::Latency(latency.from), points, passage, least)?;
+    let stream = probe.stream;
+    let whole_way = stream.max_latency.map(|limit| limit + stream.offset.unwrap_or_default()).or(stream.deadline);
+    course.deadline = whole_way.map(|limit| limit - start.earliest - remaining(scene, probe) - least);
+    course.jitter = None;
+    (course.tolerance, course.noise) = (latency.row.uncertainty, latency.row.uncertainty);
+    Some(course)
+}
+
+fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
+    let stream = probe.stream;
+    if stream.frames > 1 || stream.offset.is_some() && scene.view(probe).clock.is_some() {
+        return None;
+    }
+    let spaced = probe.samples.iter().skip(1).filter(|sample| {
+        !sample.twin && sample.gap < stream.period * 3 / 2
+            || probe.tally.lost == 0 && probe.tally.outages.is_empty() && !sample.twin
+    });
+    let points =
+        spaced.map(|sample| Point { time: sample.time, value: sample.gap - stream.period, number: sample.number });
+    let unbounded = Passage {
+        earliest: stream.period,
+        brisk: stream.period,
+        usual: stream.period,
+        fullest: stream.period,
+        unhindered: stream.period,
+        latest: stream.period,
+        bounded: false,
+        gate_wait: Nanos::ZERO,
+        queued: Nanos::ZERO,
+    };
+    let mut course = Course::new(scene, probe, Basis::Interval, points.collect(), unbounded, stream.period)?;
+    // An interval has two ends, and each may use the whole spread of the phase.
+    course.noise = course.noise * 2;
+    course.jitter = course.jitter.map(|limit| if stream.offset.is_some() { limit * 2 } else { limit });
+    Some(course)
+}
+
+impl Course {
+    fn new(
+        scene: &Scene<'_>,
+        probe: &Probe<'_>,
+        basis: Basis,
+        points: Vec<Point>,
+        passage: Passage,
+        zero: Nanos,
+    ) -> Option<Self> {
+        let view = scene.view(probe);
+        let stream = probe.stream;
+        let is_behind = |hop: usize| hop != probe.hop && stream.hops_to(hop).contains(&probe.hop);
+        let waits =
+            |hop: usize| scene.prediction.passage(probe.id, hop).is_some_and(|later| later.gate_wait > Nanos::ZERO);
+        let retimed_later = (probe.hop..stream.hops.len()).any(|hop| waits(hop) && is_behind(hop));
+        // A frame that queues further on arrives at the same time whether it was quick here or not.
+        let behind = (probe.hop..stream.hops.len())
+            .filter(|&hop| is_behind(hop))
+            .filter_map(|hop| scene.prediction.passage(probe.id, hop));
+        let evened_out_later =
+            behind.map(|later| later.queued - passage.queued).fold(Nanos::ZERO, Nanos::max).min(passage.queued);
+        (points.len() >= 2).then(|| Self {
+            basis,
+            sorted: points.iter().map(|point| point.value).collect(),
+            points,
+            period: stream.period,
+            passage: passage.shifted(-zero),
+            zero,
+            deadline: None,
+            jitter: stream.jitter.filter(|_| !retimed_later).map(|limit| limit + evened_out_later),
+            tolerance: view.tolerance(),
+            noise: view.noise(),
+            standing: Standing::InOrder,
+            shape: Shape::Irregular,
+            onset: None,
+        })
+    }
+
+    /// Up to an earlier tap that has the frames on time, their measured times replace the data sheets. Otherwise the
+    /// slack of many bridges would hide a small delay.
+    fn sharpen(&mut self, scene: &Scene<'_>, probe: &Probe<'_>, earlier: &Probe<'_>) {
+        let Some(before) = by_phase(scene, earlier, None).filter(|before| before.is_absolute() && self.is_absolute())
+        else {
+            return;
+        };
+        let between = probe.path.iter().filter(|hop| !earlier.path.contains(hop));
+        let mut between = between.filter_map(|&hop| scene.prediction.passage(probe.id, hop));
+        let on_time = before.sorted.min() >= -before.tolerance && before.floor() <= before.passage.fullest;
+        if !on_time
+            || before.sorted.max() > before.passage.latest
+            || between.any(|passage| passage.gate_wait > Nanos::ZERO)
+        {
+            return;
+        }
+        // Frames that come sooner may find others in their way that they would have missed.
+        let doubt = before.noise + self.noise + (self.passage.queued - before.passage.queued).max(Nanos::ZERO);
+        let saved = (before.passage.usual - before.floor() - doubt).max(Nanos::ZERO);
+        let spent = (before.floor() - before.passage.brisk - (before.passage.fullest - before.passage.usual) - doubt)
+            .max(Nanos::ZERO);
+        let sooner = self.passage.shifted(-saved);
+        self.passage = Passage {
+            earliest: self.passage.earliest,
+            brisk: (self.passage.brisk + spent).min(sooner.usual),
+            ..sooner
+        };
+    }
+
+    /// A phase cannot show a delay of whole periods, but frames recognised at an earlier tap do.
+    fn add_hidden_periods(&mut self, latency: Option<&Latency>) {
+        let Some(latency) = latency.filter(|latency| latency.recognised) else { return };
+        let mut measured = latency.row.series.iter().peekable();
+        let mut hidden = 0;
+        for point in &mut self.points {
+            while let Some(same) = measured.next_if(|same| same.number <= point.number) {
+                // The frame cannot have been here sooner after its period's start than it took from the earlier tap.
+                hidden = (same.value - self.zero - point.value - self.tolerance * 2 + self.period - Nanos(1))
+                    .periods(self.period);
+            }
+            point.value += self.period * hidden.max(0);
+        }
+        self.sorted = self.points.iter().map(|point| point.value).collect();
+    }
+}

@@ -1,0 +1,114 @@
+//! How a course changes over time: where its trouble begins, and whether it ramps, beats or steps.
+
+use super::course::Course;
+use super::shape::Shape;
+use crate::Point;
+use crate::traffic::stats::{Sorted, circular_quantile, median, ratio, share};
+use tsndiag_model::{Instant, Nanos};
+
+pub(super) const CHUNKS: usize = 16;
+/// This many chunks in a row must move alike to make a ramp.
+const RAMP_CHUNKS: usize = 3;
+
+/// The index of the first point in trouble, if the calm before it is too long to be chance; else 0.
+pub(super) fn onset(course: &Course) -> usize {
+    let floor = course.points.iter().take(16).map(|point| point.value).min().unwrap_or_default();
+    let beyond_jitter =
+        |value: Nanos| course.jitter.is_some_and(|limit| (value - floor).abs() > limit + course.noise * 2);
+    let troubled =
+        |point: &Point| course.deviation(point.value, Nanos::ZERO) > Nanos::ZERO || beyond_jitter(point.value);
+    let Some(first) = course.points.iter().position(troubled) else { return 0 };
+    let tail = &course.points[first..];
+    let hits = tail.iter().filter(|point| troubled(point)).count();
+    let chance = (1.0 - share(hits, tail.len()).min(0.9)).powi(i32::try_from(first).unwrap_or(i32::MAX));
+    if (hits >= 4 || hits >= 2 && hits == tail.len()) && first >= 8 && chance < 1e-4 { first } else { 0 }
+}
+
+pub(super) fn is_flat(course: &Course, points: &[Point]) -> bool {
+    let (early, late) = points.split_at(points.len() / 2);
+    let middle = |half: &[Point]| median(half.iter().map(|point| point.value));
+    (middle(early) - middle(late)).abs() <= course.noise
+}
+
+/// The last stretch that thinning left whole. In a long capture a ramp goes round the period many times.
+pub(super) fn last_run(points: &[Point], period: Nanos) -> &[Point] {
+    let runs = points.chunk_by(|one, next| next.time - one.time < period * 8);
+    runs.rev().find(|run| run.len() >= CHUNKS * 8 && run.len() < points.len()).unwrap_or_default()
+}
+
+struct Chunk {
+    time: Instant,
+    floor: Nanos,
+    width: Nanos,
+}
+
+fn chunks(course: &Course, points: &[Point]) -> Vec<Chunk> {
+    // Other streams' periods make patterns that repeat every 2, 4 or 8 frames; a chunk should hold whole ones.
+    let size = (points.len() / CHUNKS).max(4);
+    let chunk = |points: &[Point]| {
+        let quantile = |share| circular_quantile(points.iter().map(|point| point.value), course.period, share);
+        let floor = quantile(0.2);
+        Chunk { time: points[points.len() / 2].time, floor, width: (quantile(0.5) - floor).modulo(course.period) }
+    };
+    points.chunks_exact(if size > 8 { size / 8 * 8 } else { size }).map(chunk).collect()
+}
+
+pub(super) fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
+    let chunks = chunks(course, points);
+    let moves: Vec<(Nanos, Nanos, Nanos)> = chunks
+        .windows(2)
+        .map(|two| ((two[1].floor - two[0].floor).centred(course.period), two[1].time - two[0].time, two[0].width))
+        .collect();
+    let slope = |&(moved, span, _): &(Nanos, Nanos, Nanos)| ratio(moved, span);
+    let alike = |one: &_, next: &_| (0.5..=2.0).contains(&(slope(one) / slope(next)));
+    let size = |run: &[(Nanos, Nanos, Nanos)]| run.iter().map(|step| step.0).sum::<Nanos>();
+    let restlessness = median(points.windows(2).map(|two| (two[1].value - two[0].value).centred(course.period).abs()));
+    let steady = |run: &[(Nanos, Nanos, Nanos)]| {
+        size(run).abs() > course.noise * 4 + restlessness.max(median(run.iter().map(|step| step.2))) * 6
+    };
+    // A slow ramp drowns in the noise of single steps, but still moves one way.
+    let one_way =
+        moves.iter().filter(|step| step.0.0.signum() == size(&moves).0.signum()).count() * 5 >= moves.len() * 4;
+    let even = moves.iter().all(|step| step.0.abs() * 3 <= size(&moves).abs());
+    let whole = Some(moves.as_slice()).filter(|all| all.len() >= 8 && one_way && even);
+    let runs = moves.chunk_by(alike).filter(|run| run.len() >= RAMP_CHUNKS).chain(whole);
+    let run = runs.filter(|run| steady(run)).max_by_key(|run| run.len())?;
+    // What creeps back again is no ramp; a jump back is a window missed or regained.
+    let typical = (size(run) / run.len() as i64).abs();
+    let creeps_back = |step: &&(Nanos, Nanos, Nanos)| {
+        step.0.0.signum() != size(run).0.signum() && (typical / 3..typical * 2).contains(&step.0.abs())
+    };
+    if moves.iter().filter(creeps_back).count() >= RAMP_CHUNKS {
+        return None;
+    }
+    Some(Shape::Ramp { slope: ratio(size(run), run.iter().map(|step| step.1).sum()), moved: size(run) })
+}
+
+pub(super) fn sawtooth(course: &Course, points: &[Point]) -> Option<Nanos> {
+    let slips: Sorted = points.windows(2).map(|two| (two[1].value - two[0].value).centred(course.period)).collect();
+    let width = course.noise * 2;
+    let (slip, alike) = slips.mode(width);
+    let opposite = slips.share_within(-slip - width, -slip + width);
+    (points.len() >= 16 && slip.abs() > width && alike >= 0.4 && opposite < alike / 3.0).then_some(slip)
+}
+
+/// One change of level, with the course steady before and after.
+pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
+    let points = course.points.as_slice();
+    let values = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>();
+    let ends = (points.len() / 16).max(4).min(points.len() / 2);
+    let (first, last) = (values(&points[..ends]).quantile(0.25), values(&points[points.len() - ends..]).quantile(0.25));
+    // The change lies where the running count of "nearer the first level" peaks.
+    let nearer_first = |point: &Point| if (point.value - first).abs() < (point.value - last).abs() { 1 } else { -1 };
+    let running = points.iter().scan(0_i64, |sum, point| {
+        *sum += nearer_first(point);
+        Some(*sum)
+    });
+    let at = if onset > 0 { onset } else { running.enumerate().max_by_key(|&(_, sum)| sum)?.0 + 1 };
+    let (before, after) =
+        points.split_at_checked(at).filter(|(before, after)| before.len() >= 4 && after.len() >= 2)?;
+    let (old, new) = (values(before), values(after));
+    let by = new.quantile(0.25) - old.quantile(0.25);
+    let width = |side: &Sorted| side.quantile(0.6) - side.quantile(0.05);
+    (by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (by, after[0]))
+}

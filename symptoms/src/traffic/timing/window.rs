@@ -1,0 +1,81 @@
+//! Whether a frame passed in a later window than its own, and in what rhythm frames do.
+
+use super::course::Course;
+use crate::traffic::scene::{Probe, Scene};
+use tsndiag_model::{Instant, Nanos};
+
+/// When frames miss their window.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::traffic) enum Rhythm {
+    /// Always, or in the same periods of each round of the streams that share their ports.
+    OfThePlan,
+    /// Regularly, but not with the plan.
+    Beat,
+    None,
+}
+
+/// The last gate before the tap, which decides when the frames come.
+pub(super) struct Window<'a> {
+    schedule: &'a tsndiag_model::Schedule,
+    windows: Vec<tsndiag_model::Window>,
+    pub cycle: Nanos,
+    /// When the quickest frame leaves that gate in the first period.
+    planned: Instant,
+    /// How much longer than the least the rest of the way may take.
+    slack: Nanos,
+}
+
+impl<'a> Window<'a> {
+    pub(super) fn of(scene: &Scene<'a>, probe: &Probe<'_>, course: &Course) -> Option<Self> {
+        let gated = |hop: usize| Some((hop, scene.plan[probe.stream.hops[hop].port].schedule.as_ref()?));
+        let (hop, schedule) =
+            probe.path.iter().rev().find_map(|&hop| gated(hop)).filter(|_| probe.stream.offset.is_some())?;
+        let there = scene.prediction.passage(probe.id, hop)?;
+        let windows = schedule.windows(probe.stream.priority);
+        let slack = (course.passage.latest - (there.latest - there.earliest)).max(Nanos::ZERO);
+        let closes = windows.iter().all(|window| window.length < schedule.cycle);
+        closes.then(|| Self {
+            schedule,
+            windows,
+            cycle: schedule.cycle,
+            planned: scene.plan.network.base_time + there.earliest,
+            slack,
+        })
+    }
+
+    /// The instant at which the window opened that a frame with this value passed in.
+    fn opening(&self, value: Nanos, tolerance: Nanos) -> Option<Instant> {
+        let time = self.planned + value + tolerance;
+        let into = |window: &tsndiag_model::Window| (self.schedule.phase(time) - window.start).modulo(self.cycle);
+        let window = self.windows.iter().find(|window| into(window) <= window.length + self.slack + tolerance * 2)?;
+        Some(time - into(window))
+    }
+
+    /// Where the period is one cycle, a frame that is impossibly early is the one of the period before.
+    pub(super) fn is_missed(&self, course: &Course, value: Nanos) -> bool {
+        let (own, used) = (self.opening(Nanos::ZERO, course.tolerance), self.opening(value, course.tolerance));
+        let wrapped = value < -course.tolerance && course.period <= self.cycle;
+        course.deviation(value, Nanos::ZERO) > Nanos::ZERO && used.is_some() && (used != own || wrapped)
+    }
+}
+
+pub(super) fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, missed: &[bool]) -> Rhythm {
+    if !missed.contains(&true) {
+        return Rhythm::None;
+    }
+    let gated: Vec<_> = probe.ports().filter(|&port| scene.plan[port].schedule.is_some()).collect();
+    let neighbours = scene.plan.streams.iter().filter(|stream| stream.hops.iter().any(|hop| gated.contains(&hop.port)));
+    let round = neighbours.map(|stream| stream.period.periods(probe.stream.period)).max().unwrap_or(1).clamp(1, 64);
+    let changes = missed.iter().zip(missed.iter().skip(round as usize)).filter(|(one, later)| one != later).count();
+    // Two cycles that beat come back into step after one of at most three counts of periods.
+    let returns: Vec<usize> = (1..missed.len()).filter(|&index| missed[index - 1] && !missed[index]).collect();
+    let spacings: std::collections::BTreeSet<usize> = returns.windows(2).map(|two| two[1] - two[0]).collect();
+    let long_runs = (missed.iter().filter(|&&missed| missed).count() > returns.len() * 16) && !returns.is_empty();
+    if changes * 100 < missed.len() && !long_runs {
+        Rhythm::OfThePlan
+    } else if spacings.len() <= 3 && (returns.len() >= 6 || long_runs) {
+        Rhythm::Beat
+    } else {
+        Rhythm::None
+    }
+}
