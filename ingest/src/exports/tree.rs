@@ -8,6 +8,8 @@ use std::io;
 /// serde_json has the same limit.
 const MAX_DEPTH: usize = 128;
 const MAX_DOCUMENT: usize = 16 << 20;
+/// A node takes far more memory than the two bytes that can make one.
+const MAX_NODES: u32 = 1_000_000;
 
 /// An element or a member. The items of a JSON array are siblings that bear its name, as they would in XML.
 #[derive(Debug, Default)]
@@ -118,12 +120,20 @@ fn name_pending_schedules(text: &str) -> String {
 /// The index of the line in the document, and what is wrong there.
 type Refusal = (usize, String);
 
+fn too_many_nodes() -> String {
+    format!("the document has more than {MAX_NODES} values")
+}
+
 fn json(text: &str, number: &dyn Fn(usize) -> usize) -> Result<Node, Refusal> {
     let index = Cell::new(0);
     let mut root = Node { line: number(0), ..Node::default() };
     let mut parser = serde_json::Deserializer::from_reader(Counting { bytes: text.as_bytes(), index: &index });
-    let seed = Member { name: "", line: &|| number(index.get()), siblings: &mut root.children };
+    let nodes = Cell::new(0);
+    let seed = Member { name: "", line: &|| number(index.get()), nodes: &nodes, siblings: &mut root.children };
     if let Err(error) = seed.deserialize(&mut parser) {
+        if nodes.get() > MAX_NODES {
+            return Err((index.get(), too_many_nodes()));
+        }
         let message = error.to_string();
         let cause = if error.is_eof() { "it is cut off" } else { message.split(" at line").next().unwrap_or_default() };
         return Err((error.line().saturating_sub(1), format!("not valid JSON: {cause}")));
@@ -149,6 +159,7 @@ impl io::Read for Counting<'_> {
 struct Member<'a> {
     name: &'a str,
     line: &'a dyn Fn() -> usize,
+    nodes: &'a Cell<u32>,
     siblings: &'a mut Vec<Node>,
 }
 
@@ -164,6 +175,9 @@ impl Member<'_> {
 impl<'de> DeserializeSeed<'de> for Member<'_> {
     type Value = ();
     fn deserialize<D: de::Deserializer<'de>>(self, parser: D) -> Result<(), D::Error> {
+        if self.nodes.replace(self.nodes.get() + 1) == MAX_NODES {
+            return Err(de::Error::custom(too_many_nodes()));
+        }
         parser.deserialize_any(self)
     }
 }
@@ -200,8 +214,7 @@ impl<'de> Visitor<'de> for Member<'_> {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
-        while items.next_element_seed(Member { name: self.name, line: self.line, siblings: self.siblings })?.is_some() {
-        }
+        while items.next_element_seed(Member { siblings: self.siblings, ..self })?.is_some() {}
         Ok(())
     }
 
@@ -213,7 +226,12 @@ impl<'de> Visitor<'de> for Member<'_> {
             if name.len() > LONGEST_NAME {
                 return Err(de::Error::custom(format!("a key is longer than {LONGEST_NAME} bytes")));
             }
-            members.next_value_seed(Member { name: &name, line: self.line, siblings: &mut node.children })?;
+            members.next_value_seed(Member {
+                name: &name,
+                line: self.line,
+                nodes: self.nodes,
+                siblings: &mut node.children,
+            })?;
         }
         self.siblings.push(node);
         Ok(())
@@ -226,7 +244,11 @@ fn xml(text: &str, number: &dyn Fn(usize) -> usize) -> Result<Node, Refusal> {
     }
     // NETCONF files have several roots, each perhaps with a declaration and an end-of-message mark.
     let text = format!("<all>{}</all>", text.replace("<?xml", "<?was-xml").replace("]]>]]>", ""));
-    let document = roxmltree::Document::parse(&text).map_err(|error| {
+    let options = roxmltree::ParsingOptions { nodes_limit: MAX_NODES, ..Default::default() };
+    let document = roxmltree::Document::parse_with_options(&text, options).map_err(|error| {
+        if error == roxmltree::Error::NodesLimitReached {
+            return (0, too_many_nodes());
+        }
         let message = error.to_string();
         let cause =
             if message.contains("'all'") { "it is cut off" } else { message.split(" at ").next().unwrap_or_default() };

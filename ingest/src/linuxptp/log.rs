@@ -13,6 +13,8 @@ const REORDERING: Nanos = Nanos::secs(5);
 /// How far back the journal's second copy of a line is looked for.
 const COPY_DISTANCE: usize = 32;
 const MAX_TAG_WORDS: usize = 3;
+/// The analysis goes through a log once for each port.
+const MAX_PORT: u16 = 512;
 
 /// One run of one daemon, for one clock.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -108,6 +110,9 @@ impl Reader {
     fn add(&mut self, number: usize, text: &str) -> Option<()> {
         let (prefixed, tag, message) = decode(text)?;
         let Message { event, port, .. } = message;
+        if port > Some(MAX_PORT) {
+            return None;
+        }
         let time = prefixed.time;
         let log = self.log_of(&prefixed, tag, &message)?;
         log.end = log.end.max(time);
