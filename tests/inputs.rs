@@ -150,6 +150,14 @@ fn a_plan_reads_the_same_in_any_encoding() {
 }
 
 #[test]
+fn an_address_reads_the_same_in_any_spelling() {
+    let with = |address| tsndiag_model::format::read(&PLAN.replace("02:00:00:00:00:02", address)).unwrap();
+    for spelling in ["0A:1B:2C:3D:4E:5F", "0A-1B-2C-3D-4E-5F", "0a1b.2c3d.4e5f"] {
+        assert_eq!(with(spelling), with("0a:1b:2c:3d:4e:5f"));
+    }
+}
+
+#[test]
 fn lines_that_were_not_understood_are_counted_and_can_be_listed() {
     let folder = Folder::new();
     folder.write("sw1.txt", format!("{ETHTOOL}Segmentation fault\n"));

@@ -5,8 +5,10 @@ mod support;
 
 mod collect;
 mod exports;
+mod extremes;
 mod inputs;
 mod knowledge;
+mod limits;
 mod no_plan;
 mod plan;
 mod query;

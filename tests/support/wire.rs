@@ -56,7 +56,8 @@ fn frame(cycle: u64, tap: u64) -> (u64, Vec<u8>) {
     (START_SECONDS * 1_000_000_000 + cycle * 1_000_000 + 10_064 + tap * 2_400, bytes)
 }
 
-fn words(words: &[u64]) -> Vec<u8> {
+/// Each number's lower 32 bits, little-endian.
+pub fn words(words: &[u64]) -> Vec<u8> {
     words.iter().flat_map(|&word| (word as u32).to_le_bytes()).collect()
 }
 
