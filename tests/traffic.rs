@@ -234,6 +234,27 @@ fn what_a_tap_does_wrong_is_a_remark() {
 }
 
 #[test]
+fn a_capture_that_meets_no_tap_of_the_plan_is_not_healthy() {
+    let folder = written(&bed(Mechanism::Gates, &["window-short,at=sw2:p2"]));
+    let mut other = bed(Mechanism::Gates, &[]);
+    other.plan.taps[1].name = "elsewhere".into();
+
+    std::fs::create_dir(folder.path().join("other")).unwrap();
+    other.write_case(&folder.path().join("other")).unwrap();
+    let report = folder.analyze(&["--plan", "plan.toml", "other/elsewhere.pcapng.gz"]);
+    assert_eq!(report["verdict"], "inconclusive");
+    assert!(report["not_checked"].to_string().contains("--tap"));
+}
+
+#[test]
+fn after_a_repair_the_symptoms_are_gone() {
+    let folder = written(&bed(Mechanism::Gates, &["window-short,at=sw2:p2"]));
+    let repaired = written(&bed(Mechanism::Gates, &[]));
+    let run = folder.run(&["compare", ".", repaired.path().to_str().unwrap()]).exits(0);
+    assert!(!run.stdout.contains("Not checked again"), "{run:?}");
+}
+
+#[test]
 fn a_tap_too_coarse_for_a_check_says_so() {
     let mut scenario = bed(Mechanism::Gates, &[]);
     scenario.plan.taps[1].precision = Some(Nanos::micros(40));

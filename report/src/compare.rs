@@ -57,8 +57,14 @@ fn held(report: &Report) -> impl Iterator<Item = &Cause> {
 
 /// Whether `after` holds the measurement that had shown `symptom`.
 fn looked_again(symptom: &Finding, before: &Report, after: &Report) -> bool {
+    let is_measured = after
+        .streams
+        .iter()
+        .any(|row| Some((&row.name, &row.tap)) == symptom.stream.as_ref().zip(symptom.tap.as_ref()));
     let is_about = |it: &Finding| {
+        // An entry that names neither stream nor tap is about those that were not measured.
         it.class == symptom.class
+            && !(is_measured && it.stream.is_none() && it.tap.is_none())
             && (it.stream.is_none() || it.stream == symptom.stream)
             && (it.tap.is_none() || it.tap == symptom.tap)
     };

@@ -154,7 +154,7 @@ fn findings(page: &mut Page, diagnosis: &Diagnosis, ids: &[FindingId], indent: &
         match finding.status {
             Status::NotChecked => {
                 let label = capitalised(diagnosis.label(&finding.class));
-                page.say(&bullet, ink::PLAIN, &format!("{label}: {}", group.sentence()));
+                page.say(&bullet, ink::PLAIN, &format!("{label}? {}", group.sentence()));
             }
             _ => page.say(&bullet, ink::PLAIN, &group.sentence()),
         }

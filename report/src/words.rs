@@ -197,7 +197,9 @@ impl Diagnosis {
                 0 => format!("{} passed", count(passed, "check")),
                 open => format!("{} passed, {open} could not be made", count(passed, "check")),
             },
-            Verdict::Inconclusive if self.ids(Status::Symptom).is_empty() => "the inputs allowed no check".to_owned(),
+            Verdict::Inconclusive if self.ids(Status::Symptom).is_empty() => {
+                "the inputs allowed no check; a plan, a capture or a ptp4l log would".to_owned()
+            }
             Verdict::Inconclusive if !self.reasoning.causes.is_empty() => {
                 format!("{symptoms}, and {} but no likely one", count(self.reasoning.causes.len(), "possible cause"))
             }

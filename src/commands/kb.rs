@@ -108,7 +108,17 @@ impl Subject {
 
     pub fn named(&self, name: &str) -> Result<Term> {
         self.kb().named(name).ok_or_else(|| {
-            let hint = suggestion(name, self.kb().entities.iter().map(|entity| self.kb().name(entity.term)));
+            let names = || self.kb().entities.iter().map(|entity| self.kb().name(entity.term));
+            let has_words = |class: &&str| {
+                name.to_lowercase().split(['-', ' ', '_']).all(|word| class.to_lowercase().contains(word))
+            };
+            // Each cause has an individual of the same name.
+            let is_cause = |class: &str| names().any(|other| other != class && other.eq_ignore_ascii_case(class));
+            let classes = names().filter(|class| class.starts_with(char::is_uppercase));
+            let hint = match classes.filter(has_words).min_by_key(|class| (!is_cause(class), class.len())) {
+                Some(class) => format!("; did you mean `{class}`?"),
+                None => suggestion(name, names()),
+            };
             Error::new(format!("the knowledge base has no `{name}`{hint}"))
         })
     }

@@ -15,7 +15,7 @@ const SCREENSHOT_SIZE: (u16, u16) = (100, 28);
 Examples:
   tsndiag tui case/
   tsndiag tui --plan plan.toml mp1.pcap mp2.pcap
-  tcpdump -i eth0 -U -w - | tsndiag tui --plan plan.toml -    The views follow the capture
+  tcpdump -i eth0 -U -w - | tsndiag tui --plan plan.toml --tap mp1=-    Live
 
 Press ? for the keys, and q to leave.")]
 pub(super) struct Args {

@@ -22,5 +22,10 @@ pub fn check(case: &Case<'_>) -> Measurements {
     discovery::check(case, &mut out);
     timesync::check(case, &mut out);
     devices::check(case, &mut out);
+    // A plan that met none of the captures says nothing about the network, so the case must not pass as healthy.
+    let has_plan = !case.plan.streams.is_empty() && !case.plan.taps.is_empty();
+    if has_plan && case.exports.is_empty() && case.taps.iter().all(|seen| seen.tap.is_none()) {
+        out.findings.retain(|finding| finding.status != Status::InOrder);
+    }
     out
 }

@@ -59,7 +59,10 @@ fn down<'a>(site: &Site<'a>, sites: &Sites<'a>) -> Found {
         let is_linked = |port: PortId| sites.at(plan[port].peer).and_then(carrier).is_some_and(|(is_up, _)| is_up);
         !is_off && !sites.exported.contains(&device) && !plan.ports_of(device).any(is_linked)
     });
-    Some((finding.placed("silentDevice", beyond.map(Place::Device)), evidence))
+    // Without a plan, only their names tie a port to its device.
+    let name = site.name();
+    let owner = name.split_once(':').filter(|_| site.port.is_none()).map(|(device, _)| Place::Seen(device.to_owned()));
+    Some((finding.placed("onDevice", owner).placed("silentDevice", beyond.map(Place::Device)), evidence))
 }
 
 /// Holds a speed that `who` reports against the plan of this port's link.

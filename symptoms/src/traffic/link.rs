@@ -94,7 +94,7 @@ fn preemption(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireF
     if behind.len() < ENOUGH || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE) {
         return None;
     }
-    let evidence = view.observation.evidence(behind.iter().copied(), "vlan.priority");
+    let evidence = view.observation.evidence(behind.iter().copied(), format!("vlan.priority in {{{}}}", link.express));
     let waited = format!("{} express frames left {name} right behind a long frame", behind.len());
     let finding = if frames.iter().any(|frame| frame.preemption != Preemption::Unknown) {
         let text = format!("{waited}, and no frame was ever split.");

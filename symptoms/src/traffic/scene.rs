@@ -160,7 +160,7 @@ impl<'a> Scene<'a> {
         let mut skip = |reason: String| findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason));
         for seen in case.taps.iter().filter(|seen| seen.tap.is_none()) {
             skip(format!(
-                "The plan has no tap named {}, so its frames were not compared with the plan.",
+                "The plan has no tap named {}, so its frames were not compared with the plan. Assign it with --tap TAP=FILE.",
                 seen.source.name
             ));
         }

@@ -270,6 +270,11 @@ impl<'a> View<'a> {
                 format!("Tap {name} records every frame twice, as a mirror port does. The copies were left out.");
             findings.push(Finding::remark("TapDoublesFrames", text).at_tap(name));
         }
+        let file = &self.observation.source.file;
+        if plan.taps.len() == 1 && !file.contains(name) {
+            let text = format!("{file} was taken to come from {name}, the plan's only tap.");
+            findings.push(Finding::remark("TapAssumed", text).at_tap(name));
+        }
         if plan[self.tap].precision.is_none() {
             let text = format!("The plan states no precision for tap {name}; {} was assumed.", self.precision);
             findings.push(Finding::remark("TapClockRemark", text).at_tap(name));

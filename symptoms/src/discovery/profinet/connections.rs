@@ -155,7 +155,8 @@ pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
         }
     }
     if in_order.happened() {
-        let summary = format!("{} came up with the expected modules.", plural(in_order.count, "PROFINET connection"));
+        let summary =
+            format!("Without any of these faults, {} came up.", plural(in_order.count, "PROFINET connection"));
         out.push(in_order.show(Finding::in_order("ConnectionsAccepted", summary), view.tap, "pn_io.opnum == 0"));
     }
 }

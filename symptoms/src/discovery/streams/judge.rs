@@ -122,7 +122,8 @@ pub(in crate::discovery) fn check(
     out.append(&mut verdicts.findings);
     out.extend(verdicts.oddities.iter().map(|(oddity, streams)| oddity.remark(streams)));
     if in_order > 0 {
-        let summary = format!("{} with {} ran regularly.", plural(in_order, "stream"), plural(frames, "frame"));
+        let summary =
+            format!("{} with {} had no loss, stop or burst.", plural(in_order, "stream"), plural(frames, "frame"));
         out.push(Finding::in_order("InferredStreamsRegular", summary).with("measured", in_order));
     }
     if view.seen.streams.turned_away > 0 {

@@ -39,7 +39,7 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
         Some(finding) => finding,
         None => by_shape(scene, incident, (probe, course), &subject),
     };
-    if matches!(course.shape, Shape::Delayed { .. } | Shape::Step { .. } | Shape::MissedWindow { .. }) {
+    if matches!(course.shape, Shape::Delayed { .. } | Shape::Step { by: Nanos(1..) } | Shape::MissedWindow { .. }) {
         finding = speed::with_slower_links(scene, courses, members, finding);
     }
     if let Some(onset) = course.onset.filter(|_| !matches!(course.shape, Shape::Step { .. })) {
@@ -121,6 +121,7 @@ fn by_shape(
         Shape::Early { by } => {
             Finding::symptom("EarlyArrival", format!("{subject} come about {by} earlier than planned."))
                 .with("extraDelay", -by)
+                .with("earlyBy", by)
                 .with("matchesLeapSeconds", matches_leap_seconds(course, -by))
         }
         Shape::MissedWindow { missed, rhythm, .. } => {

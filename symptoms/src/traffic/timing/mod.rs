@@ -62,6 +62,12 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         });
         incident::record(findings, pattern.originating_at(places).placed("passedThrough", passed), broken);
     }
+    let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
+        && scene.plan.links.iter().all(|link| link.express.is_empty());
+    if is_plain && judged().any(|(_, course)| suffers(course)) {
+        let reason = "The plan has no gates and no preemption. If the network has them, a fault in them is blamed on something else.";
+        findings.push(Finding::not_checked("SequenceScheduledTrafficNotAsExpected", reason));
+    }
     let mut punctual: BTreeMap<PortId, Vec<usize>> = BTreeMap::new();
     for (index, course) in judged().filter(|(_, course)| !suffers(course) && !is_alarming(course)) {
         findings.extend(limits::kept(scene, index, course));

@@ -111,7 +111,10 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }
-    if let Some(slip) = sawtooth(course, tail) {
+    // Slipping by whole cycles is a backlog at a gate that keeps its time.
+    let is_backlog =
+        |slip: &Nanos| window.as_ref().is_some_and(|window| slip.centred(window.cycle).abs() <= course.tolerance);
+    if let Some(slip) = sawtooth(course, tail).filter(|slip| !is_backlog(slip)) {
         return (Shape::Sawtooth { slip }, onset);
     }
 

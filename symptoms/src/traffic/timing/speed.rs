@@ -102,19 +102,24 @@ impl Trial<'_> {
             latest: own.latest + after.latest - before.latest,
             ..after
         };
-        let slack = passage.usual - at_pace(passage, self.pace) + course.tolerance;
+        let slack = before.usual - at_pace(before, self.pace) + course.tolerance;
         // On a slow link under load, even the quickest frames have waited a little for other traffic.
         let waited = |share: f64| {
             ((passage.latest - passage.unhindered) / 2).min(course.sorted.quantile(share) - course.floor())
         };
         let in_order = course.standing == Standing::InOrder;
-        let widest = if in_order { passage.unhindered } else { passage.fullest + course.passage.queued / 4 };
+        // The order of frames that meet in a queue is uncertain, and with it a part of their delay.
+        let (least, most) = if in_order {
+            (own.usual + after.earliest - before.earliest, passage.unhindered)
+        } else {
+            (passage.usual - added / 8, passage.fullest + own.queued / 4 + added / 5)
+        };
         let floor = if let Shape::Delayed { floor } = course.shape { floor } else { course.floor() };
         // The quickest frames are those of the lightest period, or of the fullest if the stream has no other.
         let ranges = [
             (passage.usual, passage.usual + waited(0.25)),
             (passage.fullest, passage.fullest + waited(0.25)),
-            (passage.usual, widest + waited(0.95)),
+            (least, most + waited(0.95)),
         ];
         let mut ranges = ranges.into_iter().map(|(low, high)| (low - slack, high + course.tolerance));
         let (low, high) = ranges.find(|&(low, high)| (floor - low).modulo(course.period) <= high - low)?;

@@ -55,7 +55,9 @@ pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'
         }
         let follows_a_clock =
             matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) && plan.link_of(port).segment.is_none();
-        let crossed = port != probe.port || probe.behind_link;
+        // Whether a port preempts depends on its link partner.
+        let negotiated = matches!(course.shape, Shape::Varying { .. }) && !plan.link_of(port).express.is_empty();
+        let crossed = port != probe.port || probe.behind_link || negotiated;
         if Some(position) >= cleared_up_to && crossed && !follows_a_clock && !trouble.link_is_cleared(port) {
             elements.push(Element::Crossing(port));
         }
