@@ -98,7 +98,7 @@ impl Course {
         };
         self.is_absolute()
             && earlier
-            && self.sorted.spread(0.0) <= self.passage.queued + blocked
+            && self.sorted.spread(0.0) <= self.passage.queued * 5 / 4 + blocked + self.tolerance
             && self.passage.queued > self.noise
     }
 
