@@ -137,6 +137,17 @@ fn a_base_time_in_utc_is_called_that() {
 }
 
 #[test]
+fn streams_that_close_up_behind_a_stopped_one_are_no_second_fault() {
+    for stream in ["plc-io3", "plc-io4"] {
+        let mut scenario = bed(Mechanism::Gates, &[&format!("talker-stopped,at={stream},from=15ms")]);
+        // Short frames queue behind the long one, and come sooner once it is gone.
+        scenario.plan.streams.iter_mut().filter(|it| it.name != stream).for_each(|it| it.size = it.size.min(68));
+        scenario.taps.iter_mut().for_each(|tap| tap.span = (0.0, 1.0));
+        assert_eq!(likely(&diagnose(&scenario)), ["TalkerStopped at plc"], "{stream}");
+    }
+}
+
+#[test]
 fn three_faults_at_once_are_three_causes() {
     let faults =
         ["base-time,at=sw2:p2,size=300us", "talker-stopped,at=plc-io2,from=100ms", "lossy-link,at=sw1:p2,size=5%"];

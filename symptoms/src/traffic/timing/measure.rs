@@ -218,7 +218,7 @@ impl Course {
         // Frames that come sooner may find others in their way that they would have missed.
         let doubt = before.noise + self.noise + (self.passage.queued - before.passage.queued).max(Nanos::ZERO);
         // The quickest frames may owe their lead to a missing neighbour, so the slowest must show it too.
-        let lead = (before.passage.usual - before.floor()).min(before.passage.fullest - before.sorted.quantile(0.9));
+        let lead = (before.passage.usual - before.floor()).min(before.passage.fullest - before.sorted.max());
         let saved = (lead - doubt).max(Nanos::ZERO);
         let spent = (before.floor() - before.passage.brisk - (before.passage.fullest - before.passage.usual) - doubt)
             .max(Nanos::ZERO);
