@@ -91,7 +91,14 @@ impl<'a> Scene<'a> {
 
     /// When the probe's frames may pass its tap.
     pub fn passage(&self, probe: &Probe<'_>) -> Option<Passage> {
-        self.view(probe).passage(self.plan, &self.prediction, probe.id, probe.hop)
+        let at = |hop: usize| self.view(probe).passage(self.plan, &self.prediction, probe.id, hop);
+        // Where redundant paths have met, the frame comes with whichever is quickest this time.
+        let sooner = |own: Passage, spare: Passage| Passage {
+            earliest: own.earliest.min(spare.earliest),
+            brisk: own.brisk.min(spare.brisk),
+            ..own
+        };
+        Some(probe.spare_hops.iter().filter_map(|&hop| at(hop)).fold(at(probe.hop)?, sooner))
     }
 
     /// All probes of a stream, with their indices.

@@ -285,14 +285,13 @@ impl<'a> View<'a> {
 /// A mirror port doubles everything: every stream, and the other traffic too.
 fn records_twice(plan: &Plan, record: &Observed) -> bool {
     let about_half = |twins: u64, frames: u64| (0.4..0.6).contains(&(twins as f64 / frames.max(1) as f64));
-    let single = record.traces.iter().filter(|(id, trace)| plan[**id].frames == 1 && trace.frames >= 8);
-    let streams: Vec<bool> = single.map(|(_, trace)| about_half(trace.bunched, trace.frames)).collect();
+    let single = || record.traces.iter().filter(|(id, trace)| plan[**id].frames == 1 && trace.frames >= 8);
+    let streams: Vec<bool> = single().map(|(_, trace)| about_half(trace.bunched, trace.frames)).collect();
     let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
     let others_doubled = if others >= 4 {
         twins * 4 >= others
     } else {
-        streams.len() >= 2
-            || record.traces.values().any(|trace| trace.frames >= 8 && (trace.bunched * 2).abs_diff(trace.frames) <= 2)
+        streams.len() >= 2 || single().any(|(_, trace)| (trace.bunched * 2).abs_diff(trace.frames) <= 2)
     };
     others_doubled && streams.iter().all(|&doubled| doubled)
 }
