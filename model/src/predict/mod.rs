@@ -137,7 +137,7 @@ pub fn least_remaining(plan: &Plan, stream: &Stream, hop: usize) -> Nanos {
 }
 
 /// How much of a frame from port `from` the bridge waits for before it can forward it to port `to`.
-fn reception(plan: &Plan, stream: &Stream, from: PortId, to: PortId) -> Nanos {
+pub fn reception(plan: &Plan, stream: &Stream, from: PortId, to: PortId) -> Nanos {
     let (inbound, outbound) = (plan.link_of(from), plan.link_of(to));
     let cut_through = plan[plan[to].device].cut_through.filter(|_| outbound.speed <= inbound.speed);
     inbound.speed.frame_time(cut_through.map_or(stream.size, |bytes| bytes.min(stream.size)))

@@ -3,6 +3,7 @@
 
 use super::egress::{Network, common_divisor, common_multiple};
 use std::collections::BTreeMap;
+use tsndiag_model::predict::reception;
 use tsndiag_model::{DeviceId, Nanos, Stream};
 
 /// What is assumed beyond the best case.
@@ -46,9 +47,8 @@ impl Journey {
         for (index, hop) in stream.hops.iter().enumerate() {
             let port = &network.ports[hop.port.0];
             let ready = hop.parent.map_or([assumed.offset.unwrap_or_default(); 2], |parent| {
-                let inbound = plan.link_of(stream.hops[parent].port).speed;
-                let early = plan[plan[hop.port].device].cut_through.filter(|_| port.link.speed <= inbound);
-                legs[parent].heads.map(|head| head + inbound.frame_time(early.unwrap_or(u32::MAX).min(stream.size)))
+                let received = reception(plan, stream, stream.hops[parent].port, hop.port);
+                legs[parent].heads.map(|head| head + received)
             });
             let pass_gate = |ready: Nanos| {
                 let start = port.next_start(stream, origin + ready)? - origin;
