@@ -104,6 +104,8 @@ pub struct Rule {
     pub label: String,
     pub definition: String,
     pub strength: Option<f64>,
+    /// The property of a finding in the body by which the strength is multiplied.
+    pub scaled_by: Option<String>,
     pub setting: Option<String>,
     /// All its annotations, as property and value.
     pub annotations: Vec<(Term, Term)>,

@@ -58,6 +58,7 @@ well_known! {
     PRIOR = TSN "prior",
     LEAK = TSN "leak",
     STRENGTH = TSN "strength",
+    SCALED_BY = TSN "scaledBy",
     SETTING = TSN "setting",
     COMMAND = TSN "command",
     CONFIRM = TSN "confirm",

@@ -188,7 +188,7 @@ impl<'a> Texts<'a> {
             rule: rule.label.clone(),
             definition: self.filler([first]).prose(&rule.definition).unwrap_or_default(),
             origin: rule.origin.to_string(),
-            strength: bearing.strength,
+            strength: (bearing.strength * 1e4).round() / 1e4,
             findings: distinct(self.ranked.matches(bearing).flat_map(|matched| inference.findings_in(matched))),
             proof: inference.prove(&rule.head[bearing.conclusion], first),
         })

@@ -1,11 +1,12 @@
 //! Reads the matches of the rules as hypotheses: a cause at a place, what it explains, and what speaks against it.
 
 use crate::Role;
+use crate::engine::Match;
 use crate::inference::Inference;
 use rustc_hash::FxHashMap;
 use tsndiag_ontology::vocabulary::{HAS_CAUSE, IS_EXPLAINED_BY, PRIOR, SPEAKS_AGAINST};
 use tsndiag_ontology::{Arg, Atom, KnowledgeBase, Rule, Term};
-use tsndiag_symptoms::{Place, Status};
+use tsndiag_symptoms::{Place, Status, Value};
 
 const DEFAULT_PRIOR: f64 = 1e-4;
 const DEFAULT_STRENGTH: f64 = 0.5;
@@ -42,6 +43,7 @@ pub(crate) struct Bearing {
     pub rule: usize,
     /// The index of the atom in the rule's head.
     pub conclusion: usize,
+    /// That of its strongest match, which comes first.
     pub strength: f64,
     pub matches: Vec<usize>,
 }
@@ -60,6 +62,17 @@ pub(crate) fn prior(kb: &KnowledgeBase, class: Term) -> f64 {
 
 pub(crate) fn strength(rule: &Rule) -> f64 {
     rule.strength.unwrap_or(DEFAULT_STRENGTH)
+}
+
+/// The rule's strength in one match.
+fn scaled_strength(inference: &Inference, matched: &Match) -> f64 {
+    let rule = &inference.rules[matched.rule];
+    let measured =
+        |property: &str| inference.findings_in(matched).find_map(|at| inference.findings[at].value(property));
+    match rule.scaled_by.as_deref().and_then(measured) {
+        Some(Value::Number(share)) if (0.0..1.0).contains(share) => strength(rule) * share,
+        _ => strength(rule),
+    }
 }
 
 pub(crate) fn role(conclusion: &Atom) -> Option<Role> {
@@ -107,7 +120,9 @@ pub(crate) fn collect(kb: &KnowledgeBase, inference: &Inference) -> Vec<Hypothes
     let (mut placed, mut placeless) = (FxHashMap::<[Term; 2], Vec<Conclusion>>::default(), Placeless::default());
     for (index, matched) in inference.closure.matches.iter().enumerate() {
         let rule = &inference.rules[matched.rule];
-        let counts = |(_, atom): &(usize, &Atom)| role(atom).is_some() && strength(rule) > NEGLIGIBLE_STRENGTH;
+        let counts = |(_, atom): &(usize, &Atom)| {
+            role(atom).is_some() && scaled_strength(inference, matched) > NEGLIGIBLE_STRENGTH
+        };
         for (position, atom) in rule.head.iter().enumerate().filter(counts) {
             if let Some(subject) = subject(rule, atom) {
                 placed.entry(subject.map(|arg| matched.value(arg))).or_default().push((index, position));
@@ -154,15 +169,14 @@ fn gather(
                 matched.value(by) != cause || inference.finding(matched.value(symptom)).is_some_and(explains)
             };
             let Some(role) = role(&rule.head[conclusion]).filter(|_| premises(rule).all(is_own)) else { return true };
+            let strength = scaled_strength(inference, matched);
             match bearings.iter_mut().find(|bearing| (bearing.rule, bearing.conclusion) == (matched.rule, conclusion)) {
+                Some(bearing) if strength > bearing.strength => {
+                    bearing.strength = strength;
+                    bearing.matches.insert(0, index);
+                }
                 Some(bearing) => bearing.matches.push(index),
-                None => bearings.push(Bearing {
-                    role,
-                    rule: matched.rule,
-                    conclusion,
-                    strength: strength(rule),
-                    matches: vec![index],
-                }),
+                None => bearings.push(Bearing { role, rule: matched.rule, conclusion, strength, matches: vec![index] }),
             }
             false
         });
@@ -187,9 +201,10 @@ fn doubt(bearings: &[Bearing]) -> f64 {
 fn links(inference: &Inference, bearings: &[Bearing]) -> Vec<Link> {
     let mut links = Vec::new();
     for bearing in bearings {
-        let link = |symptom| Link { symptom, strength: bearing.strength, rule: Some(bearing.rule) };
         let explained = inference.rules[bearing.rule].head[bearing.conclusion].of(IS_EXPLAINED_BY);
         for matched in bearing.matches.iter().map(|index| &inference.closure.matches[*index]) {
+            let strength = scaled_strength(inference, matched);
+            let link = |symptom| Link { symptom, strength, rule: Some(bearing.rule) };
             match explained {
                 Some([symptom, _]) => links.extend(inference.finding(matched.value(symptom)).map(link)),
                 None if bearing.role == Role::Proposes => links.extend(inference.findings_in(matched).map(link)),

@@ -1,7 +1,7 @@
 //! Turns horned-owl's SWRL rules into safe rules over terms.
 
 use super::axioms::{Outcome, Translator, unsupported};
-use crate::vocabulary::{DEFINITION, LABEL, SETTING, STRENGTH, SWRLB};
+use crate::vocabulary::{DEFINITION, LABEL, SCALED_BY, SETTING, STRENGTH, SWRLB};
 use crate::{Arg, Atom, BuiltIn, Rule, Term, suggestion};
 use horned_owl::model::{self as owl, ArcStr, DArgument, IArgument};
 use std::collections::BTreeSet;
@@ -23,6 +23,7 @@ impl Translator<'_> {
                 (LABEL, Some(text)) => rule.label = text,
                 (DEFINITION, Some(text)) => rule.definition = text,
                 (SETTING, text) => rule.setting = text,
+                (SCALED_BY, text) => rule.scaled_by = Some(text.ok_or("scaledBy takes a property's name in quotes")?),
                 (STRENGTH, _) => {
                     let chance = node.as_f64().filter(|strength| (0.0..=1.0).contains(strength));
                     rule.strength = Some(chance.ok_or("a strength is a number from 0 to 1")?);
