@@ -122,9 +122,4 @@ impl Report {
     pub fn render(&self, format: Format) -> String {
         format.render(&self.0, TextStyle::default())
     }
-
-    #[doc(hidden)]
-    pub fn diagnosis(&self) -> &Diagnosis {
-        &self.0
-    }
 }

@@ -8,7 +8,10 @@ use tsndiag_ontology::{KnowledgeBase, Source};
 
 /// The ontology and the fault models. Loading takes a moment, so keep one for all analyses; a clone is cheap.
 #[derive(Clone)]
-pub struct Knowledge(Arc<KnowledgeBase>);
+pub struct Knowledge {
+    base: Arc<KnowledgeBase>,
+    own_files: Arc<[PathBuf]>,
+}
 
 impl Knowledge {
     /// The knowledge that is built into tsndiag.
@@ -27,14 +30,20 @@ impl Knowledge {
         Self::from_sources(&sources(paths)?)
     }
 
-    #[doc(hidden)]
-    pub fn from_sources(sources: &[Source]) -> Result<Self> {
-        KnowledgeBase::load(sources).map(|base| Self(Arc::new(base))).map_err(Error::new)
+    pub(crate) fn from_sources(sources: &[Source]) -> Result<Self> {
+        let own_files =
+            sources.iter().filter(|source| !source.shipped).map(|source| PathBuf::from(&source.name)).collect();
+        Ok(Self { base: Arc::new(KnowledgeBase::load(sources).map_err(Error::new)?), own_files })
+    }
+
+    /// The user's rule files.
+    pub(crate) fn own_files(&self) -> impl Iterator<Item = &Path> {
+        self.own_files.iter().map(PathBuf::as_path)
     }
 
     #[doc(hidden)]
     pub fn base(&self) -> &KnowledgeBase {
-        &self.0
+        &self.base
     }
 }
 

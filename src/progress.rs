@@ -21,7 +21,7 @@ impl Watcher for Bar {
         self.deferral.get_or_insert_with(interrupt::defer);
         self.ticks = self.ticks.saturating_add(1);
         if self.ticks > QUIET_TICKS {
-            self.bar.get_or_insert_with(|| new_bar(progress.total)).set_position(progress.bytes);
+            self.bar.get_or_insert_with(|| reading_bar(progress.total)).set_position(progress.bytes);
         }
         self.is_pipe = progress.total.is_none();
         !interrupt::is_pending()
@@ -37,12 +37,23 @@ impl Drop for Bar {
     }
 }
 
-/// Hidden unless standard error is a terminal.
-fn new_bar(total: Option<u64>) -> ProgressBar {
-    let (bar, template) = match total {
-        Some(total) => (ProgressBar::new(total), "Reading {wide_bar} {bytes} of {total_bytes}, {eta} left"),
-        None => (ProgressBar::new_spinner(), "{spinner} Reading: {bytes} so far. Ctrl-C ends it and gives the report."),
-    };
-    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
-    bar.with_style(style).with_finish(ProgressFinish::AndClear)
+/// `None`: the total is not known.
+fn reading_bar(total: Option<u64>) -> ProgressBar {
+    match total {
+        Some(_) => new_bar(total, "Reading {wide_bar} {bytes} of {total_bytes}, {eta} left"),
+        None => new_bar(None, "{spinner} Reading: {bytes} so far. Ctrl-C ends it and gives the report."),
+    }
+}
+
+/// Hidden unless standard error is a terminal, and wiped when it is dropped.
+pub(crate) fn new_bar(total: Option<u64>, template: &str) -> ProgressBar {
+    // indicatif pads its line to the last column. A Unix terminal's echo of Ctrl-C would wrap from there, and the
+    // wrong line would be wiped. Stepping back leaves room for the echo.
+    let room_for_echo = if cfg!(unix) { "   \x1b[3D" } else { "" };
+    let style = ProgressStyle::with_template(&format!("{template}{room_for_echo}"))
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    total
+        .map_or_else(ProgressBar::new_spinner, ProgressBar::new)
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear)
 }

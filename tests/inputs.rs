@@ -1,7 +1,7 @@
 //! How files reach their taps and devices.
 
 use crate::support::wire::{self, PLAN, pcap, pcapng};
-use crate::support::{Folder, classes};
+use crate::support::{Folder, classes, lossy_case};
 use serde_json::{Value, json};
 
 const ETHTOOL: &str = "Settings for p2:\n\tSpeed: 1000Mb/s\n\tDuplex: Full\n\tLink detected: yes\n";
@@ -63,6 +63,20 @@ fn flags_give_files_to_taps_and_devices_and_a_slip_is_an_error() {
     assert_eq!(input(&report, "mp1.pcap")["taps"], json!(["mp2"]));
     assert_eq!(input(&report, "loose.txt")["device"], "sw1");
     assert!(folder.run(&["analyze", ".", "--tap", "mp9=mp1.pcap"]).exits(2).stderr.contains("it has mp1 and mp2"));
+}
+
+#[test]
+fn answers_are_found_behind_a_folder_that_has_none_and_further_ones_are_listed() {
+    let folder = lossy_case();
+    let answers = "version = 1\n[[answer]]\nkind = 'rule-out'\ncause = 'LossyLink'\n";
+    folder.write("notes/answers.toml", answers);
+    folder.write("more/answers.toml", answers);
+    for notes in ["notes", "notes/answers.toml"] {
+        let report = folder.analyze(&["case", notes, "more"]);
+        assert_eq!(report["answers"], json!(["Lossy link: ruled out"]));
+        assert_eq!(input(&report, "answers.toml")["status"], "read");
+        assert!(report["inputs"].to_string().contains("answers.toml were taken"));
+    }
 }
 
 #[test]

@@ -140,6 +140,24 @@ fn stated_symptoms_give_ranked_causes_and_a_check_whose_answer_settles_them() {
 }
 
 #[test]
+fn a_flag_counts_over_the_answers_in_a_file() {
+    let folder = Folder::new();
+    let answer =
+        |result| format!("[[answer]]\nkind = 'check'\ncheck = 'readLinkSpeed'\nat = 'io3'\nresult = '{result}'\n");
+    folder.write("answers.toml", format!("version = 1\n{}{}", answer("fault"), answer("ok")));
+    let report = folder.analyze(&[LATE, "--answers", "answers.toml", "--answer", "readLinkSpeed@io3=fault"]);
+    assert_eq!(classes(&report, "causes"), ["IncorrectLinkSpeed"]);
+}
+
+#[test]
+fn the_catalogue_spells_control_characters_out() {
+    let folder = Folder::new();
+    let definition = "<http://www.w3.org/2004/02/skos/core#definition> \"clears\x1b[2J\"";
+    folder.write("own.omn", format!("{HEADER}Class: Odd SubClassOf: Symptom Annotations: {definition}"));
+    assert!(folder.run(&["kb", "catalogue", "--rules", "own.omn"]).exits(0).stdout.contains(r"clears\x1b"));
+}
+
+#[test]
 fn explain_gives_proofs_failed_conditions_and_the_manual() {
     let folder = simulated("link-speed");
     for (args, wanted) in [

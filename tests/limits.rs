@@ -105,6 +105,10 @@ fn knowledge_and_answers_past_a_limit_are_refused() {
     let things = numbered(3_000, |n| format!("Individual: thing{n} Types: Part\n"));
     let pairs = "Class: Part\nObjectProperty: meets\nRule: Part(?a), Part(?b) -> meets(?a, ?b)\n";
     refused("reasoning stopped", format!("{pairs}{things}"));
+    let braces = format!("Individual: act Types: Action Annotations: command \"{}\"", "{".repeat(3 * MIB));
+    let folder = Folder::new();
+    folder.write("own.omn", format!("{header}{braces}"));
+    within(CAPS, &folder, &["kb", "check", "--rules", "own.omn"]).exits(0);
     says("1048576 bytes", Some("--answers"), "# padding\n".repeat(MIB / 8));
 }
 
@@ -124,6 +128,17 @@ fn deep_and_circular_folders_end() {
     folder.write(&format!("case/{}notes.txt", "d/".repeat(20)), "notes");
     std::os::unix::fs::symlink(".", folder.path().join("case/d/again")).unwrap();
     assert!(within(CAPS, &folder, &["analyze", "case"]).exits(0).stdout.contains("deep"));
+}
+
+#[test]
+fn folders_that_all_link_to_each_other_end() {
+    let folder = Folder::new();
+    wire::case(&folder, "case", false);
+    for (from, to) in (0..20).flat_map(|from| (0..20).map(move |to| (from, to))) {
+        let notes = folder.write(&format!("case/{from}/notes.txt"), "notes");
+        std::os::unix::fs::symlink(format!("../{to}"), notes.with_file_name(to.to_string())).unwrap();
+    }
+    assert!(within(CAPS, &folder, &["analyze", "case"]).exits(0).stdout.starts_with("HEALTHY"));
 }
 
 #[test]

@@ -79,6 +79,7 @@ fn results_come_in_the_w3c_formats_and_names_stay_text() {
     assert_eq!(answer("json", "ASK { ?d tsn:hasCause tsn:lossyLink }").exits(0).json()["boolean"], true);
     assert!(answer("turtle", "DESCRIBE tsn:LinkDown").exits(0).stdout.contains("rdfs:subClassOf tsn:LinkFault"));
     assert!(answer("turtle", "own.rq").exits(2).stderr.contains("CONSTRUCT"));
+    assert!(folder.run(&["query", "own.rq", "--symptom=PacketLoss@a\u{200f}"]).stdout.ends_with("a\\u{200f}\n"));
 }
 
 #[test]

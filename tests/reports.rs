@@ -1,13 +1,7 @@
 //! The reports as files, their schema, and the comparison of two cases.
 
-use crate::support::{Folder, tsndiag, wire};
+use crate::support::{lossy_case, tsndiag, wire};
 use sha2::{Digest, Sha256};
-
-fn lossy_case() -> Folder {
-    let folder = Folder::new();
-    wire::case(&folder, "case", true);
-    folder
-}
 
 #[test]
 fn the_committed_schema_is_current_and_names_every_field() {
@@ -51,6 +45,19 @@ fn neither_an_input_nor_an_earlier_report_is_damaged() {
     let folder = lossy_case();
     assert!(folder.run(&["analyze", "case", "-o", "./case/plan.toml"]).exits(2).stderr.contains("is an input"));
     assert_eq!(folder.read("case/plan.toml"), wire::PLAN);
+    let (rules, damaged) = ("Ontology: <https://example.org/own>", &wire::pcap(0, [])[..10]);
+    folder.write("own/rules.omn", rules);
+    folder.write("case/damaged.pcap", damaged);
+    for line in [
+        "tui case --screenshot case/mp1.pcap",
+        "analyze case -o case/damaged.pcap",
+        "analyze case --rules own -o own/rules.omn",
+        "plan check case --rules own -o own/rules.omn",
+        "compare case case --rules own -o own/rules.omn",
+        "kb catalogue --rules own -o own/rules.omn",
+    ] {
+        assert!(folder.run(&line.split(' ').collect::<Vec<_>>()).exits(2).stderr.contains("is an input"), "{line}");
+    }
     folder.write("report.txt", "earlier");
     folder.run(&["analyze", "gone", "-o", "report.txt"]).exits(2);
     assert_eq!(folder.read("report.txt"), "earlier");
@@ -64,6 +71,9 @@ fn a_report_saved_in_the_case_folder_is_not_taken_for_an_export() {
         folder.run(&["analyze", "case", "-o", &format!("case/{name}")]).exits(1);
     }
     assert_eq!(folder.run(&["analyze", "case"]).stdout.matches("a report of tsndiag").count(), 5);
+    for _ in 0..2 {
+        folder.run(&["kb", "export", "case", "-o", "case/kb.ttl"]).exits(0);
+    }
 }
 
 #[test]
@@ -96,6 +106,8 @@ fn compare_takes_cases_and_saved_reports() {
         folder.run(&["compare", "-f", "json", "before.json", "case"]).exits(1).json()["outcome"],
         "not_repaired"
     );
+    folder.run(&["compare", "case", "repaired", "-o", "outcome.json"]).exits(0);
+    assert!(folder.read("outcome.json").contains(r#""outcome": "repaired""#));
     std::fs::remove_file(folder.path().join("repaired/mp2.pcap")).unwrap();
     assert!(folder.run(&["compare", "case", "repaired"]).exits(3).stdout.starts_with("CANNOT TELL"));
 }

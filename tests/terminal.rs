@@ -2,7 +2,8 @@
 //! the terminal.
 #![cfg(target_os = "linux")]
 
-use crate::support::{BINARY, Folder, classes, wire};
+use crate::support::{BINARY, Folder, classes, lossy_case, wire};
+use sha2::{Digest, Sha256};
 use std::io::{Read, Write};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
@@ -94,12 +95,6 @@ impl Drop for Terminal {
     }
 }
 
-fn lossy_case() -> Folder {
-    let folder = Folder::new();
-    wire::case(&folder, "case", true);
-    folder
-}
-
 /// Opened for reading too, so that opening does not wait for the other end.
 fn fifo(folder: &Folder) -> std::fs::File {
     let path = folder.path().join("wire");
@@ -166,6 +161,26 @@ fn ctrl_c_ends_a_piped_capture_and_gives_its_report_in_colour() {
     terminal.shows("KiB so far").press("\x03").shows("200 frames");
     assert_eq!(terminal.ends(), 0);
     assert!(terminal.has_colour());
+    assert!(terminal.parser.screen().contents().starts_with("HEALTHY"), "{}", terminal.parser.screen().contents());
+}
+
+#[test]
+fn ctrl_c_wipes_a_progress_bar() {
+    let folder = Folder::new();
+    let mut terminal = Terminal::run(&folder, "simulate case --duration 1h --snap-length 64", "");
+    assert_eq!(terminal.shows("Simulating").press("\x03").ends(), 130);
+    assert_eq!(terminal.parser.screen().contents().trim(), "");
+}
+
+#[test]
+fn the_demo_exports_the_checksum_of_its_own_plan() {
+    let folder = Folder::new();
+    folder.write("plan.toml", wire::PLAN);
+    let mut terminal = Terminal::run(&folder, "demo --tui", "");
+    terminal.shows("FAULTY").press("e\r").shows("Wrote report.html");
+    assert_eq!(terminal.press("q").ends(), 0);
+    let page = folder.read("report.html");
+    assert!(page.contains("plan.toml<code>") && !page.contains(&format!("{:x}", Sha256::digest(wire::PLAN))));
 }
 
 #[test]

@@ -87,7 +87,7 @@ impl KnowledgeBase {
         let values = self.entity(term)?.annotations.iter().filter(|(own, _)| *own == property);
         // A later file overrides an earlier one, and a translation overrides nothing.
         let nodes = values.rev().map(|(_, value)| &self.terms[*value]);
-        nodes.min_by_key(|node| matches!(node, Node::Translated(_, language) if !language.starts_with("en")))
+        nodes.min_by_key(|node| node.is_translation())
     }
 
     pub fn text(&self, term: Term, property: Term) -> Option<&str> {

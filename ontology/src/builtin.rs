@@ -10,14 +10,14 @@ macro_rules! built_ins {
         pub enum BuiltIn { $($variant),* }
 
         impl BuiltIn {
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),*];
 
             pub fn name(self) -> &'static str {
                 match self { $(Self::$variant => $name),* }
             }
 
             /// How many arguments it takes, the result included.
-            pub fn arity(self) -> RangeInclusive<usize> {
+            pub(crate) fn arity(self) -> RangeInclusive<usize> {
                 match self { $(Self::$variant => $arity),* }
             }
         }

@@ -130,6 +130,11 @@ impl Rule {
         format!("{} -> {}", side(&self.body), side(&self.head))
     }
 
+    /// A strength of this rule, with the share that scales it: `0.9 × likelihood`.
+    pub fn show_strength(&self, strength: f64) -> String {
+        self.scaled_by.as_ref().map_or_else(|| strength.to_string(), |share| format!("{strength} × {share}"))
+    }
+
     /// The variables that the body gives no value.
     pub fn unsafe_variables(&self) -> Vec<&str> {
         let mut bound = vec![false; self.variables.len()];

@@ -34,7 +34,12 @@ impl Node {
         }
     }
 
-    pub fn as_text(&self) -> Option<&str> {
+    /// A text in another language than that of the reports.
+    pub(crate) fn is_translation(&self) -> bool {
+        matches!(self, Self::Translated(_, language) if !language.starts_with("en"))
+    }
+
+    pub(crate) fn as_text(&self) -> Option<&str> {
         match self {
             Self::Text(text) | Self::Translated(text, _) => Some(text),
             _ => None,
@@ -79,7 +84,7 @@ impl Terms {
         self.intern(Node::Text(text.into()))
     }
 
-    pub fn find_iri(&self, iri: &str) -> Option<Term> {
+    pub(crate) fn find_iri(&self, iri: &str) -> Option<Term> {
         self.ids.get(&Node::Iri(iri.into())).copied()
     }
 

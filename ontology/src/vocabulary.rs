@@ -4,14 +4,14 @@ use crate::Term;
 
 pub const TSN: &str = "https://w3id.org/tsndiag/ontology#";
 pub const CASE: &str = "https://w3id.org/tsndiag/case#";
-pub const RULE: &str = "https://w3id.org/tsndiag/rules#";
-pub const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
-pub const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
-pub const OWL: &str = "http://www.w3.org/2002/07/owl#";
+pub(crate) const RULE: &str = "https://w3id.org/tsndiag/rules#";
+pub(crate) const RDF: &str = "http://www.w3.org/1999/02/22-rdf-syntax-ns#";
+pub(crate) const RDFS: &str = "http://www.w3.org/2000/01/rdf-schema#";
+pub(crate) const OWL: &str = "http://www.w3.org/2002/07/owl#";
 pub const XSD: &str = "http://www.w3.org/2001/XMLSchema#";
-pub const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
-pub const SWRL: &str = "http://www.w3.org/2003/11/swrl#";
-pub const SWRLB: &str = "http://www.w3.org/2003/11/swrlb#";
+pub(crate) const SKOS: &str = "http://www.w3.org/2004/02/skos/core#";
+pub(crate) const SWRL: &str = "http://www.w3.org/2003/11/swrl#";
+pub(crate) const SWRLB: &str = "http://www.w3.org/2003/11/swrlb#";
 
 /// Predeclared in queries, and used in exports.
 pub const PREFIXES: [(&str, &str); 12] = [
@@ -67,6 +67,6 @@ well_known! {
 }
 
 /// Whether OWL itself gives this name its meaning, so that no file needs to declare it.
-pub fn is_reserved(iri: &str) -> bool {
+pub(crate) fn is_reserved(iri: &str) -> bool {
     [RDF, RDFS, OWL, XSD].iter().any(|namespace| iri.starts_with(namespace))
 }

@@ -58,9 +58,10 @@ impl<'a> Answers<'a> {
         }
         // Faults first, since they may add hypotheses that the other answers bear on.
         made.sort_by_key(|(.., outcome)| *outcome == Outcome::Ok);
+        let routes = Routes::new(self.plan);
         for (inspection, place, outcome) in &made {
             let index = findings.len();
-            let mut chances = self.chances(inspection, place.as_ref(), hypotheses, findings);
+            let mut chances = self.chances(&routes, inspection, place.as_ref(), hypotheses, findings);
             if let (Some(place), Outcome::Fault, false) = (place, outcome, inspection.is_tap) {
                 // An engineer may find what no rule proposed.
                 if chances.iter().zip(&*hypotheses).all(|(chance, hypothesis)| chance * hypothesis.odds == 0.0) {
@@ -106,12 +107,12 @@ impl<'a> Answers<'a> {
     /// For each hypothesis, the chance that the inspection shows a fault if it holds.
     fn chances(
         &self,
+        routes: &Routes<'_>,
         inspection: &Inspection,
         at: Option<&Place>,
         all: &[Hypothesis],
         findings: &[Finding],
     ) -> Vec<f64> {
-        let routes = Routes::new(self.plan);
         let chance = |hypothesis: &Hypothesis| {
             let is_detected = inspection.detects(self.kb, hypothesis.class);
             let shows = match at {

@@ -77,8 +77,13 @@ impl Answer {
         }
     }
 
+    /// The flag and its value, to be pasted into a POSIX shell.
+    pub fn as_arguments(&self) -> String {
+        format!("{} {}", self.flag(), crate::template::shell_word(&self.to_string()))
+    }
+
     /// The flag that takes this answer's text as its value.
-    pub fn flag(&self) -> &'static str {
+    pub(crate) fn flag(&self) -> &'static str {
         match self {
             Self::Check { .. } => "--answer",
             Self::RuleOut { .. } => "--rule-out",

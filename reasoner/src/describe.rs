@@ -1,14 +1,14 @@
 //! Puts a ranked fault into words: its places, its setting, its actions and its proofs.
 
 use crate::engine::Match;
-use crate::hypotheses::{Bearing, Hypothesis};
+use crate::hypotheses::{Bearing, Hypothesis, strength};
 use crate::ranking::Fault;
 use crate::template::Filler;
 use crate::{Action, Argument, Candidate, Cause, Located, Ranked, Role};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 use tsndiag_ontology::vocabulary::{COMMAND, CONFIRM, DO_ACTION};
-use tsndiag_ontology::{KnowledgeBase, Term};
+use tsndiag_ontology::{KnowledgeBase, Rule, Term};
 use tsndiag_symptoms::{Place, Status};
 
 /// The share of a fault's probability that its listed places hold.
@@ -24,7 +24,8 @@ impl Ranked<'_> {
     pub fn describe(&self, fault: &Fault) -> Cause {
         let (places, lead) = self.places(fault);
         let mut members: Vec<usize> = fault.hypotheses.clone();
-        let rank = |index: &usize| places.iter().position(|located| located.place == self.hypotheses[*index].place);
+        let ranks: FxHashMap<&Place, usize> = places.iter().map(|located| &located.place).zip(0..).collect();
+        let rank = |index: &usize| ranks.get(&self.hypotheses[*index].place);
         members.retain(|index| rank(index).is_some());
         let probability = |index: &usize| self.posterior.probabilities[*index];
         members.sort_by(|a, b| rank(a).cmp(&rank(b)).then(probability(b).total_cmp(&probability(a))));
@@ -110,6 +111,15 @@ impl Ranked<'_> {
     }
 }
 
+pub(crate) fn rounded(chance: f64) -> f64 {
+    (chance * 1e4).round() / 1e4
+}
+
+pub(crate) fn strength_text(rule: &Rule, bearing: &Bearing) -> String {
+    let scaling = rule.scaled_by.as_ref().map(|_| format!(" ({})", rule.show_strength(strength(rule))));
+    format!("{}{}", rounded(bearing.strength), scaling.unwrap_or_default())
+}
+
 pub(crate) fn distinct<T: Copy + Eq + std::hash::Hash>(items: impl Iterator<Item = T>) -> Vec<T> {
     let mut seen = FxHashSet::default();
     items.filter(|item| seen.insert(*item)).collect()
@@ -188,7 +198,8 @@ impl<'a> Texts<'a> {
             rule: rule.label.clone(),
             definition: self.filler([first]).prose(&rule.definition).unwrap_or_default(),
             origin: rule.origin.to_string(),
-            strength: (bearing.strength * 1e4).round() / 1e4,
+            strength: rounded(bearing.strength),
+            strength_text: strength_text(rule, bearing),
             findings: distinct(self.ranked.matches(bearing).flat_map(|matched| inference.findings_in(matched))),
             proof: inference.prove(&rule.head[bearing.conclusion], first),
         })

@@ -1,5 +1,6 @@
 //! States what the rules say, and what was found and concluded in a case, for queries and exports.
 
+use crate::describe::rounded;
 use crate::inference::Inference;
 use crate::summary::{recommendations, summaries};
 use crate::{Cause, LimitReached, Reasoning, Role, Verdict};
@@ -153,7 +154,7 @@ impl Writer<'_> {
         let kb = self.graph.kb;
         self.class(individual, "RankedCause");
         kb.named(&cause.class).into_iter().for_each(|class| self.relate(individual, "causeClass", class));
-        self.value(individual, "probability", Node::number((cause.probability * 1e4).round() / 1e4));
+        self.value(individual, "probability", Node::number(rounded(cause.probability)));
         cause.places.iter().for_each(|located| self.place(individual, "locatedAt", plan, &located.place));
         cause.setting.iter().for_each(|setting| self.text(individual, "inWords", setting));
         cause.actions.iter().for_each(|action| self.text(individual, "advice", &action.text));

@@ -36,9 +36,6 @@ use tsndiag_model::Plan;
 use tsndiag_ontology::KnowledgeBase;
 use tsndiag_symptoms::{Finding, Status};
 
-/// A cause this probable makes the network faulty.
-const FAULTY: f64 = 0.5;
-
 #[derive(Debug, thiserror::Error)]
 pub enum ReasonError {
     #[error("{answer}: {reason}")]
@@ -99,7 +96,7 @@ fn rank(
 
     let mut is_open: Vec<bool> = findings.iter().map(|finding| finding.status == Status::Symptom).collect();
     let was_checked = findings.iter().take(inference.measured).any(|finding| finding.status == Status::InOrder);
-    let verdict = if causes.iter().any(|cause| cause.probability >= FAULTY) {
+    let verdict = if causes.iter().any(|cause| cause.probability >= LIKELY) {
         Verdict::Faulty
     } else if is_open.contains(&true) || !was_checked {
         Verdict::Inconclusive

@@ -13,6 +13,9 @@ pub enum Verdict {
     Inconclusive,
 }
 
+/// From this probability on, a cause is called likely and makes the network faulty.
+pub const LIKELY: f64 = 0.5;
+
 #[derive(Clone, Debug, Default)]
 pub struct Reasoning {
     pub verdict: Verdict,
@@ -112,7 +115,10 @@ pub struct Argument {
     pub definition: String,
     /// `rules/paper.omn:12`.
     pub origin: String,
+    /// In this case.
     pub strength: f64,
+    /// The same in words, with what scaled it: `0.18 (0.9 × likelihood)`.
+    pub strength_text: String,
     /// The findings in the rule's body, over all its matches at this place.
     pub findings: Vec<usize>,
     /// The first match.

@@ -2,7 +2,7 @@
 
 use crate::Role;
 use crate::describe::{actions_of, distinct};
-use crate::hypotheses::{role, subject};
+use crate::hypotheses::{role, strength, subject};
 use tsndiag_ontology::vocabulary::{CAUSE, DO_ACTION, FINDING, HAS_CAUSE, IS_EXPLAINED_BY, SYMPTOM};
 use tsndiag_ontology::{Arg, Atom, KnowledgeBase, Rule, Term};
 
@@ -22,6 +22,10 @@ pub(crate) struct Summary<'a> {
 }
 
 impl Summary<'_> {
+    pub fn strength(&self) -> String {
+        self.rule.show_strength(strength(self.rule))
+    }
+
     /// A rule that names a cause is about that cause alone, and one with a variable also about the subclasses.
     pub fn is_about(&self, kb: &KnowledgeBase, class: Term) -> bool {
         self.cause == class || self.covers_subclasses && kb.is_a(class, self.cause)

@@ -19,9 +19,11 @@ pub(crate) enum Piece<'a> {
 /// A brace that does not enclose a name is text.
 pub(crate) fn pieces(mut rest: &str) -> impl Iterator<Item = Piece<'_>> {
     std::iter::from_fn(move || {
-        let is_name =
-            |name: &str| !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || c == ':' || c == '_');
-        let named = rest.strip_prefix('{').and_then(|inside| inside.split_once('}')).filter(|(name, _)| is_name(name));
+        let in_name = |c: char| c.is_alphanumeric() || c == ':' || c == '_';
+        let named = rest.strip_prefix('{').and_then(|inside| {
+            let (name, after) = inside.split_at(inside.find(|c| !in_name(c)).filter(|length| *length > 0)?);
+            Some((name, after.strip_prefix('}')?))
+        });
         let piece;
         (piece, rest) = if let Some((inside, after)) = named {
             let (name, unit) = inside.split_once(':').map_or((inside, None), |(name, unit)| (name, Some(unit)));
@@ -126,7 +128,8 @@ fn in_unit(value: &Value, unit: f64) -> Option<String> {
     Some(if whole % unit as i128 == 0 { (whole / unit as i128).to_string() } else { (whole as f64 / unit).to_string() })
 }
 
-fn shell_word(word: &str) -> String {
+/// One word of a POSIX shell command.
+pub(crate) fn shell_word(word: &str) -> String {
     let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "_-+.:=@/,".contains(c));
     if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

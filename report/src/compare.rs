@@ -2,10 +2,11 @@
 
 use crate::json::{self, Cause, Finding, Report};
 use crate::text::{Page, ink};
-use crate::words::{LIKELY, capitalised, count, listed, percent};
+use crate::words::{capitalised, count, listed, percent};
 use crate::{TextStyle, Verdict};
 use serde::Serialize;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use tsndiag_reasoner::LIKELY;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -55,37 +56,59 @@ fn held(report: &Report) -> impl Iterator<Item = &Cause> {
     report.causes.iter().enumerate().filter(|(rank, cause)| *rank == 0 || cause.probability >= LIKELY).map(|(_, it)| it)
 }
 
-/// Whether `after` holds the measurement that had shown `symptom`.
-fn looked_again(symptom: &Finding, before: &Report, after: &Report) -> bool {
-    let is_measured = after
-        .streams
-        .iter()
-        .any(|row| Some((&row.name, &row.tap)) == symptom.stream.as_ref().zip(symptom.tap.as_ref()));
-    let is_about = |it: &Finding| {
+/// What two reports looked at.
+struct Coverage<'a> {
+    after: &'a Report,
+    taps_before: HashSet<&'a String>,
+    /// By the file of their exports.
+    devices_before: HashMap<&'a String, &'a String>,
+    taps: HashSet<&'a String>,
+    devices: HashSet<&'a String>,
+    /// As stream and tap.
+    streams: HashSet<(&'a String, &'a String)>,
+    /// As class, stream and tap.
+    not_checked: HashSet<(&'a String, Option<&'a String>, Option<&'a String>)>,
+}
+
+impl<'a> Coverage<'a> {
+    fn new(before: &'a Report, after: &'a Report) -> Self {
+        let taps = |report: &'a Report| report.inputs.iter().flat_map(|input| &input.taps).collect();
+        Self {
+            after,
+            taps_before: taps(before),
+            devices_before: before.inputs.iter().filter_map(|it| Some((&it.path, it.device.as_ref()?))).collect(),
+            taps: taps(after),
+            devices: after.inputs.iter().filter_map(|input| input.device.as_ref()).collect(),
+            streams: after.streams.iter().map(|row| (&row.name, &row.tap)).collect(),
+            not_checked: after.not_checked.iter().map(|it| (&it.class, it.stream.as_ref(), it.tap.as_ref())).collect(),
+        }
+    }
+
+    /// Whether the second report holds the measurement that had shown `symptom`.
+    fn looked_again(&self, symptom: &Finding) -> bool {
+        let (stream, tap) = (symptom.stream.as_ref(), symptom.tap.as_ref());
+        let is_measured = stream.zip(tap).is_some_and(|row| self.streams.contains(&row));
         // An entry that names neither stream nor tap is about those that were not measured.
-        it.class == symptom.class
-            && !(is_measured && it.stream.is_none() && it.tap.is_none())
-            && (it.stream.is_none() || it.stream == symptom.stream)
-            && (it.tap.is_none() || it.tap == symptom.tap)
-    };
-    let has_tap = |report: &Report, tap| report.inputs.iter().any(|input| input.taps.contains(tap));
-    let device_of = |file: &String| before.inputs.iter().find(|input| input.path == *file)?.device.as_ref();
-    let mut devices = symptom.evidence.iter().filter_map(|evidence| match evidence {
-        json::Evidence::Line { file, .. } => device_of(file),
-        json::Evidence::Frames { .. } => None,
-    });
-    after.verdict != Verdict::Inconclusive
-        && !after.not_checked.iter().any(is_about)
-        && symptom.tap.as_ref().is_none_or(|tap| !has_tap(before, tap) || has_tap(after, tap))
-        && (symptom.tap.is_none() || after.inputs.iter().any(|input| input.frames.is_some_and(|frames| frames > 0)))
-        && devices.all(|device| after.inputs.iter().any(|input| input.device.as_ref() == Some(device)))
+        let mut scopes =
+            [(stream, tap), (stream, None), (None, tap)].into_iter().chain((!is_measured).then_some((None, None)));
+        let mut devices = symptom.evidence.iter().filter_map(|evidence| match evidence {
+            json::Evidence::Line { file, .. } => self.devices_before.get(file),
+            json::Evidence::Frames { .. } => None,
+        });
+        let has_frames = || self.after.inputs.iter().any(|input| input.frames.is_some_and(|frames| frames > 0));
+        self.after.verdict != Verdict::Inconclusive
+            && !scopes.any(|(stream, tap)| self.not_checked.contains(&(&symptom.class, stream, tap)))
+            && tap.is_none_or(|tap| (!self.taps_before.contains(tap) || self.taps.contains(tap)) && has_frames())
+            && devices.all(|device| self.devices.contains(device))
+    }
 }
 
 impl Comparison {
     pub fn new(before: &Report, after: &Report) -> Self {
         let (earlier, later): (HashSet<_>, HashSet<_>) =
             (before.symptoms.iter().map(identity).collect(), after.symptoms.iter().map(identity).collect());
-        let is_gone = |symptom: &Finding| !later.contains(&identity(symptom)) && looked_again(symptom, before, after);
+        let coverage = Coverage::new(before, after);
+        let is_gone = |symptom: &Finding| !later.contains(&identity(symptom)) && coverage.looked_again(symptom);
         let (mut symptoms, mut causes) = (Changes::default(), Changes::default());
         (symptoms.stayed, symptoms.new) =
             after.symptoms.iter().cloned().partition(|it| earlier.contains(&identity(it)));
@@ -125,8 +148,8 @@ impl Comparison {
         let headline = match self.outcome {
             Outcome::Repaired => (ink::GREEN, "REPAIRED: "),
             Outcome::StillHealthy => (ink::GREEN, "NO FAULT: "),
-            Outcome::PartlyRepaired => (ink::YELLOW, "PARTLY REPAIRED: "),
-            Outcome::CannotTell => (ink::YELLOW, "CANNOT TELL: "),
+            Outcome::PartlyRepaired => (ink::MAGENTA, "PARTLY REPAIRED: "),
+            Outcome::CannotTell => (ink::MAGENTA, "CANNOT TELL: "),
             Outcome::NotRepaired => (ink::RED, "NOT REPAIRED: "),
             Outcome::NewFault => (ink::RED, "NEW FAULT: "),
         };

@@ -4,7 +4,7 @@ use crate::Diagnosis;
 use crate::escape::spreadsheet;
 use std::collections::HashMap;
 use tsndiag_model::Nanos;
-use tsndiag_symptoms::{LatencyRow, Status};
+use tsndiag_symptoms::LatencyRow;
 
 pub(crate) const HEADER: [&str; 17] = [
     "stream",
@@ -32,12 +32,7 @@ pub fn render(diagnosis: &Diagnosis) -> String {
     for row in &measurements.latencies {
         latencies.entry((&row.stream, &row.to)).or_insert(row);
     }
-    let mut symptoms: HashMap<(&str, &str), Vec<&str>> = HashMap::new();
-    for finding in diagnosis.reasoning.findings.iter().filter(|finding| finding.status == Status::Symptom) {
-        if let (Some(stream), Some(tap)) = (&finding.stream, &finding.tap) {
-            symptoms.entry((stream, tap)).or_default().push(&finding.class);
-        }
-    }
+    let symptoms = diagnosis.symptoms_by_row();
     let nanos = |duration: Option<Nanos>| duration.map(|it| it.0.to_string()).unwrap_or_default();
     let rows = measurements.streams.iter().map(|row| {
         let key = (row.name.as_str(), row.tap.as_str());

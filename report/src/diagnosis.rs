@@ -2,7 +2,7 @@
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use tsndiag_model::Plan;
 use tsndiag_reasoner::{Answer, Reasoning};
@@ -143,11 +143,22 @@ impl Diagnosis {
         findings.filter(|(_, finding)| finding.status == status).map(|(id, _)| id).collect()
     }
 
+    /// The classes of the symptoms of each stream at each tap.
+    pub fn symptoms_by_row(&self) -> HashMap<(&str, &str), Vec<&str>> {
+        let mut symptoms: HashMap<_, Vec<&str>> = HashMap::new();
+        for finding in self.reasoning.findings.iter().filter(|finding| finding.status == Status::Symptom) {
+            if let Some(row) = finding.stream.as_deref().zip(finding.tap.as_deref()) {
+                symptoms.entry(row).or_default().push(&finding.class);
+            }
+        }
+        symptoms
+    }
+
     pub fn label<'a>(&'a self, class: &'a str) -> &'a str {
         self.labels.get(class).map_or(class, String::as_str)
     }
 
-    /// The files that were used.
+    /// The files that were recognised, which an earlier report is not.
     pub fn input_paths(&self) -> impl Iterator<Item = &std::path::Path> {
         self.inputs.iter().filter(|input| input.kind.is_some()).map(|input| input.path.as_ref())
     }

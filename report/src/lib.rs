@@ -19,8 +19,8 @@ pub mod words;
 
 pub use diagnosis::*;
 pub use escape::{printable, printable_lines};
+pub use table::columns;
 pub use text::TextStyle;
-pub use words::Group;
 
 /// Whether a text starts like one of these reports. They quote logs and commands, which must not be read again as the
 /// state of a device.

@@ -102,6 +102,7 @@ fn reasoning(ports: [PortId; 2], text: &dyn Fn(&str) -> String) -> Reasoning {
             definition: text("The last frames of a window wait for the next cycle."),
             origin: text("rules/gates.omn:12"),
             strength: 0.9,
+            strength_text: "0.9".to_owned(),
             findings: vec![2],
             proof: Proof { premises, ..premise("hasCause(sw2:p2, gateWindowTooShort)", None) },
         }],

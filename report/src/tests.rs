@@ -122,7 +122,7 @@ fn a_link_is_both_its_ports_only_as_the_only_place() {
 }
 
 #[test]
-fn a_ring_of_a_hundred_bridges_takes_few_columns() {
+fn a_ring_of_a_hundred_bridges_takes_few_columns_and_breaks_across_pages() {
     let mut plan = "version = 1\n".to_owned();
     for nth in 0..100 {
         plan += &format!(
@@ -131,9 +131,15 @@ fn a_ring_of_a_hundred_bridges_takes_few_columns() {
         plan += &format!("[[link]]\nends = ['sw{nth}:1', 'sw{}:2']\nspeed = '1Gbit/s'\n", (nth + 1) % 100);
         plan += &format!("[[link]]\nends = ['sw{nth}:3', 'io{nth}:1']\nspeed = '1Gbit/s'\n");
     }
-    let topology = Topology::of(&tsndiag_model::format::read(&plan).unwrap());
+    let plan = tsndiag_model::format::read(&plan).unwrap();
+    let topology = Topology::of(&plan);
     assert_eq!((topology.nodes.len(), topology.other_links.len()), (200, 1));
     assert!(topology.nodes.iter().all(|node| node.column <= 2));
+
+    let page = html::render(&Diagnosis { plan: plan.into(), ..Diagnosis::default() }, false);
+    let heights = page.split("<svg ").skip(1).map(|svg| svg.split("height=\"").nth(1)?.split('"').next()?.parse().ok());
+    assert!(heights.map(Option::unwrap).max().is_some_and(|tallest: u32| tallest < 500));
+    assert_eq!(elements(&page).iter().filter(|(name, ..)| name == "rect").count(), 200, "no box is cut");
 }
 
 #[test]
@@ -143,6 +149,8 @@ fn a_comparison_claims_a_repair_only_where_it_was_measured() {
     let (mut blind, mut moved) = (healthy.clone(), faulty.clone());
     blind.inputs.retain(|input| input.taps != ["mp2"]);
     moved.causes[0].location = vec!["sw3:p2".to_owned()];
+    let mut skipped = healthy.clone();
+    skipped.not_checked.push(json::Finding { stream: None, ..faulty.symptoms[2].clone() });
     let mut both = faulty.clone();
     both.causes.push(json::Cause {
         class: "LinkDown".to_owned(),
@@ -155,6 +163,7 @@ fn a_comparison_claims_a_repair_only_where_it_was_measured() {
     assert_eq!(outcome(&faulty, &faulty), Outcome::NotRepaired);
     assert_eq!(outcome(&both, &faulty), Outcome::PartlyRepaired);
     assert_eq!(outcome(&faulty, &blind), Outcome::CannotTell);
+    assert_eq!(outcome(&faulty, &skipped), Outcome::CannotTell);
     assert_eq!(outcome(&faulty, &moved), Outcome::NotRepaired);
     assert_eq!(outcome(&healthy, &faulty), Outcome::NewFault);
     assert_eq!(outcome(&faulty, &both), Outcome::NewFault);

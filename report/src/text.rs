@@ -1,7 +1,7 @@
 //! The report for a terminal: the verdict, each cause with evidence and action, then what stayed open.
 
-use crate::words::{capitalised, count, instant, percent, wrap};
-use crate::{Diagnosis, FindingId, InputStatus, Verdict, escape, printable, table};
+use crate::words::{Group, capitalised, count, instant, percent, wrap};
+use crate::{Diagnosis, FindingId, InputStatus, Verdict, printable, table};
 use tsndiag_reasoner::{Cause, NextCheck};
 use tsndiag_symptoms::Status;
 use unicode_width::UnicodeWidthStr;
@@ -20,15 +20,15 @@ const MOST_GROUPS: usize = 3;
 const MOST_NOTES: usize = 5;
 const MOST_PLACES: usize = 6;
 
-/// Parameters of the terminal's "select graphic rendition".
+/// Parameters of the terminal's "select graphic rendition". Its own yellow, green and cyan are too pale on white.
 pub(crate) mod ink {
     pub const PLAIN: &str = "";
     pub const BOLD: &str = "1";
     pub const DIM: &str = "2";
     pub const RED: &str = "1;31";
-    pub const GREEN: &str = "1;32";
-    pub const YELLOW: &str = "1;33";
-    pub const CYAN: &str = "36";
+    pub const GREEN: &str = "1;38;5;28";
+    pub const MAGENTA: &str = "1;35";
+    pub const BLUE: &str = "38;5;31";
 }
 
 pub(crate) struct Page {
@@ -74,7 +74,7 @@ pub fn render(diagnosis: &Diagnosis, style: TextStyle) -> String {
     let ink = match diagnosis.verdict() {
         Verdict::Healthy => ink::GREEN,
         Verdict::Faulty => ink::RED,
-        Verdict::Inconclusive => ink::YELLOW,
+        Verdict::Inconclusive => ink::MAGENTA,
     };
     page.hang((ink, &format!("{}: ", diagnosis.verdict().word().to_uppercase())), ink::PLAIN, &diagnosis.headline());
     causes(&mut page, diagnosis);
@@ -116,7 +116,7 @@ fn causes(page: &mut Page, diagnosis: &Diagnosis) {
 
 fn details(page: &mut Page, diagnosis: &Diagnosis, cause: &Cause) {
     if let Some(setting) = &cause.setting {
-        page.say("   ", ink::YELLOW, setting);
+        page.say("   ", ink::MAGENTA, setting);
     }
     if let Some(candidates) = crate::words::candidates(cause) {
         page.say("   ", ink::PLAIN, &candidates);
@@ -136,10 +136,10 @@ fn details(page: &mut Page, diagnosis: &Diagnosis, cause: &Cause) {
     for action in &cause.actions {
         page.hang((ink::GREEN, "     > "), ink::PLAIN, &action.text);
         for line in action.command.iter().flat_map(|command| command.lines()) {
-            page.verbatim("         ", ink::CYAN, line);
+            page.verbatim("         ", ink::BLUE, line);
         }
         if let Some(confirm) = &action.confirm {
-            page.verbatim("       Confirm with: ", ink::CYAN, confirm);
+            page.verbatim("       Confirm with: ", ink::BLUE, confirm);
         }
     }
 }
@@ -185,8 +185,7 @@ fn in_order(page: &mut Page, diagnosis: &Diagnosis) {
         section(page, diagnosis, "In order", &ids);
         section(page, diagnosis, "Measured", &diagnosis.ids(Status::Measured));
     } else if !ids.is_empty() {
-        let named =
-            |group: &crate::Group<'_>| format!("{} ({})", diagnosis.label(&group.worst.class), group.others.len() + 1);
+        let named = |group: &Group<'_>| format!("{} ({})", diagnosis.label(&group.worst.class), group.others.len() + 1);
         page.heading("In order");
         page.say("  ", ink::PLAIN, &diagnosis.fold(&ids, false).iter().map(named).collect::<Vec<_>>().join(", "));
     }
@@ -196,14 +195,10 @@ fn next_check(page: &mut Page, check: &NextCheck) {
     page.heading("Next best check");
     page.say("  ", ink::PLAIN, &check.text);
     if let Some(command) = &check.command {
-        page.verbatim("    ", ink::CYAN, command);
+        page.verbatim("    ", ink::BLUE, command);
     }
     for (outcome, answer) in [("If it shows the fault", &check.if_fault), ("If it is in order", &check.if_ok)] {
-        page.verbatim(
-            "  ",
-            ink::DIM,
-            &format!("{outcome}, add {} {}", answer.flag(), escape::shell(&answer.to_string())),
-        );
+        page.verbatim("  ", ink::DIM, &format!("{outcome}, add {}", answer.as_arguments()));
     }
 }
 
@@ -226,7 +221,7 @@ fn inputs(page: &mut Page, diagnosis: &Diagnosis) {
     let is_listing = notable.iter().any(|input| !input.not_understood.is_empty());
     let shown = if verbose || is_listing { notable.len() } else { 2 * MOST_NOTES };
     for input in notable.iter().take(shown) {
-        let ink = if input.status == InputStatus::Read { ink::PLAIN } else { ink::YELLOW };
+        let ink = if input.status == InputStatus::Read { ink::PLAIN } else { ink::MAGENTA };
         page.hang(
             (ink, &format!("  {:<8}", input.status.word())),
             ink::PLAIN,

@@ -2,13 +2,10 @@
 
 use crate::{Diagnosis, FindingId, Input, InputKind, InputStatus, Verdict};
 use std::collections::HashMap;
-use tsndiag_model::Instant;
-use tsndiag_reasoner::{Answer, Cause, Outcome};
+use tsndiag_model::{Instant, Nanos};
+use tsndiag_reasoner::{Answer, Cause, LIKELY, Outcome};
 use tsndiag_symptoms::{Evidence, Finding, Status, Value};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
-
-/// From this probability on, a cause is called likely.
-pub const LIKELY: f64 = 0.5;
 
 /// `1 frame`, `12,828 frames`.
 pub fn count(number: impl TryInto<u64>, noun: &str) -> String {
@@ -75,6 +72,16 @@ pub fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or_else(|| "-".to_owned(), |value| value.to_string())
 }
 
+/// For a column of times. A measured period of 999,996 ns reads `1 ms` like its neighbours, not `1000 µs`.
+pub fn time_or_dash(time: Option<Nanos>) -> String {
+    let rounds_up = |time: Nanos, unit: &Nanos| (*unit - *unit / 20_000..*unit).contains(&time);
+    or_dash(
+        time.map(|time| {
+            [Nanos::millis(1), Nanos::secs(1)].into_iter().find(|unit| rounds_up(time, unit)).unwrap_or(time)
+        }),
+    )
+}
+
 /// A number and its unit count as one word.
 fn words(text: &str) -> impl Iterator<Item = &str> {
     let is_unit = |rest: &str| {
@@ -127,7 +134,7 @@ pub struct Group<'a> {
 
 impl Group<'_> {
     /// `5 more like it: io3, io4 and 3 more at mp2`.
-    pub fn likewise(&self) -> Option<String> {
+    fn likewise(&self) -> Option<String> {
         let distinct = |field: fn(&Finding) -> Option<&str>| {
             let mut names: Vec<&str> = self.others.iter().filter_map(|finding| field(finding)).collect();
             names.sort_unstable();
@@ -293,6 +300,12 @@ mod tests {
         assert_eq!(wrap("制御装置 x", 5), ["制御", "装置", "x"]);
         assert_eq!(wrap("by 12 µs;", 7), ["by", "12 µs;"]);
         assert_eq!(wrap("ab", 0), ["a", "b"]);
+    }
+
+    #[test]
+    fn a_time_that_rounds_to_the_next_unit_is_given_in_it() {
+        let times = [999_949, 999_950, 1_000_004, 999_999_000].map(|time| time_or_dash(Some(Nanos(time))));
+        assert_eq!(times, ["999.9 µs", "1 ms", "1 ms", "1 s"]);
     }
 
     #[test]

@@ -74,7 +74,7 @@ impl InputArgs {
 pub(super) struct KnowledgeArgs {
     /// Add your own classes, rules and actions: an .omn file, or a folder of them
     #[arg(long, value_name = "PATH")]
-    pub rules: Vec<PathBuf>,
+    rules: Vec<PathBuf>,
     /// Leave out a shipped family of rules, named like its file in rules/
     #[arg(long, value_name = "FAMILY")]
     without_rules: Vec<String>,
@@ -94,7 +94,7 @@ impl KnowledgeArgs {
 
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "What you know")]
-pub(super) struct AnswerArgs {
+struct AnswerArgs {
     /// The result of a check: CHECK@PLACE=fault or CHECK@PLACE=ok
     #[arg(long, value_name = "RESULT", value_parser = Answer::check)]
     answer: Vec<Answer>,
@@ -114,7 +114,7 @@ pub(super) struct CaseArgs {
     #[command(flatten)]
     pub input: InputArgs,
     #[command(flatten)]
-    pub answers: AnswerArgs,
+    answers: AnswerArgs,
     #[command(flatten)]
     pub knowledge: KnowledgeArgs,
 }
@@ -172,7 +172,7 @@ pub(super) struct ReportArgs {
 }
 
 impl ReportArgs {
-    pub fn format(&self) -> Format {
+    fn format(&self) -> Format {
         self.format.or_else(|| Format::of_file(self.output.as_deref()?)).unwrap_or(Format::Text)
     }
 
@@ -181,9 +181,9 @@ impl ReportArgs {
     }
 
     /// Returns the exit status for the verdict.
-    pub fn write(&self, mut diagnosis: Diagnosis) -> Result<ExitCode> {
+    pub fn write(&self, knowledge: &Knowledge, mut diagnosis: Diagnosis) -> Result<ExitCode> {
         if let Some(path) = &self.output {
-            inputs::refuse_to_overwrite(diagnosis.input_paths(), path)?;
+            inputs::refuse_to_overwrite(diagnosis.input_paths().chain(knowledge.own_files()), path)?;
         }
         if !self.not_understood {
             diagnosis.inputs.iter_mut().for_each(|input| input.not_understood.clear());

@@ -26,8 +26,9 @@ pub(super) struct Args {
     /// The plan of both [default: plan.toml in each case folder]
     #[arg(short, long, value_name = "FILE")]
     plan: Option<PathBuf>,
-    #[arg(short, long, default_value = "text")]
-    format: Format,
+    /// [default: json if --output ends in .json, or else text]
+    #[arg(short, long)]
+    format: Option<Format>,
     /// Write the comparison to this file, whole or not at all
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -46,7 +47,8 @@ enum Format {
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let comparison = Comparison::new(&args.report(&args.before)?, &args.report(&args.after)?);
-    let content = match args.format {
+    let is_json = args.output.as_deref().and_then(crate::Format::of_file) == Some(crate::Format::Json);
+    let content = match args.format.unwrap_or(if is_json { Format::Json } else { Format::Text }) {
         Format::Json => comparison.json(),
         Format::Text => {
             comparison.text(TextStyle { verbose: args.verbose, ..args::text_style(args.output.as_deref()) })
@@ -58,25 +60,21 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 
 impl Args {
     fn report(&self, path: &Path) -> Result<json::Report> {
+        let protect = |read: Vec<&Path>| {
+            self.output.iter().try_for_each(|output| inputs::refuse_to_overwrite(read.clone(), output))
+        };
         let report = match saved(path)? {
             Some(report) => report,
             None => {
                 let plan = self.plan.as_ref().map(|path| GivenPlan::File(File::at(path)));
                 let request = Request { plan, inputs: vec![File::at(path)], ..Request::default() };
-                json::Report::from(&args::diagnose(&request, &self.knowledge)?.1)
+                let (knowledge, diagnosis) = args::diagnose(&request, &self.knowledge)?;
+                protect(knowledge.own_files().collect())?;
+                json::Report::from(&diagnosis)
             }
         };
-        if let Some(output) = &self.output {
-            inputs::refuse_to_overwrite(
-                report
-                    .inputs
-                    .iter()
-                    .filter(|input| input.kind.is_some())
-                    .map(|input| Path::new(&input.path))
-                    .chain([path]),
-                output,
-            )?;
-        }
+        let recognised = report.inputs.iter().filter(|input| input.kind.is_some());
+        protect(recognised.map(|input| Path::new(&input.path)).chain([path]).collect())?;
         Ok(report)
     }
 }

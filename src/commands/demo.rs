@@ -52,8 +52,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if args.tui {
         return workbench::open(request, args.knowledge.load()?).map(|()| ExitCode::SUCCESS);
     }
-    let (_, diagnosis) = diagnose(&request, &args.knowledge)?;
-    args.report.write(diagnosis).map(|_verdict| ExitCode::SUCCESS)
+    let (knowledge, diagnosis) = diagnose(&request, &args.knowledge)?;
+    args.report.write(&knowledge, diagnosis).map(|_verdict| ExitCode::SUCCESS)
 }
 
 /// The files of a case folder, in memory.

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use tsndiag_ontology::{ExportFormat, Graph, KnowledgeBase, Severity, Term, suggestion};
 use tsndiag_report::words::count;
-use tsndiag_report::{Diagnosis, printable};
+use tsndiag_report::{Diagnosis, printable, printable_lines};
 
 /// Check, export or print the knowledge base
 #[derive(clap::Args)]
@@ -127,6 +127,16 @@ impl Subject {
         let case = self.diagnosis.as_ref().map(|diagnosis| (&*diagnosis.plan, &diagnosis.reasoning));
         tsndiag_reasoner::graph(self.kb(), case).map_err(Error::new)
     }
+
+    /// Never over one of the inputs.
+    fn write(&self, file: Option<&Path>, content: impl AsRef<[u8]>) -> Result<ExitCode> {
+        if let Some(file) = file {
+            let read = self.diagnosis.iter().flat_map(Diagnosis::input_paths);
+            inputs::refuse_to_overwrite(read.chain(self.knowledge.own_files()), file)?;
+        }
+        output::write(file, content)?;
+        Ok(ExitCode::SUCCESS)
+    }
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
@@ -134,7 +144,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         Command::Check(args) => check(&args.case),
         Command::Export(args) => export(&args),
         Command::Catalogue(CatalogueArgs { output, knowledge }) => {
-            write(output.as_deref(), tsndiag_reasoner::catalogue(knowledge.load()?.base()), &knowledge, None)
+            let subject = Subject { knowledge: knowledge.load()?, diagnosis: None };
+            subject.write(output.as_deref(), printable_lines(&tsndiag_reasoner::catalogue(subject.kb())))
         }
     }
 }
@@ -153,22 +164,7 @@ fn export(args: &ExportArgs) -> Result<ExitCode> {
         graph.inferred.clear();
     }
     let bytes = graph.export(format).map_err(Error::new)?;
-    write(args.output.as_deref(), bytes, &args.case.knowledge, subject.diagnosis.as_ref())
-}
-
-/// Never over one of the inputs.
-fn write(
-    file: Option<&Path>,
-    content: impl AsRef<[u8]>,
-    own: &KnowledgeArgs,
-    case: Option<&Diagnosis>,
-) -> Result<ExitCode> {
-    if let Some(file) = file {
-        let read = case.iter().flat_map(|diagnosis| &diagnosis.inputs).map(|input| Path::new(&input.path));
-        inputs::refuse_to_overwrite(read.chain(own.rules.iter().map(PathBuf::as_path)), file)?;
-    }
-    output::write(file, content)?;
-    Ok(ExitCode::SUCCESS)
+    subject.write(args.output.as_deref(), bytes)
 }
 
 fn check(args: &CaseArgs) -> Result<ExitCode> {

@@ -70,5 +70,6 @@ fn check(args: CheckArgs) -> Result<ExitCode> {
     let input = Input { path: file.name(), kind: Some(InputKind::Plan), sha256, ..Input::default() };
     let case = Case { plan, inputs: vec![input], ..Case::default() };
     let measurements = Measurements { findings: plan_check::check_alone(&case.plan), ..Measurements::default() };
-    args.report.write(case.reason(measurements, args.knowledge.load()?.base())?)
+    let knowledge = args.knowledge.load()?;
+    args.report.write(&knowledge, case.reason(measurements, knowledge.base())?)
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::inputs::{File, read_plan};
-use crate::{interrupt, output};
+use crate::{interrupt, output, progress};
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -116,7 +116,7 @@ fn write_folder(scenario: &Scenario, folder: &Path) -> io::Result<Survey> {
     fs::create_dir_all(parent)?;
     let _no_leftovers = interrupt::defer();
     let draft = tempfile::Builder::new().prefix(".tsndiag-").tempdir_in(parent)?;
-    let bar = indicatif::ProgressBar::new(1000).with_finish(indicatif::ProgressFinish::AndClear);
+    let bar = progress::new_bar(Some(1000), "Simulating {wide_bar} {percent}%");
     let survey = scenario.write_case_while(draft.path(), |done| {
         bar.set_position((done * 1000.0) as u64);
         !interrupt::is_pending()

@@ -2,7 +2,7 @@
 
 use super::args::CaseArgs;
 use crate::error::Result;
-use crate::{output, workbench};
+use crate::workbench;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -32,10 +32,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let (request, knowledge) = (args.case.request()?, args.case.knowledge.load()?);
     match args.screenshot {
-        Some(path) => {
-            crate::inputs::refuse_to_overwrite(request.inputs.iter().map(|file| file.path.as_path()), &path)?;
-            output::write(Some(&path), workbench::screenshot(request, knowledge, &args.keys, SCREENSHOT_SIZE)?)?;
-        }
+        Some(path) => workbench::screenshot(request, knowledge, &args.keys, SCREENSHOT_SIZE, &path)?,
         None => workbench::open(request, knowledge)?,
     }
     Ok(ExitCode::SUCCESS)

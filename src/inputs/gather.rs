@@ -26,7 +26,11 @@ pub(super) struct Gathered {
     pub skipped: Vec<Input>,
     /// Into `files`, by canonical path: a file that is reached twice counts once.
     positions: HashMap<PathBuf, usize>,
+    /// The least depth at which each folder of the present input was walked, by canonical path. Links can lead to
+    /// one folder in millions of ways.
+    walked: HashMap<PathBuf, usize>,
     is_plan_given: bool,
+    are_answers_given: bool,
 }
 
 pub(super) struct Found {
@@ -54,7 +58,13 @@ struct Flags<'a> {
 
 pub(super) fn gather(request: &Request) -> Result<Gathered> {
     let (plan, answers) = (request.plan.clone(), request.answers_file.clone());
-    let mut gathered = Gathered { is_plan_given: plan.is_some(), plan, answers, ..Gathered::default() };
+    let mut gathered = Gathered {
+        is_plan_given: plan.is_some(),
+        are_answers_given: answers.is_some(),
+        plan,
+        answers,
+        ..Gathered::default()
+    };
     for file in &request.inputs {
         gathered.add_given(file.clone(), Flags::default())?;
     }
@@ -73,7 +83,8 @@ impl Gathered {
             Content::Disk => {
                 let metadata = fs::metadata(&file.path).map_err(|error| Error::in_file(&file.path, error))?;
                 if metadata.is_dir() {
-                    self.answers.get_or_insert_with(|| file.path.join(ANSWERS));
+                    self.add_answers(file.path.join(ANSWERS))?;
+                    self.walked.clear();
                     return self.walk(&file.path, 0, flags);
                 }
                 metadata.is_file()
@@ -83,16 +94,18 @@ impl Gathered {
         };
         match file.path.file_name().and_then(|name| name.to_str()) {
             Some(LABEL) => Ok(()),
-            Some(ANSWERS) if is_regular => {
-                self.answers.get_or_insert(file.path);
-                Ok(())
-            }
+            Some(ANSWERS) if is_regular && matches!(file.content, Content::Disk) => self.add_answers(file.path),
             name if is_regular && (name == Some(PLAN) || file.looks_like_a_plan()) => self.add_plan(file),
             _ => self.add_file(file, flags),
         }
     }
 
     fn walk(&mut self, folder: &Path, depth: usize, flags: Flags<'_>) -> Result<()> {
+        let identity = folder.canonicalize().unwrap_or_else(|_| folder.to_owned());
+        if self.walked.get(&identity).is_some_and(|least| *least <= depth) {
+            return Ok(());
+        }
+        self.walked.insert(identity, depth);
         let entries = fs::read_dir(folder).and_then(|entries| entries.collect::<Result<Vec<_>, _>>());
         let mut entries = match entries {
             Ok(entries) => entries,
@@ -147,6 +160,21 @@ impl Gathered {
             Some(_) => self.skip(&file.path, "another plan was given"),
             None => {
                 self.plan = Some(GivenPlan::File(file));
+                Ok(())
+            }
+        }
+    }
+
+    /// A folder's file that does not exist yet gives way to one that does.
+    fn add_answers(&mut self, path: PathBuf) -> Result<()> {
+        match &self.answers {
+            Some(first) if !path.exists() || is_same_file(first, &path) => Ok(()),
+            Some(first) if self.are_answers_given || first.exists() => {
+                let reason = format!("the answers in {} were taken", first.display());
+                self.skip(&path, reason)
+            }
+            _ => {
+                self.answers = Some(path);
                 Ok(())
             }
         }

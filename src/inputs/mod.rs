@@ -76,6 +76,12 @@ pub(crate) fn read_plan(file: &File) -> Result<Plan> {
 }
 
 impl Request {
+    /// The plan and the inputs, as they were given.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &File> {
+        let plan = if let Some(GivenPlan::File(file)) = &self.plan { Some(file) } else { None };
+        plan.into_iter().chain(&self.inputs)
+    }
+
     pub(crate) fn is_in_memory(&self) -> bool {
         self.inputs.iter().any(|file| matches!(file.content, Content::Memory(_)))
     }
@@ -151,10 +157,10 @@ impl Request {
                 tsndiag_reasoner::read_answers(&read_text(path)?).map_err(|error| Error::in_file(path, error))?;
             case.inputs.push(read(&File::at(path), InputKind::Answers));
         }
+        // Of two answers to one check the later counts, so a repeated one moves to the end.
         for answer in &self.answers {
-            if !case.answers.contains(answer) {
-                case.answers.push(answer.clone());
-            }
+            case.answers.retain(|earlier| earlier != answer);
+            case.answers.push(answer.clone());
         }
         Ok(case)
     }

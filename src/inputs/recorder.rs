@@ -176,8 +176,10 @@ impl<'a> Recorder<'a> {
         let Some(mut input) = self.inputs.pop() else { return };
         let summary = match outcome {
             Ok(summary) => summary,
-            Err(_) if was_stopped => return self.inputs.push(skipped(input.path, "reading was stopped before it")),
-            Err(reason) => return self.inputs.push(skipped(input.path, reason)),
+            Err(reason) => {
+                let reason = if was_stopped { "reading was stopped before it" } else { &reason };
+                return self.inputs.push(Input { kind: input.kind, ..skipped(input.path, reason) });
+            }
         };
         let mut notes = Vec::new();
         if was_stopped || summary.damage.is_some() {

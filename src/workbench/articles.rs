@@ -50,7 +50,7 @@ fn outline(kb: &KnowledgeBase, root: Term) -> Vec<(usize, Term)> {
 
 fn rule_text(kb: &KnowledgeBase, rule: &Rule) -> Vec<(usize, String)> {
     let mut text = vec![(1, rule.definition.clone()), (1, format!("Stated in {}", rule.origin))];
-    text.extend(rule.strength.map(|strength| (1, format!("Strength: {strength}"))));
+    text.extend(rule.strength.map(|strength| (1, format!("Strength: {}", rule.show_strength(strength)))));
     text.extend([(0, "SWRL".to_owned()), (1, rule.show(&kb.terms).replace("), ", "),\n").replace(" -> ", "\n-> "))]);
     text
 }

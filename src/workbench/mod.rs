@@ -34,6 +34,10 @@ impl Workbench {
         self.answers_file.get_or_init(|| case.answers_file.clone());
         case.diagnose(self.knowledge.base()).map(Box::new)
     }
+
+    fn refuse_to_overwrite(&self, diagnosis: &Diagnosis, path: &Path) -> Result<()> {
+        inputs::refuse_to_overwrite(diagnosis.input_paths().chain(self.knowledge.own_files()), path)
+    }
 }
 
 /// Opens the terminal UI on a case, and returns when the user leaves it.
@@ -55,11 +59,18 @@ pub(crate) fn open(request: Request, knowledge: Knowledge) -> Result<()> {
     tsndiag_tui::run(workbench, &Reading { updates, stop }, interrupt::is_pending).map_err(Error::new)
 }
 
-/// The screens that the UI shows after each run of keys, as SVG.
-pub(crate) fn screenshot(request: Request, knowledge: Knowledge, keys: &[String], size: (u16, u16)) -> Result<String> {
+/// Writes the screens that the UI shows after each run of keys, as SVG.
+pub(crate) fn screenshot(
+    request: Request,
+    knowledge: Knowledge,
+    keys: &[String],
+    size: (u16, u16),
+    path: &Path,
+) -> Result<()> {
     let workbench = Workbench::new(request, knowledge);
     let diagnosis = workbench.diagnose(&workbench.request.load(&mut ())?)?;
-    Ok(tsndiag_tui::screenshot(workbench, *diagnosis, keys, size))
+    workbench.refuse_to_overwrite(&diagnosis, path)?;
+    output::write(Some(path), tsndiag_tui::screenshot(workbench, *diagnosis, keys, size))
 }
 
 struct Reader {
@@ -115,12 +126,12 @@ impl Engine for Workbench {
 
     fn export(&self, diagnosis: &Diagnosis, path: &Path) -> Result<(), String> {
         let format = Format::of_file(path).ok_or("End the name in .html, .md, .json, .csv or .txt.")?;
-        inputs::refuse_to_overwrite(diagnosis.input_paths(), path).map_err(|error| error.to_string())?;
+        self.refuse_to_overwrite(diagnosis, path).map_err(|error| error.to_string())?;
         let mut diagnosis = diagnosis.clone();
         for input in &mut diagnosis.inputs {
             input.not_understood.clear();
             if format.shows_checksums() && input.kind.is_some() {
-                let given = self.request.inputs.iter().find(|file| file.name() == input.path);
+                let given = self.request.files().find(|file| file.name() == input.path);
                 input.sha256 = given.cloned().unwrap_or_else(|| File::at(&input.path)).checksum();
             }
         }

@@ -65,6 +65,13 @@ impl Folder {
     }
 }
 
+/// A folder with `case/`, in which the bridge loses frames.
+pub fn lossy_case() -> Folder {
+    let folder = Folder::new();
+    wire::case(&folder, "case", true);
+    folder
+}
+
 /// Runs a command that needs no files.
 pub fn tsndiag(args: &[&str]) -> Run {
     Folder::new().run(args)

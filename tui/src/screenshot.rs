@@ -1,7 +1,7 @@
 //! The screen as an SVG picture, drawn by the same code that draws a terminal.
 
 use crate::app::App;
-use crate::{Engine, Update, chrome};
+use crate::{Engine, Update, chrome, theme};
 use crossterm::event::{Event, KeyCode};
 use ratatui::Terminal;
 use ratatui::backend::TestBackend;
@@ -64,8 +64,8 @@ fn line(row: usize, cells: &[Cell]) -> String {
         let has = |modifier| run[0].modifier.contains(modifier);
         let mut ink = match run[0].fg {
             Color::Red => "#ff6b63",
-            Color::Green => "#5fc878",
-            Color::Cyan => "#56c2d6",
+            theme::GREEN => "#5fc878",
+            theme::BLUE => "#56c2d6",
             Color::Magenta => "#d78ae8",
             _ if has(Modifier::DIM) => "#8690a0",
             _ => "#dde2ea",

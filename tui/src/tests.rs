@@ -4,10 +4,13 @@ use crate::{Article, Engine, Table, Update};
 use crossterm::event::{Event, KeyCode, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 use insta::assert_snapshot;
 use ratatui::buffer::Buffer;
+use ratatui::style::Color;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
+use tsndiag_model::{Instant, Nanos};
 use tsndiag_reasoner::Answer;
 use tsndiag_report::{Diagnosis, sample};
+use tsndiag_symptoms::{LatencyRow, SyncEvent};
 
 const SMALL: (u16, u16) = (80, 24);
 const LARGE: (u16, u16) = (160, 48);
@@ -158,6 +161,61 @@ fn the_stream_table_sorts_and_filters() {
     assert!(after(&mut app, "/SLIP\n").contains("1 of 4"));
     assert!(after(&mut app, "l").contains("Latency of plc-io2 from mp1 to mp2"));
     assert!(after(&mut app, "\x1b").contains("Streams (4)"));
+}
+
+#[test]
+fn three_plots_go_round_in_both_directions() {
+    let mut diagnosis = sample::faulty("");
+    let latencies = &mut Arc::make_mut(&mut diagnosis.measurements).latencies;
+    latencies.push(LatencyRow { from: "mp0".to_owned(), ..latencies[0].clone() });
+    let mut app = app_with(&Arc::default(), diagnosis);
+    assert!(after(&mut app, "4h").contains("from mp0 to mp2"));
+    assert!(after(&mut app, "l").contains("Phase of plc-io2"));
+}
+
+#[test]
+fn a_clocks_plots_and_events_share_one_time_axis() {
+    let mut diagnosis = sample::faulty("");
+    let sync = &mut Arc::make_mut(&mut diagnosis.measurements).time_sync;
+    sync.clocks[2].offset.drain(..20);
+    sync.events[0].time = sync.events[0].time + Nanos::millis(25);
+    sync.events.push(SyncEvent {
+        time: Instant(7_000_000_000),
+        text: "since boot".to_owned(),
+        ..sync.events[0].clone()
+    });
+    let screen = text(&press(&mut app_with(&Arc::default(), diagnosis), "5j", LARGE));
+    let line = |part: &str| screen.lines().find(|line| line.contains(part)).unwrap();
+    assert_eq!(line("histogram").matches("└30 ms").count(), 2, "{screen}");
+    assert!(line("chose plc").contains("at 25 ms") && !line("since boot").contains("at "), "{screen}");
+}
+
+#[test]
+fn a_long_result_is_cut_and_says_so() {
+    let mut app = app();
+    app.views
+        .knowledge
+        .show(String::new(), Ok(Table { header: vec!["a".into()], rows: vec![vec!["b".into()]; 6_000] }));
+    assert!(after(&mut app, "6").contains("The first 5,000 of 6,000 rows"));
+}
+
+/// By WCAG's contrast ratio, in xterm's palette.
+#[test]
+fn every_colour_reads_on_white_and_on_black() {
+    let level = |step: u8| if step == 0 { 0 } else { 55 + 40 * step };
+    let linear = |value: u8| ((f64::from(value) / 255.0 + 0.055) / 1.055).powf(2.4);
+    for cell in "1234567".chars().flat_map(|view| press(&mut app(), &view.to_string(), LARGE).content) {
+        let [red, green, blue] = match cell.fg {
+            Color::Reset => continue,
+            Color::Red => [205, 0, 0],
+            Color::Magenta => [205, 0, 205],
+            Color::Indexed(index @ 16..232) => [36, 6, 1].map(|place| level((index - 16) / place % 6)),
+            other => panic!("{other} is not known to be readable"),
+        }
+        .map(linear);
+        let luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue + 0.05;
+        assert!((1.05 / luminance).min(luminance / 0.05) > 3.5, "{}", cell.fg);
+    }
 }
 
 #[test]

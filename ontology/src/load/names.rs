@@ -17,6 +17,7 @@ pub(super) fn check(kb: &KnowledgeBase) -> Vec<Problem> {
     }
     for rule in &kb.rules {
         names.annotations(&rule.annotations, &rule.origin);
+        rule.scaled_by.iter().for_each(|name| names.quantity(name, &rule.origin));
         rule.body.iter().chain(&rule.head).for_each(|atom| names.atom(atom, &rule.origin));
     }
     names.problems.sort();
@@ -85,6 +86,16 @@ impl Names<'_> {
                 let (name, shown) = (self.kb.name(property), self.kb.terms.show(value));
                 self.problems.push(Problem::error(origin, format!("{name} is {shown}; it must be a number {range}")));
             }
+        }
+    }
+
+    /// A data property that is named in a string.
+    fn quantity(&mut self, name: &str, origin: &Origin) {
+        let properties = self.kb.entities.iter().filter(|entity| entity.kind == Kind::DataProperty);
+        let known = properties.map(|entity| self.kb.name(entity.term));
+        if self.problems.len() < MAX_PROBLEMS && !known.clone().any(|own| own == name) {
+            let message = format!("unknown data property `{name}`{}", suggestion(name, known));
+            self.problems.push(Problem::error(origin, message));
         }
     }
 

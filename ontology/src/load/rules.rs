@@ -19,7 +19,9 @@ impl Translator<'_> {
         for annotation in annotations {
             let (property, value) = self.annotation(annotation)?;
             let node = &self.kb.terms[value];
+            let only_translates = node.is_translation() && rule.annotations.iter().any(|(own, _)| *own == property);
             match (property, node.as_text().map(str::to_owned)) {
+                _ if only_translates => {}
                 (LABEL, Some(text)) => rule.label = text,
                 (DEFINITION, Some(text)) => rule.definition = text,
                 (SETTING, text) => rule.setting = text,

@@ -50,6 +50,16 @@ fn a_later_file_overrides_a_number() {
 }
 
 #[test]
+fn a_translation_does_not_replace_a_rules_label() {
+    let label = |labels: &str| {
+        load(&format!("Rule: Annotations: {labels} Port(?p) -> Place(?p)")).unwrap().rules.remove(0).label
+    };
+    assert_eq!(label(r#"rdfs:label "port", rdfs:label "Anschluss"@de"#), "port");
+    assert_eq!(label(r#"rdfs:label "Anschluss"@de, rdfs:label "port"@en"#), "port");
+    assert_eq!(label(r#"rdfs:label "Anschluss"@de"#), "Anschluss");
+}
+
+#[test]
 fn what_cannot_be_used_is_refused_by_name_with_its_line() {
     let nested = format!("Class: A SubClassOf: {}Port{}", "(".repeat(5000), ")".repeat(5000));
     let chained = format!("Class: A SubClassOf: {}Port", "portOf some ".repeat(5000));
@@ -63,6 +73,7 @@ fn what_cannot_be_used_is_refused_by_name_with_its_line() {
         ("Rule: Prot(?p) -> Link(?p)", "unknown class `Prot`; did you mean `Port`?"),
         ("Rule: Port(?p), measured(?p, ?a, ?b) -> Link(?p)", "`measured` is no built-in"),
         ("Rule: Port(?p) -> hasCause(?p, Link)", "`Link` is declared as class but used as individual"),
+        ("Rule: Annotations: scaledBy \"limt\" Port(?p) -> Link(?p)", "unknown data property `limt`; did you mean"),
         ("Individual: a Annotations: prior 3", "prior is 3; it must be a number between 0 and 1"),
         ("Class: A SubClassOf: , B", "not Manchester syntax at `, B`"),
         ("Class: A Annotations: rdfs:label \"a", "this string is never closed"),

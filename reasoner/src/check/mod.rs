@@ -124,7 +124,6 @@ impl Checker<'_> {
         for text in rule.setting.iter().chain([&rule.definition]) {
             self.placeholders(text, origin);
         }
-        rule.scaled_by.iter().for_each(|property| self.placeholders(&format!("{{{property}}}"), origin));
         for atom in rule.body.iter().chain(&rule.head) {
             match atom {
                 Atom::Property(HAS_CAUSE, [_, Arg::Constant(cause)]) => self.expect(*cause, CAUSE, origin),

@@ -1,7 +1,7 @@
 //! The fault catalogue, in Markdown. It has no line numbers, so that it changes only when the knowledge does.
 
 use crate::Role;
-use crate::hypotheses::{prior, strength};
+use crate::hypotheses::prior;
 use crate::inspection::Inspection;
 use crate::summary::{Summary, all_actions, summaries};
 use tsndiag_ontology::vocabulary::*;
@@ -70,7 +70,7 @@ fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary]) -> String {
             Role::SpeaksAgainst => "against it",
         };
         let findings: Vec<String> = summary.needs.iter().map(|class| format!("`{}`", kb.name(*class))).collect();
-        vec![findings.join(", "), role.to_owned(), strength(summary.rule).to_string(), text(&summary.rule.definition)]
+        vec![findings.join(", "), role.to_owned(), text(&summary.strength()), text(&summary.rule.definition)]
     };
     out += &table(&["Findings", "Role", "Strength", "Rule"], own.into_iter().map(row));
     out += "\nWhat to do:\n\n";

@@ -2,7 +2,7 @@
 
 use super::Outline;
 use crate::Role;
-use crate::hypotheses::{prior, strength};
+use crate::hypotheses::prior;
 use crate::inspection::Inspection;
 use crate::summary::{Summary, all_actions, summaries};
 use tsndiag_ontology::vocabulary::{CAUSE, COMMAND, CONFIRM};
@@ -25,14 +25,16 @@ pub fn manual_entry(kb: &KnowledgeBase, term: Term) -> Outline {
     if term != CAUSE && kb.is_a(term, CAUSE) {
         cause(kb, term, &summaries, &mut out);
     } else {
-        let uses = |summary: &&Summary| summary.rule.body.iter().any(|atom| atom.predicate() == Some(term));
+        let uses = |summary: &&Summary| {
+            summary.rule.body.iter().any(|atom| atom.predicate() == Some(term))
+                || summary.rule.scaled_by.as_deref() == Some(kb.name(term))
+        };
         for (role, heading) in
             [(Role::Proposes, "Points to"), (Role::Explains, "Follows from"), (Role::SpeaksAgainst, "Speaks against")]
         {
             let rules = summaries.iter().filter(uses).filter(|summary| summary.role == role);
-            let line = |it: &Summary| {
-                format!("{}, by \"{}\" (strength {})", kb.name(it.cause), it.rule.label, strength(it.rule))
-            };
+            let line =
+                |it: &Summary| format!("{}, by \"{}\" (strength {})", kb.name(it.cause), it.rule.label, it.strength());
             section(&mut out, heading, rules.map(|summary| (1, line(summary))).collect());
         }
     }
@@ -45,8 +47,9 @@ fn cause(kb: &KnowledgeBase, class: Term, summaries: &[Summary], out: &mut Outli
         [(Role::Proposes, "Proposed by"), (Role::Explains, "Also explains"), (Role::SpeaksAgainst, "Weakened by")]
     {
         let mut lines = Vec::new();
-        for rule in summaries.iter().filter(|it| it.role == role && it.is_about(kb, class)).map(|it| it.rule) {
-            lines.push((1, format!("\"{}\" ({}), strength {}", rule.label, rule.origin, strength(rule))));
+        for summary in summaries.iter().filter(|it| it.role == role && it.is_about(kb, class)) {
+            let rule = summary.rule;
+            lines.push((1, format!("\"{}\" ({}), strength {}", rule.label, rule.origin, summary.strength())));
             lines.extend([(2, rule.definition.clone()), (2, rule.show(&kb.terms))]);
         }
         section(out, heading, lines);

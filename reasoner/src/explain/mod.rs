@@ -4,6 +4,7 @@ mod catalogue;
 mod manual;
 mod why_not;
 
+use crate::describe::rounded;
 use crate::graph::pointer;
 use crate::ranking::leak;
 use crate::{Cause, Proof, Reasoning, Role};
@@ -56,6 +57,7 @@ pub fn explain(kb: &KnowledgeBase, plan: &Plan, reasoning: &Reasoning, class: Op
     explainer.out
 }
 
+/// A digit finer than in the reports, so that the shares of a cause can be added up.
 fn percent(probability: f64) -> String {
     if probability < 0.0005 { "under 0.1%".to_owned() } else { format!("{:.1}%", probability.min(0.999) * 100.0) }
 }
@@ -84,7 +86,7 @@ impl Explainer<'_> {
                 Role::Explains => "A consequence, by",
                 Role::SpeaksAgainst => "Weakened by",
             };
-            let (rule, origin, strength) = (&argument.rule, &argument.origin, argument.strength);
+            let (rule, origin, strength) = (&argument.rule, &argument.origin, &argument.strength_text);
             self.out.heading(format!("{role} the rule \"{rule}\" ({origin}), strength {strength}"));
             self.out.0.extend((!argument.definition.is_empty()).then(|| (1, argument.definition.clone())));
             self.out.say(1, format!("{}, because", argument.proof.statement));
@@ -131,7 +133,7 @@ impl Explainer<'_> {
             (*count, *strength) = (*count + 1, strength.max(link.strength));
         }
         for (class, (count, strength)) in by_class {
-            let leak = leak(self.kb, class);
+            let (strength, leak) = (rounded(strength), leak(self.kb, class));
             self.out.say(1, format!("{count} x {class}: chance {strength} with this cause, {leak:e} with none."));
         }
         for argument in cause.arguments.iter().filter(|argument| argument.role == Role::SpeaksAgainst) {

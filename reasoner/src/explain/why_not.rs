@@ -2,6 +2,7 @@
 
 use super::{Explainer, MAX_LISTED, percent};
 use crate::Role;
+use crate::describe::strength_text;
 use crate::engine::Match;
 use crate::hypotheses::Hypothesis;
 use crate::summary::summaries;
@@ -39,7 +40,8 @@ impl Explainer<'_> {
         for bearing in hypothesis.bearings.iter().filter(|bearing| bearing.role != Role::Explains) {
             let rule = &inference.rules[bearing.rule];
             let role = if bearing.role == Role::Proposes { "Proposed" } else { "Weakened" };
-            self.out.say(1, format!("{role} by \"{}\" ({}), strength {}:", rule.label, rule.origin, bearing.strength));
+            let strength = strength_text(rule, bearing);
+            self.out.say(1, format!("{role} by \"{}\" ({}), strength {strength}:", rule.label, rule.origin));
             let matches = bearing.matches.iter().map(|index| &inference.closure.matches[*index]);
             let mut findings: Vec<usize> = matches.flat_map(|matched| inference.findings_in(matched)).collect();
             findings.sort_unstable();

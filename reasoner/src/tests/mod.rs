@@ -1,6 +1,7 @@
 //! The reasoner as a whole, on a line of bridges and with rules of its own.
 
 mod answers;
+mod explain;
 mod ranking;
 mod shipped;
 

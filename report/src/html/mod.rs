@@ -132,7 +132,7 @@ fn plots(diagnosis: &Diagnosis) -> Vec<Plot<'_>> {
         .flat_map(|cause| diagnosis.evidence(cause))
         .chain(diagnosis.ids(Status::Symptom));
     let suffering = ids.filter_map(|id| diagnosis.finding(id)).filter_map(|it| it.stream.as_ref().zip(it.tap.as_ref()));
-    let of_symptoms = suffering.flat_map(|(stream, tap)| {
+    let of_symptoms = suffering.take(MOST_ROWS).flat_map(|(stream, tap)| {
         let rows = measurements.streams.iter().filter(move |row| row.name == *stream && row.tap == *tap);
         let latencies = measurements.latencies.iter().filter(move |row| row.stream == *stream && row.to == *tap);
         rows.map(Plot::of_stream).chain(latencies.map(Plot::of_latency).take(1))

@@ -3,8 +3,9 @@
 use super::svg::{Anchor, Position, Svg};
 use crate::Diagnosis;
 use crate::picture::{Marks, Topology};
-use crate::words::{LIKELY, shortened};
+use crate::words::shortened;
 use tsndiag_model::{DeviceKind, Plan, PortId};
+use tsndiag_reasoner::LIKELY;
 
 const BOX: Position = (130.0, 24.0);
 const COLUMN: f64 = 370.0;
@@ -12,6 +13,8 @@ const ROW: f64 = 32.0;
 /// Between two bridges of one column, for the two port names.
 const BACKBONE_GAP: f64 = 2.4 * ROW;
 const MARGIN: Position = (64.0, 20.0);
+/// A taller picture is cut, at the next gap between two rows.
+const STRIP: f64 = 12.0 * ROW;
 
 pub(super) fn figure(diagnosis: &Diagnosis) -> String {
     let plan = &*diagnosis.plan;
@@ -40,7 +43,11 @@ pub(super) fn figure(diagnosis: &Diagnosis) -> String {
             positions.push((x, y));
         } else {
             let (y, fork) = (if parent + 1 == index { above } else { above + ROW }, parent_x + BOX.0 + 14.0);
-            svg.path("wire", &format!("M{:.1} {parent_y:.1}H{fork:.1}V{y:.1}", parent_x + BOX.0));
+            svg.path_between(
+                "wire",
+                (parent_y, y),
+                &format!("M{:.1} {parent_y:.1}H{fork:.1}V{y:.1}", parent_x + BOX.0),
+            );
             svg.line(wire(port), (fork, y), (x, y));
             label(&mut svg, plan, &marks, port, (fork + 6.0, y - 10.0), Anchor::Start);
             label(&mut svg, plan, &marks, peer, (x - 6.0, y - 10.0), Anchor::End);
@@ -65,8 +72,9 @@ pub(super) fn figure(diagnosis: &Diagnosis) -> String {
         let [one, other] = plan[link].ends;
         let ((x1, y1), (x2, y2)) = (position_of(one), position_of(other));
         let (y1, y2, bend) = (y1 + 6.0, y2 + 6.0, x1.min(x2) - MARGIN.0);
-        svg.path(
+        svg.path_between(
             &format!("ring {}", wire(one)),
+            (y1, y2),
             &format!("M{x1:.1} {y1:.1}C{bend:.1} {y1:.1} {bend:.1} {y2:.1} {x2:.1} {y2:.1}"),
         );
         let name = |port: PortId| format!("{}:{}", plan[plan[port].device].name, port_text(plan, &marks, port));
@@ -80,8 +88,13 @@ pub(super) fn figure(diagnosis: &Diagnosis) -> String {
         let name = format!("{}{}", if is_suspect { "✖ " } else { "" }, shortened(&device.name, 17));
         svg.text(if is_suspect { "blame" } else { "" }, (x + BOX.0 / 2.0, y), Anchor::Middle, &name);
     }
+    let mut cuts: Vec<f64> = Vec::new();
+    for pair in positions.windows(2).filter(|pair| pair[0].1 < pair[1].1) {
+        let gap = (pair[0].1 + BOX.1 / 2.0 + 2.5).floor();
+        cuts.extend((gap - cuts.last().unwrap_or(&0.0) > STRIP).then_some(gap));
+    }
     let corner = positions.iter().copied().reduce(|(x1, y1), (x2, y2)| (x1.max(x2), y1.max(y2)));
-    corner.map(|(x, y)| svg.figure((x + BOX.0 + 80.0, y + MARGIN.1), &caption)).unwrap_or_default()
+    corner.map(|(x, y)| svg.figure_in_strips((x + BOX.0 + 80.0, y + MARGIN.1), &cuts, &caption)).unwrap_or_default()
 }
 
 fn port_text(plan: &Plan, marks: &Marks, port: PortId) -> String {

@@ -2,14 +2,14 @@
 
 use super::{Key, Request, Selection, View, explain, split_top};
 use crate::theme;
-use crate::widgets::{Lanes, Look, Motion, Pane, Panes, columns};
+use crate::widgets::{Lanes, Look, Motion, Pane, Panes};
 use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::{Position, Rect};
 use ratatui::text::Line;
 use tsndiag_model::Nanos;
-use tsndiag_report::Diagnosis;
 use tsndiag_report::picture::{Bar, Cycle, Cycles, Range};
+use tsndiag_report::{Diagnosis, columns};
 
 const FRAMES: usize = 0;
 const PICTURE: usize = 1;

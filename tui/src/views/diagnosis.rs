@@ -7,8 +7,8 @@ use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::{Line, Span};
-use tsndiag_reasoner::{Answer, Cause, Proof, Role};
-use tsndiag_report::words::{self, LIKELY, percent};
+use tsndiag_reasoner::{Answer, Cause, LIKELY, Proof, Role};
+use tsndiag_report::words::{self, percent};
 use tsndiag_report::{Diagnosis, FindingId};
 use tsndiag_symptoms::{Finding, Status};
 
@@ -253,7 +253,7 @@ fn proofs(prose: &mut Prose, cause: &Cause) {
         };
         prose.heading(&format!("{role}: {}", argument.rule));
         prose.say("", theme::PLAIN, &argument.definition);
-        prose.say("", theme::SOFT, &format!("strength {}, {}", argument.strength, argument.origin));
+        prose.say("", theme::SOFT, &format!("strength {}, {}", argument.strength_text, argument.origin));
         proof(prose, &argument.proof, "", "");
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{Key, Request, Selection, View, is_wide, split_left, split_top};
 use crate::theme;
-use crate::widgets::{Look, Pane, Panes, Prose, columns};
+use crate::widgets::{Look, Pane, Panes, Prose};
 use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::text::Line;
-use tsndiag_report::{Diagnosis, InputStatus, printable};
+use tsndiag_report::{Diagnosis, InputStatus, columns, printable};
 use tsndiag_symptoms::Status;
 
 const FILES: usize = 0;

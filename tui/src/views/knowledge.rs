@@ -1,18 +1,20 @@
 //! The knowledge base: its causes, symptoms and rules to read, and SPARQL to ask.
 
 use super::{Key, Request, Selection, View, holds, split_left};
-use crate::widgets::{Look, Pane, Panes, Prose, columns};
+use crate::widgets::{Look, Pane, Panes, Prose};
 use crate::{Article, Engine, Table, theme};
 use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 use std::sync::Arc;
-use tsndiag_report::Diagnosis;
-use tsndiag_report::words::count;
+use tsndiag_report::words::{count, thousands};
+use tsndiag_report::{Diagnosis, columns};
 
 const INDEX: usize = 0;
 const TEXT: usize = 1;
+/// Each drawing lays the whole table out.
+const MOST_ROWS: usize = 5_000;
 const FIRST_QUERY: &str = "SELECT ?cause ?label WHERE { ?cause rdfs:subClassOf+ tsn:Cause ; rdfs:label ?label }";
 
 pub struct KnowledgeView {
@@ -63,10 +65,16 @@ fn draw_result(pane: &mut Pane, frame: &mut Frame<'_>, area: Rect, result: &Resu
             pane.draw(frame, area, Look::text("The query failed: s edits it, Esc goes back"), lines);
         }
         Ok(table) => {
-            let rows: Vec<_> = std::iter::once(&table.header).chain(&table.rows).cloned().collect();
+            let rows: Vec<_> =
+                std::iter::once(&table.header).chain(table.rows.iter().take(MOST_ROWS)).cloned().collect();
             let mut lines = columns(&rows, usize::MAX, Pane::width_in(area)).into_iter();
             let header = lines.next().map(|header| Line::styled(header, theme::STRONG));
-            let title = format!("{}: s edits the query, Esc goes back", count(table.rows.len(), "row"));
+            let cut = if table.rows.len() > MOST_ROWS {
+                format!("The first {} of ", thousands(MOST_ROWS as u64))
+            } else {
+                String::new()
+            };
+            let title = format!("{cut}{}: s edits the query, Esc goes back", count(table.rows.len(), "row"));
             // The chosen row is repeated in full below, since its cells may be cut.
             let mut row = Prose::new(Pane::width_in(area));
             for (name, cell) in table.header.iter().zip(table.rows.get(pane.cursor).into_iter().flatten()) {

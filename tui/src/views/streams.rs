@@ -2,17 +2,17 @@
 
 use super::{Key, Request, Selection, View, explain, holds, is_wide, split_top};
 use crate::theme;
-use crate::widgets::{Look, Pane, Panes, chart, columns};
+use crate::widgets::{Look, Pane, Panes, chart};
 use crossterm::event::KeyCode;
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::Line;
 use std::collections::HashMap;
 use tsndiag_model::Nanos;
-use tsndiag_report::Diagnosis;
 use tsndiag_report::picture::Plot;
-use tsndiag_report::words::{listed, or_dash, thousands};
-use tsndiag_symptoms::{Finding, Status, StreamRow};
+use tsndiag_report::words::{listed, or_dash, thousands, time_or_dash};
+use tsndiag_report::{Diagnosis, columns};
+use tsndiag_symptoms::{Finding, StreamRow};
 
 const COLUMNS: [&str; 9] = ["✗", "Stream", "Tap", "Prio", "Frames", "Lost", "Period", "Jitter", "Latency"];
 const PLOT_HEIGHT: u16 = 12;
@@ -23,7 +23,7 @@ pub struct StreamsView {
     sorted_by: usize,
     reversed: bool,
     /// The first of the chosen row's plots that is shown.
-    plot: usize,
+    plot: isize,
     /// The stream and tap that the cursor stays on while rows move, and the line where it was drawn.
     chosen: Option<(String, String)>,
     drawn_at: usize,
@@ -55,19 +55,15 @@ impl StreamsView {
     }
 
     fn rows<'a>(&self, diagnosis: &'a Diagnosis) -> Vec<Row<'a>> {
-        let mut symptoms: HashMap<(&str, &str), Vec<&str>> = HashMap::new();
-        for finding in diagnosis.reasoning.findings.iter().filter(|finding| finding.status == Status::Symptom) {
-            if let (Some(stream), Some(tap)) = (&finding.stream, &finding.tap) {
-                symptoms.entry((stream, tap)).or_default().push(diagnosis.label(&finding.class));
-            }
-        }
+        let symptoms = diagnosis.symptoms_by_row();
         let mut latencies: HashMap<(&str, &str), Nanos> = HashMap::new();
         for row in &diagnosis.measurements.latencies {
             latencies.entry((&row.stream, &row.to)).and_modify(|max| *max = row.max.max(*max)).or_insert(row.max);
         }
         let rows = diagnosis.measurements.streams.iter().map(|stream| {
             let key = (stream.name.as_str(), stream.tap.as_str());
-            Row { stream, symptoms: symptoms.remove(&key).unwrap_or_default(), latency: latencies.get(&key).copied() }
+            let symptoms = symptoms.get(&key).into_iter().flatten().map(|class| diagnosis.label(class)).collect();
+            Row { stream, symptoms, latency: latencies.get(&key).copied() }
         });
         let words = |row: &Row<'_>| {
             format!(
@@ -107,7 +103,7 @@ impl StreamsView {
         let cells = rows.iter().map(|Row { stream, symptoms, latency }| {
             let mark = if symptoms.is_empty() { String::new() } else { format!("✗{}", symptoms.len()) };
             let counts = [or_dash(stream.priority), thousands(stream.frames), thousands(stream.lost)];
-            let times = [stream.period, stream.jitter, *latency].map(or_dash);
+            let times = [stream.period, stream.jitter, *latency].map(time_or_dash);
             [mark, stream.name.clone(), stream.tap.clone()].into_iter().chain(counts).chain(times).collect()
         });
         let mut lines =
@@ -182,7 +178,9 @@ impl View for StreamsView {
         let plots: Vec<_> = std::iter::once(Plot::of_stream(stream)).chain(latencies.map(Plot::of_latency)).collect();
         let shown = plots.len().min(usize::from(bottom.height / PLOT_HEIGHT)).max(1);
         let areas = Layout::vertical(vec![Constraint::Fill(1); shown]).split(bottom);
-        for (area, plot) in areas.iter().zip(plots.iter().cycle().skip(self.plot % plots.len())) {
+        for (area, plot) in
+            areas.iter().zip(plots.iter().cycle().skip(self.plot.rem_euclid(plots.len() as isize) as usize))
+        {
             chart::draw(frame, *area, plot);
         }
     }
@@ -192,8 +190,8 @@ impl View for StreamsView {
             KeyCode::Char('s') => self.sorted_by = (self.sorted_by + 1) % COLUMNS.len(),
             KeyCode::Char('S') => self.sorted_by = (self.sorted_by + COLUMNS.len() - 1) % COLUMNS.len(),
             KeyCode::Char('r') => self.reversed ^= true,
-            KeyCode::Right | KeyCode::Char('l') => self.plot = self.plot.wrapping_add(1),
-            KeyCode::Left | KeyCode::Char('h') => self.plot = self.plot.wrapping_sub(1),
+            KeyCode::Right | KeyCode::Char('l') => self.plot += 1,
+            KeyCode::Left | KeyCode::Char('h') => self.plot -= 1,
             KeyCode::Enter | KeyCode::Char('c') => {
                 let (stream, tap) = self.chosen.clone()?;
                 let cycle = diagnosis.cycle_of(&Finding::measured("", "").of_stream(stream).at_tap(tap));

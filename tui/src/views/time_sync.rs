@@ -2,14 +2,15 @@
 
 use super::{Key, Selection, View, explain, split_left, split_top};
 use crate::theme;
-use crate::widgets::{Look, Pane, Panes, chart, columns};
+use crate::widgets::{Look, Pane, Panes, chart};
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::text::Line;
-use tsndiag_report::Diagnosis;
+use std::collections::HashMap;
 use tsndiag_report::picture::Plot;
 use tsndiag_report::words::{instant, or_dash};
-use tsndiag_symptoms::ClockRow;
+use tsndiag_report::{Diagnosis, columns};
+use tsndiag_symptoms::{ClockRow, SyncEvent};
 
 const CLOCKS: usize = 0;
 const EVENTS: usize = 1;
@@ -31,17 +32,20 @@ impl TimeSyncView {
 
 /// Each clock under the one that it takes its time from, with its depth.
 fn tree(clocks: &[ClockRow]) -> Vec<(usize, &ClockRow)> {
-    let is_child =
-        |child: usize, parent: usize| child != parent && clocks[child].parent.as_ref() == Some(&clocks[parent].name);
+    let positions: HashMap<&String, usize> = clocks.iter().map(|clock| &clock.name).zip(0..).collect();
+    let parent =
+        |clock: usize| positions.get(clocks[clock].parent.as_ref()?).copied().filter(|parent| *parent != clock);
+    let mut children = vec![Vec::new(); clocks.len()];
+    (0..clocks.len()).for_each(|clock| parent(clock).into_iter().for_each(|parent| children[parent].push(clock)));
     let all = || 0..clocks.len();
     let (mut ordered, mut is_placed) = (Vec::new(), vec![false; clocks.len()]);
     // After the true roots come the clocks that name each other as parents.
-    for root in all().filter(|&clock| !all().any(|parent| is_child(clock, parent))).chain(all()) {
+    for root in all().filter(|&clock| parent(clock).is_none()).chain(all()) {
         let mut stack = vec![(0, root)];
         while let Some((depth, clock)) = stack.pop() {
             if !std::mem::replace(&mut is_placed[clock], true) {
                 ordered.push((depth, &clocks[clock]));
-                stack.extend(all().rev().filter(|&child| is_child(child, clock)).map(|child| (depth + 1, child)));
+                stack.extend(children[clock].iter().rev().map(|&child| (depth + 1, child)));
             }
         }
     }
@@ -97,23 +101,31 @@ impl View for TimeSyncView {
 
         let chosen = clocks.get(self.panes[CLOCKS].cursor).map(|(_, clock)| *clock);
         let limit = diagnosis.plan.ptp.as_ref().and_then(|ptp| ptp.max_offset);
-        let plots = chosen.iter().flat_map(|clock| [Plot::of_offset(clock, limit), Plot::of_peer_delay(clock)]);
-        let plots: Vec<_> = plots.filter(|plot| !plot.points.is_empty()).collect();
+        let plots = chosen.map(|clock| Plot::of_clock(clock, limit)).unwrap_or_default();
         let height = if plots.is_empty() { 0 } else { rest.height * 5 / 8 };
         let [middle, bottom] = Layout::vertical([Constraint::Length(height), Constraint::Fill(1)]).areas(rest);
         let areas = if plots.len() == 2 { split_left(middle, 50) } else { [middle, Rect::ZERO] };
         plots.iter().zip(areas).for_each(|(plot, area)| chart::draw(frame, area, plot));
 
-        let cells: Vec<_> = sync
-            .events
-            .iter()
-            .map(|event| vec![instant(event.time), event.clock.clone(), event.text.clone()])
-            .collect();
         let is_chosen = |name: &String| chosen.is_some_and(|clock| clock.name == *name);
-        let lines = columns(&cells, 3, width).into_iter().zip(&sync.events);
+        // Other clocks' logs count from their own boot.
+        let on_plot = |event: &SyncEvent| {
+            let time = plots.iter().find_map(|plot| plot.time_of(event.time)).filter(|_| is_chosen(&event.clock));
+            time.map(|time| format!("at {time}")).unwrap_or_default()
+        };
+        let row =
+            |event: &SyncEvent| vec![instant(event.time), on_plot(event), event.clock.clone(), event.text.clone()];
+        let cells: Vec<_> = sync.events.iter().map(row).collect();
+        let lines = columns(&cells, 4, width).into_iter().zip(&sync.events);
         let lines = lines.map(|(line, event)| {
             Line::styled(line, if is_chosen(&event.clock) { theme::STRONG } else { theme::PLAIN })
         });
-        self.panes[EVENTS].draw(frame, bottom, Look::text(&format!("Events ({})", sync.events.len())), lines.collect());
+        let hint = if cells.iter().any(|row| !row[1].is_empty()) { ": \"at\" is the time on the plot" } else { "" };
+        self.panes[EVENTS].draw(
+            frame,
+            bottom,
+            Look::text(&format!("Events ({}){hint}", sync.events.len())),
+            lines.collect(),
+        );
     }
 }

@@ -46,7 +46,7 @@ pub fn draw(frame: &mut Frame<'_>, area: Rect, plot: &Plot<'_>) {
     };
     let (inside, outside) = (shares(false), shares(true));
     let canvas = Canvas::default().marker(Marker::Braille).x_bounds([0.0, 1.0]).y_bounds([0.0, 1.0]).paint(|canvas| {
-        canvas.draw(&Points { coords: &inside, color: Color::Cyan });
+        canvas.draw(&Points { coords: &inside, color: theme::BLUE });
         canvas.draw(&Points { coords: &outside, color: Color::Red });
     });
     frame.render_widget(canvas, dots);

@@ -9,4 +9,4 @@ mod prose;
 pub use lanes::Lanes;
 pub use pane::{Look, Motion, Pane, Panes, border};
 pub use prompt::Prompt;
-pub use prose::{Prose, columns};
+pub use prose::Prose;

@@ -3,7 +3,7 @@
 use crate::theme;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
-use tsndiag_report::words::{capitalised, shortened, wrap};
+use tsndiag_report::words::{capitalised, wrap};
 use tsndiag_report::{Diagnosis, FindingId, printable};
 use tsndiag_symptoms::Status;
 
@@ -69,26 +69,4 @@ impl Prose {
             self.findings[start..].fill(Some(group.id));
         }
     }
-}
-
-/// Aligns rows of cells in `width`, shortening the widest columns first. Those from `first_number` on are set right.
-pub fn columns(rows: &[Vec<String>], first_number: usize, width: usize) -> Vec<String> {
-    const GAP: usize = 2;
-    const NARROWEST: usize = 6;
-    let cells = |text: &str| Span::raw(printable(text)).width();
-    let widest =
-        |column| rows.iter().filter_map(|row| row.get(column)).map(|cell: &String| cells(cell).min(width)).max();
-    let mut widths: Vec<usize> = (0..).map_while(widest).collect();
-    for _ in width..(widths.iter().sum::<usize>() + GAP * widths.len().saturating_sub(1)) {
-        widths.iter_mut().take(first_number).filter(|it| **it > NARROWEST).max().into_iter().for_each(|it| *it -= 1);
-    }
-    let line = |row: &Vec<String>| {
-        let padded = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            let cell = shortened(cell, width);
-            let gap = " ".repeat(width.saturating_sub(cells(&cell)));
-            if column < first_number { cell + &gap } else { gap + &cell }
-        });
-        padded.collect::<Vec<_>>().join(&" ".repeat(GAP)).trim_end().to_owned()
-    };
-    rows.iter().map(line).collect()
 }
