@@ -63,6 +63,15 @@ impl Nanos {
     pub fn nearest_periods(self, period: Self) -> i64 {
         (self + period / 2).periods(period)
     }
+
+    /// The time after which both periods start together again. `None` if it is too long to state.
+    pub fn common_multiple(self, other: Self) -> Option<Self> {
+        let (mut divisor, mut rest) = (self.0.max(1), other.0.max(1));
+        while rest != 0 {
+            (divisor, rest) = (rest, divisor % rest);
+        }
+        (self.0.max(1) / divisor).checked_mul(other.0.max(1)).map(Self)
+    }
 }
 
 impl Add for Nanos {

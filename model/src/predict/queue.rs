@@ -118,12 +118,11 @@ impl Queue<'_> {
 
     /// The time after which all periods and the gates repeat together.
     fn common_period(&self, timed: &[usize]) -> Option<Nanos> {
-        let periods = || timed.iter().map(|&index| self.arrivals[index].stream.period.0.max(1));
-        let cycle = self.gate.as_ref().map(|(schedule, _)| schedule.cycle.0.max(1));
-        let common =
-            periods().chain(cycle).try_fold(1_i64, |common, next| (common / gcd(common, next)).checked_mul(next))?;
-        let frames = periods().try_fold(0_i64, |sum, period| sum.checked_add(common / period))?;
-        (frames <= MOST_FRAMES).then_some(Nanos(common))
+        let periods = || timed.iter().map(|&index| self.arrivals[index].stream.period);
+        let cycle = self.gate.as_ref().map(|(schedule, _)| schedule.cycle);
+        let common = periods().chain(cycle).try_fold(Nanos(1), Nanos::common_multiple)?;
+        let frames = periods().try_fold(0_i64, |sum, period| sum.checked_add(common.periods(period)))?;
+        (frames <= MOST_FRAMES).then_some(common)
     }
 
     /// Three common periods in order of arrival. The middle one has neighbours on both sides.
@@ -228,8 +227,4 @@ impl Queue<'_> {
         });
         Some(ready + closed + others + self.blocked())
     }
-}
-
-fn gcd(one: i64, other: i64) -> i64 {
-    if other == 0 { one } else { gcd(other, one % other) }
 }

@@ -2,8 +2,12 @@
 
 use crate::Finding;
 
-/// The broken limits take their suspect places from the pattern.
-pub(super) fn record(findings: &mut Vec<Finding>, pattern: Finding, broken: impl IntoIterator<Item = Finding>) {
+/// The broken limits take their suspect places from the pattern. Returns the incident's number.
+pub(super) fn record(
+    findings: &mut Vec<Finding>,
+    pattern: Finding,
+    broken: impl IntoIterator<Item = Finding>,
+) -> usize {
     let number = findings.len();
     let suspects: Vec<_> =
         pattern.places.iter().filter(|(property, _)| *property == "mayOriginateAt").cloned().collect();
@@ -12,4 +16,5 @@ pub(super) fn record(findings: &mut Vec<Finding>, pattern: Finding, broken: impl
         finding.places.extend(suspects.iter().cloned());
         findings.push(finding.with("inIncident", number).with("hasShape", true));
     }
+    number
 }

@@ -8,7 +8,6 @@ use crate::{Finding, Place};
 use tsndiag_ingest::Preemption;
 use tsndiag_model::{Nanos, PortId, Speed, wire};
 
-const STANDARD_SPEEDS: [Speed; 3] = [Speed::mbit(1_000), Speed::mbit(100), Speed::mbit(10)];
 /// This many frames back to back are no coincidence.
 const ENOUGH: usize = 8;
 
@@ -20,6 +19,20 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         findings.extend(found.into_iter().flatten().map(|finding| view.about(port, finding)));
     }
     findings.extend(scene.views.iter().filter_map(|view| damage(scene, view)));
+}
+
+/// What auto-negotiation falls back to, fastest first. A cable with a broken pair takes gigabit to 100 Mbit/s.
+pub(super) fn slower_speeds(planned: Speed) -> impl Iterator<Item = Speed> + Clone {
+    [1_000, 100, 10].map(Speed::mbit).into_iter().filter(move |&speed| speed < planned)
+}
+
+/// The time that a link needs to leave low power idle (IEEE 802.3, table 78-4).
+pub(super) fn wake_time(speed: Speed) -> Nanos {
+    match speed {
+        speed if speed <= Speed::mbit(100) => Nanos::micros(30),
+        speed if speed <= Speed::mbit(1_000) => Nanos(16_500),
+        _ => Nanos(4_480),
+    }
 }
 
 fn speed(
@@ -41,7 +54,7 @@ fn speed(
     // A shaper spaces frames as a link of its rate would.
     let is_shaped_to =
         |speed: Speed| scene.plan.ports.iter().flat_map(|port| &port.shapers).any(|shaper| shaper.idle_slope == speed);
-    let mut lower = STANDARD_SPEEDS.into_iter().filter(|&speed| speed < link.speed && link.segment.is_none());
+    let mut lower = slower_speeds(link.speed).filter(|_| link.segment.is_none());
     let next_lower = lower.clone().next()?;
     if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() {
         let text = format!("Frames at {} follow each other too closely for less than {}.", view.name, link.speed);

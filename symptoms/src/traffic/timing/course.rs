@@ -1,6 +1,5 @@
 //! One probe's frames against the times that the plan allows.
 
-use super::pace::at_pace;
 use super::shape::{self, FLOOR_SHARE, Shape};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -150,9 +149,15 @@ impl Course {
         }
     }
 
-    /// Where the quickest frames are expected, given how quick the bridges were seen to be.
-    pub fn expected_floor(&self, pace: f64) -> Nanos {
-        at_pace(self.passage, pace) + (self.passage.fullest - self.passage.usual) / 2
+    /// Where the quickest frames are expected if bridges take nine tenths of their data-sheet time.
+    pub fn expected_floor(&self) -> Nanos {
+        let Passage { earliest, brisk, usual, fullest, .. } = self.passage;
+        (usual - (usual - brisk) / 5).max(earliest) + (fullest - usual) / 2
+    }
+
+    /// How far other traffic and the tap may spread a period's frames.
+    pub fn usual_width(&self) -> Nanos {
+        self.passage.latest - self.passage.unhindered + self.tolerance * 2
     }
 
     pub fn is_steadily_late(&self) -> bool {

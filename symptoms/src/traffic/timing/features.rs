@@ -3,7 +3,8 @@
 use super::course::{Basis, Course};
 use super::shape::{FLOOR_SHARE, Shape};
 use super::window::Rhythm;
-use super::{Courses, Member, speed, suspects};
+use super::{Courses, Member, suspects};
+use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, median_of, percent, ratio};
@@ -11,8 +12,6 @@ use crate::{Finding, Place};
 
 use tsndiag_model::{Nanos, Speed, wire};
 
-/// The share of its data-sheet time that a bridge typically takes.
-const TYPICAL_PACE: f64 = 0.9;
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
 
@@ -39,9 +38,6 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
         Some(finding) => finding,
         None => by_shape(scene, incident, (probe, course), &subject),
     };
-    if matches!(course.shape, Shape::Delayed { .. } | Shape::Step { by: Nanos(1..) } | Shape::MissedWindow { .. }) {
-        finding = speed::with_slower_links(scene, courses, members, finding);
-    }
     if let Some(onset) = course.onset.filter(|_| !matches!(course.shape, Shape::Step { .. })) {
         finding.summary = format!("{} It starts {}.", finding.summary, scene.view(probe).moment(onset.time));
     }
@@ -111,7 +107,7 @@ fn by_shape(
             constant(scene, incident, (probe, course), finding.with("stepSize", by).with("moment", when), by)
         }
         Shape::Delayed { floor } => {
-            let extra = floor - typical(course);
+            let extra = floor - course.expected_floor();
             let finding = Finding::symptom(
                 "ConstantDelay",
                 format!("{subject} are all late, even the quickest by about {extra}."),
@@ -142,11 +138,6 @@ fn by_shape(
     }
 }
 
-/// Where the quickest frames would be without the trouble.
-fn typical(course: &Course) -> Nanos {
-    course.expected_floor(TYPICAL_PACE)
-}
-
 fn varying(
     scene: &Scene<'_>,
     incident: &Incident<Member<'_>>,
@@ -174,7 +165,7 @@ fn varying(
         .with("shareAtLargest", upper_half / hit.max(1e-9))
         .with("spread", range)
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
-        .with("extraInWakeTimes", ratio(range, wake_time(scene, probe)))
+        .with("extraInWakeTimes", ratio(range, wake_time(scene.plan.link_of(probe.port).speed)))
 }
 
 /// Adds what tells one constant delay from another.
@@ -188,7 +179,7 @@ fn constant(
     let plan = scene.plan;
     let delayed = || {
         incident.members.iter().filter_map(|&(index, course)| match course.shape {
-            Shape::Delayed { floor } => Some((&scene.probes[index], course, floor - typical(course))),
+            Shape::Delayed { floor } => Some((&scene.probes[index], course, floor - course.expected_floor())),
             Shape::Step { by } => Some((&scene.probes[index], course, by)),
             _ => None,
         })
@@ -201,8 +192,9 @@ fn constant(
     let extras: Sorted = delayed().map(|(.., extra)| extra).collect();
     let mut finding = finding
         .with("extraDelay", extra)
+        .with("extraInOwnLengths", ratio(extra + doubt, frame_time(probe)))
         .with("delaysAlike", extras.spread(0.0) <= doubt + extra.abs() / 8)
-        .with("extraInWakeTimes", ratio(extra, wake_time(scene, probe)))
+        .with("extraInWakeTimes", ratio(extra, wake_time(scene.plan.link_of(probe.port).speed)))
         .with("matchesLeapSeconds", matches_leap_seconds(course, extra));
     if beyond + doubt >= Nanos::ZERO {
         finding = finding
@@ -233,15 +225,6 @@ fn one_slot_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Co
         !late.is_empty() && mended.count() * 20 >= late.len() * 19 && hole
     });
     fitting.map(|(link, _)| Place::Link(link)).collect()
-}
-
-/// The time that a link needs to leave low power idle (IEEE 802.3, table 78-4).
-fn wake_time(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
-    match scene.plan.link_of(probe.port).speed {
-        speed if speed <= Speed::mbit(100) => Nanos::micros(30),
-        speed if speed <= Speed::mbit(1_000) => Nanos(16_500),
-        _ => Nanos(4_480),
-    }
 }
 
 fn matches_leap_seconds(course: &Course, extra: Nanos) -> bool {

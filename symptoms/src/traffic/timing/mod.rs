@@ -6,9 +6,10 @@ mod features;
 mod incidents;
 mod limits;
 mod measure;
-mod pace;
+
+mod replay;
 mod shape;
-mod speed;
+
 mod suspects;
 mod trend;
 mod window;
@@ -44,6 +45,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let suffers = |course: &Course| {
         is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
     };
+    let mut replayer = replay::Replayer::new(scene, courses);
     for (incident, followers) in incidents::of(scene, courses, judged().filter(|(_, course)| suffers(course)).collect())
     {
         // The clock of a device drives its talker and its gates.
@@ -55,12 +57,15 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         let everyone = || incident.members.iter().chain(&followers);
         let passed = scene.passed(everyone().map(|member| member.0));
         let pattern = features::describe(scene, courses, &incident);
+        let replayed = replayer.replay(&incident.members).unwrap_or_default();
+        let pattern = replayed.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
         let broken = everyone().flat_map(|&(index, course)| {
             limits::broken(scene, courses, index, course)
                 .into_iter()
                 .map(|broken| broken.with("shape", course.shape.name()))
         });
-        incident::record(findings, pattern.originating_at(places).placed("passedThrough", passed), broken);
+        let number = incident::record(findings, pattern.originating_at(places).placed("passedThrough", passed), broken);
+        findings.extend(replayed.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
     }
     let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
         && scene.plan.links.iter().all(|link| link.express.is_empty());

@@ -1,0 +1,239 @@
+//! Sends the scheduled frames through the network, frame by frame, with one setting altered and no other traffic.
+
+use super::alteration::Alteration;
+use super::network::{MOST_BRIDGES, Network, Node};
+use rustc_hash::FxHashSet;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use tsndiag_model::{Nanos, Schedule, Speed, Window, wire};
+
+/// The unknowns are the bridges' forwarding delays, and last the size of the alteration.
+pub(super) const UNKNOWNS: usize = MOST_BRIDGES + 1;
+pub(super) const SIZE: usize = MOST_BRIDGES;
+pub(super) type Unknowns = [Nanos; UNKNOWNS];
+
+/// A link in low power idle has been silent for about this long. Makers choose the time freely.
+const SLEEPS_AFTER: Nanos = Nanos::micros(50);
+
+/// A time after the network's base time, and how often each unknown went into it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Moment {
+    pub time: Nanos,
+    pub counts: [i8; UNKNOWNS],
+}
+
+/// When a tap at either end of the link stamps a period's first frame.
+#[derive(Clone, Copy)]
+pub(super) struct Passing {
+    pub near: Moment,
+    pub far: Moment,
+}
+
+pub(super) struct Outcome {
+    /// By node, for one round.
+    pub passings: Vec<Vec<Passing>>,
+    /// Some frames never leave a port, or its backlog grows from round to round.
+    pub overfull: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Frame {
+    node: usize,
+    /// The start of its period.
+    due: Nanos,
+    place_in_burst: u32,
+    ready: Moment,
+}
+
+/// The latest frame of one priority at one port.
+#[derive(Clone, Copy)]
+struct Latest {
+    start: Nanos,
+    free: Moment,
+    /// The same at the switch that an alteration puts into the link.
+    free_beyond: Moment,
+}
+
+struct Run<'a> {
+    network: &'a Network<'a>,
+    alteration: Alteration,
+    unknowns: &'a Unknowns,
+    frames: Vec<Frame>,
+    agenda: BinaryHeap<Reverse<(Nanos, usize)>>,
+    latest: Vec<Vec<(u8, Latest)>>,
+    passed: FxHashSet<(usize, Nanos, u32)>,
+}
+
+impl Moment {
+    fn at(time: Nanos) -> Self {
+        Self { time, ..Self::default() }
+    }
+
+    fn after(self, time: Nanos) -> Self {
+        Self { time: self.time + time, ..self }
+    }
+
+    fn counting(mut self, unknown: usize) -> Self {
+        self.counts[unknown] = self.counts[unknown].saturating_add(1);
+        self
+    }
+
+    fn or_later(self, other: Self) -> Self {
+        if other.time > self.time { other } else { self }
+    }
+}
+
+pub(super) fn run(network: &Network<'_>, alteration: Alteration, unknowns: &Unknowns) -> Outcome {
+    let mut run = Run {
+        network,
+        alteration,
+        unknowns,
+        frames: Vec::new(),
+        agenda: BinaryHeap::new(),
+        latest: vec![Vec::new(); network.ports.len()],
+        passed: FxHashSet::default(),
+    };
+    // Frames that wait for a later cycle meet those of the next periods, so the round needs a run-up.
+    let run_up = network.cycle * 3;
+    network.roots.iter().for_each(|&root| run.release(root, -run_up, network.round + network.cycle));
+    let mut outcome = Outcome { passings: vec![Vec::new(); network.nodes.len()], overfull: false };
+    let mut earlier = vec![None; network.nodes.len()];
+    while let Some(Reverse((_, index))) = run.agenda.pop() {
+        let frame = run.frames[index];
+        if network.nodes[frame.node].joins_paths && !run.passed.insert((frame.node, frame.due, frame.place_in_burst)) {
+            continue;
+        }
+        let Some(passing) = run.send(frame) else {
+            outcome.overfull = true;
+            continue;
+        };
+        if frame.place_in_burst == 0 && (Nanos::ZERO..network.round).contains(&frame.due) {
+            outcome.passings[frame.node].push(passing);
+        }
+        match frame.due {
+            _ if frame.place_in_burst > 0 => {}
+            Nanos::ZERO => earlier[frame.node] = Some(passing.near.time),
+            due if due == network.round => {
+                let grown = earlier[frame.node].map(|before| passing.near.time - due - before);
+                outcome.overfull |= grown.is_some_and(|grown| grown > network.cycle / 2);
+            }
+            _ => {}
+        }
+    }
+    outcome
+}
+
+impl Run<'_> {
+    fn release(&mut self, root: usize, from: Nanos, to: Nanos) {
+        let Node { id, stream, .. } = self.network.nodes[root];
+        let mut ready = Moment::at(stream.offset.unwrap_or_default());
+        if let Alteration::SendTime { talker, only } = self.alteration
+            && talker == stream.talker
+            && only.is_none_or(|only| only == id)
+        {
+            ready = ready.after(self.unknowns[SIZE]).counting(SIZE);
+        }
+        for due in ((from - Nanos(1)).periods(stream.period)..=to.periods(stream.period)).map(|n| stream.period * n) {
+            (0..stream.frames).for_each(|place_in_burst| {
+                self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due) })
+            });
+        }
+    }
+
+    fn add(&mut self, frame: Frame) {
+        self.agenda.push(Reverse((frame.ready.time, self.frames.len())));
+        self.frames.push(frame);
+    }
+
+    fn speed(&self, egress: usize) -> Speed {
+        let (plan, port) = (self.network.plan, self.network.ports[egress].port);
+        match self.alteration {
+            Alteration::LinkSpeed { link, speed } if link == plan[port].link => speed,
+            _ => plan.link_of(port).speed,
+        }
+    }
+
+    /// `None`: no window is long enough for the frame.
+    fn send(&mut self, frame: Frame) -> Option<Passing> {
+        let network = self.network;
+        let Node { stream, egress, ref next, .. } = network.nodes[frame.node];
+        let (plan, port, speed) = (network.plan, network.ports[egress].port, self.speed(egress));
+        let own = self.latest[egress].iter().position(|(priority, _)| *priority == stream.priority);
+        let before = own.map(|own| self.latest[egress][own].1);
+        let start = self.start(frame, before)?;
+        let slot = speed.slot_time(stream.size);
+        let mut onward = start;
+        if self.alteration == (Alteration::ExtraHop { link: plan[port].link }) {
+            onward = start.after(speed.frame_time(stream.size) + self.unknowns[SIZE]).counting(SIZE);
+            onward = before.map_or(onward, |before| onward.or_later(before.free_beyond));
+        }
+        let latest = Latest { start: start.time, free: start.after(slot), free_beyond: onward.after(slot) };
+        match own {
+            Some(own) => self.latest[egress][own].1 = latest,
+            None => self.latest[egress].push((stream.priority, latest)),
+        }
+        let arrival = onward.after(plan.link_of(port).delay);
+        for &node in next {
+            let out = &network.ports[network.nodes[node].egress];
+            let bridge = &plan[plan[out.port].device];
+            let cut_through = bridge.cut_through.filter(|_| self.speed(network.nodes[node].egress) <= speed);
+            let heard =
+                arrival.after(speed.frame_time(cut_through.map_or(stream.size, |bytes| bytes.min(stream.size))));
+            let ready = match out.bridge {
+                Some(index) => heard.after(self.unknowns[index]).counting(index),
+                None => heard.after(super::estimate::typical_forwarding(bridge)),
+            };
+            self.add(Frame { node, ready, ..frame });
+        }
+        let stamp = speed.time_of(wire::PREAMBLE);
+        Some(Passing { near: start.after(stamp), far: arrival.after(stamp) })
+    }
+
+    fn start(&self, frame: Frame, before: Option<Latest>) -> Option<Moment> {
+        let Node { stream, egress, .. } = self.network.nodes[frame.node];
+        let (plan, port) = (self.network.plan, self.network.ports[egress].port);
+        let mut start =
+            self.gate_opens(frame, before.map_or(frame.ready, |before| frame.ready.or_later(before.free)))?;
+        let express = plan.link_of(port).express;
+        for (priority, other) in &self.latest[egress] {
+            let interrupted = express.contains(stream.priority) && !express.contains(*priority);
+            if !interrupted && (other.start..other.free.time).contains(&start.time) {
+                start = self.gate_opens(frame, other.free)?;
+            }
+        }
+        let awake = |(_, other): &(u8, Latest)| (other.start..other.free.time + SLEEPS_AFTER).contains(&start.time);
+        if self.alteration == (Alteration::Wake { link: plan[port].link }) && !self.latest[egress].iter().any(awake) {
+            start = self.gate_opens(frame, start.after(self.unknowns[SIZE]).counting(SIZE))?;
+        }
+        Some(start)
+    }
+
+    fn gate_opens(&self, frame: Frame, ready: Moment) -> Option<Moment> {
+        let Node { stream, egress, .. } = self.network.nodes[frame.node];
+        let (plan, gates) = (self.network.plan, &self.network.ports[egress]);
+        let Some(planned) = &plan[gates.port].schedule else { return Some(ready) };
+        let device = plan[gates.port].device;
+        let mut schedule = Schedule { entries: Vec::new(), ..*planned };
+        let mut windows = gates.windows[usize::from(stream.priority & 7)].as_slice();
+        let (mut shortened, mut opening) = (Vec::new(), Moment::default());
+        match self.alteration {
+            Alteration::GateTime { bridge, only } if bridge == device && only.is_none_or(|only| only == gates.port) => {
+                schedule.base_time = schedule.base_time + self.unknowns[SIZE];
+                opening = opening.counting(SIZE);
+            }
+            Alteration::ShortWindow { port, priority, length } if (port, priority) == (gates.port, stream.priority) => {
+                shortened.extend(windows.iter().map(|window| Window { length: window.length.min(length), ..*window }));
+                windows = &shortened;
+            }
+            Alteration::OtherWindow { port, priority, host } if (port, priority) == (gates.port, stream.priority) => {
+                windows = &gates.windows[usize::from(host & 7)];
+            }
+            Alteration::DoubleCycle { port } if port == gates.port => schedule.cycle = schedule.cycle * 2,
+            _ => {}
+        }
+        let needs = self.speed(egress).frame_time(stream.size).max(plan[device].guard_band.unwrap_or_default());
+        let at = plan.network.base_time + ready.time;
+        let wait = schedule.next_start(windows, at, needs)? - at;
+        Some(if wait > Nanos::ZERO { opening.after(ready.time + wait) } else { ready })
+    }
+}

@@ -1,0 +1,82 @@
+//! Tries the alterations, and weighs each by how likely it makes what the taps saw.
+
+use super::alteration::{Alteration, Trial};
+use super::estimate::{Belief, Estimate};
+use super::marks::Mark;
+use super::network::Network;
+use super::run::{SIZE, run};
+use std::collections::BTreeMap;
+use tsndiag_model::Nanos;
+
+/// Trials whose likelihood is this far below the best, as a logarithm, are not followed up.
+const HOPELESS: f64 = 12.0;
+const MOST_FOLLOWED_UP: usize = 96;
+/// A replay is linear in the unknowns only near their values, so it is repeated with the estimated ones.
+const REPEATS: usize = 2;
+
+/// One kind of alteration at one place, over all its sizes.
+pub(super) struct Fit {
+    /// With its likeliest size.
+    pub alteration: Alteration,
+    pub size: Nanos,
+    pub log_likelihood: f64,
+    pub estimate: Estimate,
+}
+
+pub(super) struct Search<'a> {
+    pub network: &'a Network<'a>,
+    pub marks: &'a [Mark],
+    pub belief: &'a Belief,
+}
+
+impl Search<'_> {
+    /// Likeliest first. Also gives the alterations under which a port cannot keep up.
+    pub fn fits(&self, trials: &[Trial]) -> (Vec<Fit>, Vec<Alteration>) {
+        let mut overfull = Vec::new();
+        let mut rough: Vec<(f64, &Trial, Belief)> = Vec::new();
+        for trial in trials {
+            let (estimate, is_overfull) = self.estimate(trial, &self.belief.with_size(trial.size, trial.scatter));
+            if is_overfull {
+                overfull.push(trial.alteration);
+            }
+            rough.push((estimate.log_likelihood + trial.share.ln(), trial, estimate.belief));
+        }
+        rough.sort_by(|one, other| other.0.total_cmp(&one.0));
+        let mut best = f64::NEG_INFINITY;
+        let mut by_kind: BTreeMap<Alteration, Vec<Fit>> = BTreeMap::new();
+        for (promise, trial, belief) in rough.into_iter().take(MOST_FOLLOWED_UP) {
+            if promise < best - HOPELESS {
+                break;
+            }
+            let fit = self.refined(trial, belief);
+            best = best.max(fit.log_likelihood);
+            by_kind.entry(trial.alteration.kind_and_place()).or_default().push(fit);
+        }
+        let summed = by_kind.into_values().filter_map(|fits| {
+            let sum: f64 = fits.iter().map(|fit| (fit.log_likelihood - best).exp()).sum();
+            let likeliest =
+                fits.into_iter().max_by(|one, other| one.log_likelihood.total_cmp(&other.log_likelihood))?;
+            Some(Fit { log_likelihood: best + sum.ln(), ..likeliest })
+        });
+        let mut fits: Vec<Fit> = summed.collect();
+        fits.sort_by(|one, other| other.log_likelihood.total_cmp(&one.log_likelihood));
+        (fits, overfull)
+    }
+
+    fn refined(&self, trial: &Trial, near: Belief) -> Fit {
+        let mut estimate = self.estimate(trial, &near).0;
+        for _ in 1..REPEATS {
+            estimate = self.estimate(trial, &estimate.belief).0;
+        }
+        let log_likelihood = estimate.log_likelihood + trial.share.ln();
+        Fit { alteration: trial.alteration, size: estimate.belief.unknowns()[SIZE], log_likelihood, estimate }
+    }
+
+    /// Replays with the values that `near` holds likeliest.
+    fn estimate(&self, trial: &Trial, near: &Belief) -> (Estimate, bool) {
+        let unknowns = near.unknowns();
+        let outcome = run(self.network, trial.alteration, &unknowns);
+        let before = self.belief.with_size(trial.size, trial.scatter);
+        (before.after(self.marks, &outcome, &unknowns, self.network.round), outcome.overfull)
+    }
+}
