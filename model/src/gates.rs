@@ -65,7 +65,7 @@ impl Schedule {
         windows
     }
 
-    /// The first instant from `ready` on at which a frame that takes `duration` fits into one of `windows`.
+    /// The first instant from `ready` on at which a frame that takes `duration` fits into one of `windows`, which are in order.
     pub fn next_start(&self, windows: &[Window], ready: Instant, duration: Nanos) -> Option<Instant> {
         let phase = self.phase(ready);
         let wait = |window: &Window| {
@@ -76,7 +76,10 @@ impl Schedule {
                 (duration <= window.length).then(|| self.cycle - into)
             }
         };
-        windows.iter().filter_map(wait).min().map(|wait| ready + wait)
+        // The window that opened last may still be open. Of the others, the next that is long enough is the soonest.
+        let (before, after) = windows.split_at(windows.partition_point(|window| window.start <= phase));
+        let current = before.last().or(after.last()).and_then(wait).filter(|&wait| wait == Nanos::ZERO);
+        current.or_else(|| after.iter().chain(before).find_map(wait)).map(|wait| ready + wait)
     }
 }
 

@@ -154,8 +154,9 @@ impl Queue<'_> {
             if instance.ready < common || !self.is_served(index) {
                 continue;
             }
-            if self.contention.is_upper_bound() && self.arrivals[index].ingress.is_some() {
-                let others = unforeseen + blocked;
+            if self.contention.is_upper_bound() {
+                // A talker is taken to keep other traffic out of the way of its own streams.
+                let others = if self.arrivals[index].ingress.is_some() { unforeseen + blocked } else { Nanos::ZERO };
                 let overtaking = self.overtaking(instance, start + others, &instances[position + 1..], widest);
                 start = self.gate_opens(index, start + others + overtaking).unwrap_or(start);
             }
@@ -171,11 +172,14 @@ impl Queue<'_> {
         let own = &self.arrivals[instance.arrival];
         let same_speed =
             own.ingress.is_some_and(|from| self.plan.link_of(from).speed <= self.plan.link_of(self.port).speed);
+        let express = self.plan.link_of(self.port).express;
+        let preemptable = !express.is_empty() && !express.contains(self.priority);
+        let interruptible = if preemptable { self.occupation(instance.arrival) } else { Nanos::ZERO };
         let (mut sum, mut longest_in_line) = (Nanos::ZERO, Nanos::ZERO);
         for next in later {
             let other = &self.arrivals[next.arrival];
-            let decided = if self.is_served(next.arrival) { instance.ready } else { start + sum };
-            if next.ready > start + sum + widest {
+            let decided = if self.is_served(next.arrival) { instance.ready } else { start + sum + interruptible };
+            if next.ready > start + sum + interruptible + widest {
                 break;
             }
             if next.origin + other.soonest > decided {

@@ -90,7 +90,8 @@ impl Sizer<'_> {
             UnplannedSwitch => dice.real(1.5..8.0) * MICROSECOND,
             Overload if barely => plan.network.max_load.unwrap_or(0.9),
             Overload => dice.real(0.85..1.0),
-            // The wake times of 100BASE-TX and 1000BASE-T (IEEE 802.3, table 78-4).
+            // The wake times of 2.5GBASE-T to 10GBASE-T, 100BASE-TX and 1000BASE-T (IEEE 802.3, table 78-4).
+            EeeWake if speed > 1e9 => MICROSECOND * 4.48 * (1e10 / speed).max(1.0),
             EeeWake => MICROSECOND * if speed < 1e9 { 30.0 } else { 16.5 },
             PauseFrames => too_much + cycle * dice.real(0.1..0.4),
             SegmentOverBudget => too_much + if barely { 0.0 } else { cycle * dice.real(0.2..1.0) },

@@ -8,7 +8,7 @@ use super::timetable::{Mechanism, SECOND, Timetable};
 use crate::random::Dice;
 use crate::routing::route;
 use crate::{Container, Load, Scenario, Survey, TapSetup};
-use tsndiag_model::{Direction, Nanos, PortId, Redundancy, Segment, Speed, TapClock, TapId};
+use tsndiag_model::{Direction, Nanos, PortId, Redundancy, Segment, Speed, Stream, TapClock, TapId};
 
 const FAST_ETHERNET: Speed = Speed::mbit(100);
 
@@ -74,8 +74,17 @@ fn add_streams(plant: &mut Plant, dice: &mut Dice) {
     let [a, b, c, ..] = devices[..] else { return };
     if dice.chance(0.35) {
         let critical = plant.net.plan.streams.iter().filter(|stream| stream.priority == CRITICAL);
-        let last = critical.filter_map(|stream| stream.offset).max().unwrap_or_default();
-        plant.net.stream(plant.plc, &[a, b, c], 150, last + Nanos::micros(25), dice.one_of([1, 2]));
+        let speed = plant.net.plan.links[0].speed;
+        let end = |stream: &Stream| {
+            let own = if stream.talker == plant.plc {
+                speed.slot_time(stream.size + 6) * stream.frames.into()
+            } else {
+                Nanos::ZERO
+            };
+            Some(stream.offset? + own.max(Nanos::micros(25)))
+        };
+        let free = critical.filter_map(end).max().unwrap_or_default();
+        plant.net.stream(plant.plc, &[a, b, c], 150, free, dice.one_of([1, 2]));
     }
     if dice.chance(0.35) {
         for (index, (talker, listener)) in (0..).zip([(a, b), (c, plant.plc)]) {

@@ -31,6 +31,8 @@ pub(super) fn wake_time(speed: Speed) -> Nanos {
     match speed {
         speed if speed <= Speed::mbit(100) => Nanos::micros(30),
         speed if speed <= Speed::mbit(1_000) => Nanos(16_500),
+        speed if speed <= Speed::mbit(2_500) => Nanos(17_920),
+        speed if speed <= Speed::mbit(5_000) => Nanos(8_960),
         _ => Nanos(4_480),
     }
 }
@@ -49,14 +51,17 @@ fn speed(
         |two: &&[&WireFrame]| link.express.contains(two[0].priority) || !link.express.contains(two[1].priority);
     let pairs = || frames.windows(2).filter(uninterrupted).map(|two| (two[0], two[1], two[1].time - two[0].time));
     let tolerance = view.precision * 2;
-    let too_close =
-        |speed: Speed| pairs().filter(|&(one, _, gap)| gap + tolerance < speed.frame_time(one.size) * 9 / 10).count();
+    let is_too_close = |speed: Speed, &(one, _, gap): &(&WireFrame, &WireFrame, Nanos)| {
+        gap + tolerance < speed.frame_time(one.size) * 9 / 10
+    };
+    let too_close = |speed: Speed| pairs().filter(|pair| is_too_close(speed, pair)).count();
     // A shaper spaces frames as a link of its rate would.
     let is_shaped_to =
         |speed: Speed| scene.plan.ports.iter().flat_map(|port| &port.shapers).any(|shaper| shaper.idle_slope == speed);
     let mut lower = slower_speeds(link.speed).filter(|_| link.segment.is_none());
     let next_lower = lower.clone().next()?;
-    if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() {
+    let to_the_end = pairs().skip(frames.len() * 3 / 4).any(|pair| is_too_close(next_lower, &pair));
+    if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() && to_the_end {
         let text = format!("Frames at {} follow each other too closely for less than {}.", view.name, link.speed);
         return Some(Finding::in_order("SpacedForPlannedSpeed", text).observed_at(place));
     }
@@ -96,21 +101,27 @@ fn preemption(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireF
         .windows(2)
         .filter(|two| long(two[0]) && two[1].stream.is_some() && link.express.contains(two[1].priority));
     let early_by = |two: &[&WireFrame]| link.speed.slot_time(two[0].size) - (two[1].time - two[0].time);
-    let inside = pairs.clone().filter(|two| early_by(two) > tolerance + link.speed.time_of(wire::MIN_FRAME)).count();
-    let split =
-        frames.iter().filter(|frame| matches!(frame.preemption, Preemption::Preemptable { fragments: 2.. })).count();
-    if split.max(inside) >= 2 {
-        let text = format!("Express frames interrupted {} other frames at {name}.", split.max(inside));
+    let inside = pairs.clone().filter(|two| early_by(two) > tolerance + link.speed.time_of(wire::MIN_FRAME));
+    let inside: Vec<u64> = inside.map(|two| two[1].number).collect();
+    let split = frames.iter().filter(|frame| matches!(frame.preemption, Preemption::Preemptable { fragments: 2.. }));
+    let split: Vec<u64> = split.map(|frame| frame.number).collect();
+    let interrupted = if split.len() > inside.len() { split } else { inside };
+    // Preemption can end while the tap runs.
+    let since = interrupted.last().copied().filter(|_| interrupted.len() >= 2).unwrap_or_default();
+    let behind = pairs.filter(|two| early_by(two).abs() <= tolerance && two[1].number > since);
+    let behind: Vec<u64> = behind.map(|two| two[1].number).collect();
+    let ended = behind.len() >= ENOUGH && frames.get(frames.len() * 7 / 8).is_some_and(|late| late.number > since);
+    if interrupted.len() >= 2 && !ended {
+        let text = format!("Express frames interrupted {} other frames at {name}.", interrupted.len());
         return Some(Finding::in_order("PreemptionSeen", text));
     }
-    let behind: Vec<u64> = pairs.filter(|two| early_by(two).abs() <= tolerance).map(|two| two[1].number).collect();
     if behind.len() < ENOUGH || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE) {
         return None;
     }
     let evidence = view.observation.evidence(behind.iter().copied(), format!("vlan.priority in {{{}}}", link.express));
     let waited = format!("{} express frames left {name} right behind a long frame", behind.len());
     let finding = if frames.iter().any(|frame| frame.preemption != Preemption::Unknown) {
-        let text = format!("{waited}, and no frame was ever split.");
+        let text = format!("{waited}, and none was split meanwhile.");
         Finding::symptom("NoFragments", text).originating_at([Place::Port(port)]).with("hasShape", true)
     } else {
         // A tap that joins fragments may stamp the frame with the time of the last one.

@@ -4,7 +4,7 @@
 //! share makes one incident, together with every element that the same probes share; the rest go round again.
 
 use crate::Place;
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use tsndiag_model::{DeviceId, LinkId, Plan, PortId, StreamId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,7 +32,15 @@ pub(super) fn group<T>(sufferers: Vec<(T, Vec<Element>)>) -> Vec<Incident<T>> {
     }
     let mut waiting: Vec<Option<(T, Vec<Element>)>> = sufferers.into_iter().map(Some).collect();
     let mut incidents = Vec::new();
-    while let Some(widest) = reach.values().max_by_key(|reached| reached.len()).filter(|set| !set.is_empty()).cloned() {
+    // Counts only fall, so a stale one is renewed when it comes to the top.
+    let mut counts: BinaryHeap<(usize, Element)> = reach.iter().map(|(&element, set)| (set.len(), element)).collect();
+    while let Some((count, element)) = counts.pop() {
+        let Some(widest) = reach.get(&element).filter(|set| !set.is_empty()) else { continue };
+        if widest.len() < count {
+            counts.push((widest.len(), element));
+            continue;
+        }
+        let widest = widest.clone();
         let taken: Vec<(T, Vec<Element>)> = widest.iter().filter_map(|&index| waiting[index].take()).collect();
         let shared = |element: &&Element| reach.get(element) == Some(&widest);
         let suspects: BTreeSet<Element> =

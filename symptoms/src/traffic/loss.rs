@@ -1,17 +1,19 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
 use super::locate::{Element, Incident, group};
+use super::record::Flow;
 use super::scene::{Probe, Scene};
 use super::stats::percent;
 use super::timing::{Courses, Standing};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{Nanos, PortId};
+use tsndiag_model::{LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
 const EXPECTED_LOSSES: f64 = 5.0;
 /// Without a counter, frames that slip into later periods look like this many losses.
 const SLIPS: u64 = 3;
+const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     let seen = || scene.probes.iter().enumerate().filter(|(_, probe)| probe.trace.is_some());
@@ -32,12 +34,14 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     for incident in &incidents {
         let probe = &scene.probes[incident.members[0]];
         let confirmed = is_confirmed(scene, incident);
-        let trifling = incident.links(scene.plan).next().is_none() && probe.tally.lost <= 2;
+        let lost: u64 = incident.members.iter().map(|&index| scene.probes[index].tally.lost).sum();
+        let trifling = lost <= 2 || incident.links(scene.plan).next().is_none() && probe.tally.lost <= 2;
+        let trifling = trifling || bystander_loses_alike(scene, incident);
         if !confirmed
             && (trifling || incident.suspects.is_empty() || incident.is_one_streams_own() && unplaced(probe.view) > 1)
         {
             let text = format!(
-                "{}: {} frames are missing, though every link on the way delivers others. The tap probably lost them.",
+                "{}: {} frames are missing, but nothing ties that to a link. The tap probably lost them.",
                 scene.label(probe),
                 probe.tally.lost
             );
@@ -75,8 +79,10 @@ fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: 
     let arrives = |probe: &Probe<'_>| {
         let share = probe.tally.loss_share();
         let fewer = |later: &Probe<'_>| {
+            // The later tap may have been off just when the frames were lost.
+            let about_as_long = later.tally.expected * 10 >= probe.tally.expected * 9;
             later.tally.loss_share() * 3.0 < share
-                && (share * later.tally.expected as f64 >= 3.0 || saw_it_all(scene, later, probe))
+                && (share * later.tally.expected as f64 >= 3.0 || about_as_long || saw_it_all(scene, later, probe))
         };
         scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && fewer(later))
     };
@@ -133,6 +139,21 @@ fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
     elements
 }
 
+/// Whether numbered traffic that crosses none of the suspect links lacks about as many frames at the same tap.
+fn bystander_loses_alike(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
+    let (plan, probe) = (scene.plan, &scene.probes[incident.members[0]]);
+    let (view, loss) = (scene.view(probe), probe.tally.loss_share());
+    let suspects: BTreeSet<LinkId> = incident.links(plan).collect();
+    let alike = |flow: &&Flow| flow.skipped_share().is_some_and(|skipped| (loss / 4.0..loss * 4.0).contains(&skipped));
+    view.record.flows.iter().filter(alike).take(MOST_BYSTANDERS).any(|flow| {
+        let ports = scene.ports_of_flow(view, flow);
+        let joined = |two: &[PortId]| plan[plan[two[0]].peer].device == plan[two[1]].device;
+        ports.len() > 1
+            && ports.windows(2).all(joined)
+            && ports.iter().all(|&port| !suspects.contains(&plan[port].link))
+    })
+}
+
 /// A second tap sees the loss too, or the tap shows on another stream that it loses nothing.
 fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
     let probe = &scene.probes[incident.members[0]];
@@ -169,6 +190,8 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, confirmed: bool, find
         .with("lossPercent", share * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
         .with("tapIsSound", confirmed)
+        .with("trafficPriority", probe.stream.priority)
+        .placed("allPassed", scene.passed_by_all(&incident.members))
         .with("sharesQueue", probe.stream.priority == 0)
         .placed("launchedAt", at_talker.then_some(Place::Port(talkers_port)))
         .with("othersInOrder", incident.is_one_streams_own())

@@ -1,13 +1,14 @@
 //! The plan, its prediction, the taps and the probes: what every check of the traffic works on.
 
 use super::record::{Flow, Sample, Trace};
+use super::stats::share;
 use super::tally::Tally;
 use super::topology::Graph;
 use super::view::View;
 use crate::{Case, Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction, predict};
-use tsndiag_model::{Instant, Nanos, Plan, PortId, Stream, StreamId};
+use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId};
 
 pub(super) struct Scene<'a> {
     pub plan: &'a Plan,
@@ -17,6 +18,8 @@ pub(super) struct Scene<'a> {
     pub probes: Vec<Probe<'a>>,
     /// For each port, the probes whose path holds it.
     pub through: Vec<Vec<usize>>,
+    /// For each port, the longest period of a stream that leaves it.
+    longest_period: Vec<Nanos>,
     /// For each stream, its probes.
     of_stream: Vec<Vec<usize>>,
 }
@@ -80,7 +83,15 @@ impl<'a> Scene<'a> {
             probe.ports().for_each(|port| through[port.0].push(index));
             of_stream[probe.id.0].push(index);
         }
-        let scene = Self { plan, prediction, graph: Graph::new(plan), views, probes, through, of_stream };
+        let mut longest_period = vec![Nanos::ZERO; plan.ports.len()];
+        for stream in &plan.streams {
+            stream
+                .hops
+                .iter()
+                .for_each(|hop| longest_period[hop.port.0] = stream.period.max(longest_period[hop.port.0]));
+        }
+        let graph = Graph::new(plan);
+        let scene = Self { plan, prediction, graph, views, probes, through, longest_period, of_stream };
         scene.report_blind_spots(case, findings);
         scene
     }
@@ -151,6 +162,39 @@ impl<'a> Scene<'a> {
     pub fn passed(&self, probes: impl IntoIterator<Item = usize>) -> Vec<Place> {
         let ports: BTreeSet<PortId> = probes.into_iter().flat_map(|index| self.probes[index].ports()).collect();
         ports.into_iter().map(Place::Port).collect()
+    }
+
+    /// The ports that every one of the probes has passed.
+    pub fn passed_by_all(&self, probes: &[usize]) -> Vec<Place> {
+        let first = probes.first().into_iter().flat_map(|&index| self.probes[index].ports());
+        first
+            .filter(|&port| probes.iter().all(|&index| self.probes[index].hop_at(port).is_some()))
+            .map(Place::Port)
+            .collect()
+    }
+
+    /// After how many of its periods the probe's stream meets the same other frames again.
+    pub fn round_of(&self, probe: &Probe<'_>) -> usize {
+        let longest = probe.ports().map(|port| self.longest_period[port.0]).max().unwrap_or_default();
+        longest.periods(probe.stream.period).clamp(1, 64) as usize
+    }
+
+    /// How many of a talker's streams pass a tap.
+    pub fn tapped_streams_of(&self, talker: DeviceId) -> usize {
+        let probes: Vec<usize> =
+            self.plan.ports_of(talker).flat_map(|port| self.through[port.0].iter().copied()).collect();
+        self.stream_count(&probes)
+    }
+
+    /// The share of a talker's tapped streams that are among the probes'.
+    pub fn share_of_talker(&self, talker: DeviceId, probes: &[usize]) -> f64 {
+        let own: Vec<usize> =
+            probes.iter().copied().filter(|&index| self.probes[index].stream.talker == talker).collect();
+        share(self.stream_count(&own), self.tapped_streams_of(talker)).min(1.0)
+    }
+
+    pub fn is_tapped(&self, port: PortId) -> bool {
+        self.views.iter().any(|view| view.record.ports.contains(&port))
     }
 
     /// The names of the probes' streams, shortened to the first few.

@@ -3,6 +3,7 @@
 use tsndiag_model::Nanos;
 
 /// Values in ascending order.
+#[derive(Clone)]
 pub(super) struct Sorted(Vec<Nanos>);
 
 impl FromIterator<Nanos> for Sorted {

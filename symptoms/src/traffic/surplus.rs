@@ -75,10 +75,22 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .against(tally.expected + tally.surplus, tally.expected)
         .with("timesPlanned", (times * 100.0).round() / 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
+        .with("areCopies", are_copies(scene, probe))
         .with("hasShape", true)
         .originating_at(incident.places(scene.plan))
         .placed("burdens", burdened);
     let bunched = probe.trace.map_or(&[][..], |trace| &trace.bunched_examples);
     let span = bunched.first().zip(probe.trace).map(|(first, trace)| (first.time, trace.last.time));
     findings.push(scene.about(probe, Finding { span, ..finding }, bunched.iter().map(|sample| sample.number)));
+}
+
+/// A copy has the counter of its original, and leaves right behind it.
+fn are_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    let slots = probe.ports().map(|port| scene.plan.link_of(port).speed.slot_time(probe.stream.size));
+    let at_once = slots.max().unwrap_or_default() * 3 / 2 + scene.view(probe).precision * 2;
+    let mut bunched = probe.trace.into_iter().flat_map(|trace| &trace.bunched_examples);
+    // The frames of a burst follow each other at once anyway.
+    let tally = &probe.tally;
+    let repeated = if tally.by_counter { tally.repeats * 2 >= tally.surplus } else { probe.stream.frames == 1 };
+    repeated && bunched.any(|sample| sample.gap <= at_once)
 }

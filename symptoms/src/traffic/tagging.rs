@@ -59,14 +59,13 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             scene.view(probe).name,
             scene.stream_names(&incident.members)
         );
-        let routes = incident.members.iter().flat_map(|&index| &scene.probes[index].stream.hops);
         let finding = Finding::symptom("TagNotAsPlanned", text)
             .with("tagSeen", seen)
             .with("tagInPlan", planned)
+            .with("trafficPriority", probe.stream.priority)
             .with("hasShape", true)
             .during(wrong.trace.first.time, wrong.trace.last.time)
-            .originating_at(incident.places(scene.plan))
-            .placed("burdens", routes.map(|hop| Place::Port(hop.port)).collect::<BTreeSet<_>>());
+            .originating_at(incident.places(scene.plan));
         findings.push(scene.about(probe, finding, [wrong.trace.first.number, wrong.trace.last.number]));
     }
 }

@@ -37,7 +37,8 @@ impl Tally {
         // Summed gaps are immune to drift, but lose count where frames bunch. The whole span is the other way round.
         let by_span = span.nearest_periods(period);
         let drift_allowance = 1 + by_span / 2_000;
-        let summed = trace.bunched == 0 || trace.periods.abs_diff(by_span) <= drift_allowance.unsigned_abs();
+        let summed = trace.bunched == 0 && trace.periods <= by_span.saturating_add(by_span / 4 + 2)
+            || trace.periods.abs_diff(by_span) <= drift_allowance.unsigned_abs();
         let periods = (if summed { trace.periods } else { by_span }).saturating_add(1);
         let expected = periods.saturating_sub(in_outages).saturating_mul(burst).max(0);
         let edges = if burst > 1 { 2 * burst } else { 0 } + if summed { 0 } else { drift_allowance * burst };

@@ -97,11 +97,19 @@ impl<'a> Layout<'a> {
         released >= 4 && (released > elsewhere * 2 || planned.count() >= 4)
     }
 
-    /// Whether the frames that are out of place start as the gate of another priority opens.
-    pub fn starts_at_openings(&self, frames: &[Departure]) -> bool {
+    /// Whether the frames that are out of place start as the gate of another priority opens, about as often as they
+    /// would if all gates were moved by `shift`.
+    pub fn starts_at_openings(&self, frames: &[Departure], shift: Nanos) -> bool {
         let strays = frames.iter().filter(|frame| !self.admits(frame));
         let at_opening = |frame: &&Departure| (0..8).any(|other| self.starts_at_opening(frame, other, Nanos::ZERO));
-        strays.clone().filter(at_opening).count() >= (strays.count() / 6).max(4)
+        strays.clone().filter(at_opening).count()
+            >= (strays.count() / 6).min(self.released_by(frames, shift) / 2).max(4)
+    }
+
+    /// Whether frames leave in odd cycles and in even ones.
+    pub fn uses_every_cycle(&self, frames: &[Departure]) -> bool {
+        let is_odd = |frame: &&Departure| (frame.start - self.schedule.base_time).periods(self.schedule.cycle) % 2 != 0;
+        (0.1..0.9).contains(&share(frames.iter().filter(is_odd).count(), frames.len()))
     }
 
     /// Whether other frames were seen waiting for the end of this priority's windows.

@@ -136,7 +136,13 @@ impl Gate<'_> {
             self.view.about(self.port, finding.during(first.tap_time, last.tap_time).shown_by(evidence.clone()))
         };
         let places = [Place::Port(self.port), Place::Device(self.scene.plan[self.port].device)];
-        let pattern = shown(shape).with("startsLate", starts_late).placed("passedThrough", [Place::Port(self.port)]);
+        let crossed =
+            (self.scene.plan[self.view.tap].port != self.port).then(|| Place::Link(self.scene.plan[self.port].link));
+        let pattern = shown(shape)
+            .placed("seenBehind", crossed)
+            .placed("allPassed", [Place::Port(self.port)])
+            .with("startsLate", starts_late)
+            .placed("passedThrough", [Place::Port(self.port)]);
         incident::record(findings, pattern.originating_at(places), [shown(sequence)]);
     }
 
@@ -149,6 +155,7 @@ impl Gate<'_> {
         Finding::in_order("GatesRespected", format!("{} frames left {name} within their planned windows.", all.len()))
             .with("framesWereHeld", held >= 4 && !management_strays)
             .with("windowEndSeen", ends_seen)
+            .with("everyCycleUsed", self.layout.uses_every_cycle(all))
             .with(
                 "othersPassed",
                 all.iter().filter(|frame| !frame.overdue && !frame.management).count() * 3 > all.len() * 2,
@@ -165,9 +172,9 @@ impl Gate<'_> {
         };
         let foreign = layout.foreign_window(frames);
         let shift = layout.best_shift(frames);
-        if let Some((priority, usual)) = foreign
-            .filter(|_| shift.is_none_or(|shift| !layout.is_pinned(frames, shift)) || layout.starts_at_openings(frames))
-        {
+        if let Some((priority, usual)) = foreign.filter(|_| {
+            shift.is_none_or(|shift| !layout.is_pinned(frames, shift) || layout.starts_at_openings(frames, shift))
+        }) {
             let text = format!("Frames of priority {priority} leave {name} in the window of priority {usual}.");
             let finding = Finding::symptom("ClassInForeignWindow", text)
                 .with("trafficPriority", priority)
@@ -212,7 +219,9 @@ impl Gate<'_> {
             "{} of the frames leave {name} with no regard to its gates.",
             percent(share(strays.len(), frames.len()))
         );
-        let finding = Finding::symptom("GatesIgnored", text).with("framesWereHeld", held);
+        let finding = Finding::symptom("GatesIgnored", text)
+            .with("framesWereHeld", held)
+            .with("shareAffected", share(strays.len(), frames.len()));
         Some(finding.with("spread", phases.shortest_arc(cycle, 0.95).1))
     }
 

@@ -166,13 +166,15 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     let witnessed = absent.len() < incident.members.len();
     let (class, what) = wording(scene.view(probe), absence);
     let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
-    let redundant = probe.stream.redundancy.is_some() && probe.spare_hops.is_empty();
-    let path = if redundant { " on one of their redundant paths" } else { "" };
+    let path = if is_on_one_path(probe) { " on one of their redundant paths" } else { "" };
     let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
     let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
     let pattern = Finding::symptom(class, text)
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
+        .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
+        .with("onOnePathOnly", absent.iter().all(|&(index, _)| is_on_one_path(&scene.probes[index])))
+        .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, probe, incident))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
@@ -183,6 +185,11 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         shown(scene, probe, absence, Finding::symptom("ConnectionLoss", text))
     });
     super::incident::record(findings, shown(scene, probe, absence, pattern), lost);
+}
+
+/// The stream is redundant, and the tap sees only one of its paths.
+fn is_on_one_path(probe: &Probe<'_>) -> bool {
+    probe.stream.redundancy.is_some() && probe.spare_hops.is_empty()
 }
 
 fn wording(view: &View<'_>, absence: Absence) -> (&'static str, String) {

@@ -1,8 +1,9 @@
 //! Traffic that is no planned stream's, by sender, receiver and priority; and the load of each direction.
 
+use crate::traffic::stats::share;
 use crate::traffic::topology::Sides;
 use rustc_hash::FxHashMap;
-use tsndiag_ingest::Frame;
+use tsndiag_ingest::{Frame, ethertype};
 use tsndiag_model::{Instant, Mac, Nanos, wire};
 
 const MOST_FLOWS: usize = 16_384;
@@ -29,6 +30,10 @@ pub struct Flow {
     pub first_number: u64,
     pub last_number: u64,
     fingerprint: u64,
+    /// The latest IPv4 identification, how often it went up by one, and how many numbers it left out in short leaps.
+    identification: u16,
+    consecutive: u64,
+    skipped: u64,
 }
 
 #[derive(Default)]
@@ -57,6 +62,7 @@ impl Flows {
         let flow = &mut self.flows[index];
         let (gap, fingerprint) = (frame.time - flow.last, fingerprint(frame));
         let twin = flow.frames > 0 && fingerprint == flow.fingerprint && gap < TWIN_GAP;
+        flow.note_identification(frame);
         flow.frames += 1;
         flow.bytes += on_the_wire(frame);
         flow.twins += u64::from(twin);
@@ -71,6 +77,23 @@ impl Flows {
 }
 
 impl Flow {
+    /// The share of its packets that is missing, if the sender numbers them one by one and several are.
+    pub fn skipped_share(&self) -> Option<f64> {
+        let numbered = self.consecutive * 10 >= (self.frames - self.twins) * 8 && self.skipped >= 3;
+        numbered.then(|| share(self.skipped as usize, (self.consecutive + self.skipped * 2) as usize))
+    }
+
+    #[inline]
+    fn note_identification(&mut self, frame: &Frame<'_>) {
+        let (ethertype::IPV4, &[_, _, _, _, high, low, ..]) = (frame.ethertype, frame.payload) else { return };
+        let identification = u16::from_be_bytes([high, low]);
+        match identification.wrapping_sub(std::mem::replace(&mut self.identification, identification)) {
+            1 => self.consecutive += 1,
+            leap @ 2..=4 => self.skipped += u64::from(leap) - 1,
+            _ => {}
+        }
+    }
+
     fn new(frame: &Frame<'_>, priority: u8, management: bool, side: Option<u8>) -> Self {
         Self {
             src: frame.src,
@@ -87,6 +110,9 @@ impl Flow {
             first_number: frame.number,
             last_number: frame.number,
             fingerprint: 0,
+            identification: 0,
+            consecutive: 0,
+            skipped: 0,
         }
     }
 }

@@ -35,6 +35,7 @@ pub(in crate::traffic) enum Basis {
     Interval,
 }
 
+#[derive(Clone)]
 pub(in crate::traffic) struct Course {
     pub basis: Basis,
     /// On the tap's clock, one for each period.
@@ -158,6 +159,12 @@ impl Course {
     /// How far other traffic and the tap may spread a period's frames.
     pub fn usual_width(&self) -> Nanos {
         self.passage.latest - self.passage.unhindered + self.tolerance * 2
+    }
+
+    /// How far the frames of a healthy stream typically spread: by the plan's fuller periods, other traffic and the tap.
+    pub fn ordinary_spread(&self) -> Nanos {
+        let Passage { usual, fullest, unhindered, latest, .. } = self.passage;
+        (fullest - usual) + ((latest - unhindered) / 3).min(self.severity() / 3) + self.noise * 2
     }
 
     pub fn is_steadily_late(&self) -> bool {

@@ -9,29 +9,34 @@ use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, median_of, percent, ratio};
 use crate::{Finding, Place};
-
-use tsndiag_model::{Nanos, Speed, wire};
+use std::collections::BTreeSet;
+use tsndiag_model::{LinkId, Nanos, wire};
 
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
 
+/// The member whose shape stands for all.
+pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<Member<'a>> {
+    let key = |(index, course): &Member<'_>| (course.shape.rank(), -course.severity(), scene.probes[*index].path.len());
+    members.iter().copied().min_by_key(key)
+}
+
 pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident<Member<'_>>) -> Finding {
     let members = incident.members.as_slice();
-    let telling = members
-        .iter()
-        .min_by_key(|(index, course)| (course.shape.rank(), -course.severity(), scene.probes[*index].path.len()));
-    let Some(&(index, course)) = telling else { return Finding::symptom("IrregularDelay", "") };
+    let Some((index, course)) = telling(scene, members) else { return Finding::symptom("IrregularDelay", "") };
     let probe = &scene.probes[index];
     let indices: Vec<usize> = members.iter().map(|member| member.0).collect();
     let notable: Vec<usize> =
         members.iter().filter(|member| member.1.severity() * 3 > course.severity()).map(|member| member.0).collect();
     let subject =
         format!("At {}, frames of {}", scene.view(probe).name, scene.stream_names(&same_tap(scene, &indices, probe)));
-    let slowest = probe.ports().map(|port| scene.plan.link_of(port).speed).min().unwrap_or(Speed::mbit(1_000));
+    let slowest = incident.ports().map(|port| scene.plan.link_of(port).speed).min();
+    let slowest = slowest.unwrap_or(scene.plan.link_of(probe.port).speed);
     let largest = members.iter().map(|member| member.1);
     let largest = largest.filter(|other| {
         other.shape.rank() == course.shape.rank() || !matches!(other.shape, Shape::MissedWindow { .. })
     });
+    let unusual = largest.clone().map(|other| other.severity() - other.ordinary_spread()).max().unwrap_or_default();
     let largest = largest.map(Course::severity).max().unwrap_or_default();
     let all_redundant = indices.iter().all(|&index| !scene.probes[index].spare_hops.is_empty());
     let mut finding = match spare_path_taken(scene, probe, course).filter(|_| all_redundant) {
@@ -57,7 +62,11 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
         .with("streamCount", scene.stream_count(&notable))
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
-        .with("extraInFrameTimes", ratio(largest - course.noise * 2, slowest.slot_time(wire::MAX_FRAME)))
+        .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
+        .with("trafficPriority", probe.stream.priority)
+        .placed("allPassed", scene.passed_by_all(&indices))
+        .placed("untappedAt", incident.ports().filter(|&port| !scene.is_tapped(port)).map(Place::Port))
+        .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("sharesQueue", probe.stream.priority == 0)
         .with("othersInOrder", incident.is_one_streams_own())
         .placed("usedInTimeAt", used.map(Place::Port))
@@ -126,8 +135,9 @@ fn by_shape(
                 .with("shareAffected", missed)
                 .with("repeatsWithPlan", rhythm == Rhythm::OfThePlan)
                 .with("hasBeat", rhythm == Rhythm::Beat)
+                .with("comeAtRandom", rhythm == Rhythm::None)
         }
-        Shape::Varying { .. } => varying(scene, incident, (probe, course), subject),
+        Shape::Varying { .. } => varying(scene, incident, course, subject),
         Shape::Irregular => {
             let (low, high) = (course.sorted.min() + course.zero, course.sorted.max() + course.zero);
             Finding::symptom(
@@ -138,12 +148,7 @@ fn by_shape(
     }
 }
 
-fn varying(
-    scene: &Scene<'_>,
-    incident: &Incident<Member<'_>>,
-    (probe, course): (&Probe<'_>, &Course),
-    subject: &str,
-) -> Finding {
+fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, subject: &str) -> Finding {
     let shares = incident.members.iter().filter_map(|member| match member.1.shape {
         Shape::Varying { floor_share, .. } => Some(floor_share),
         _ => None,
@@ -165,7 +170,20 @@ fn varying(
         .with("shareAtLargest", upper_half / hit.max(1e-9))
         .with("spread", range)
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
-        .with("extraInWakeTimes", ratio(range, wake_time(scene.plan.link_of(probe.port).speed)))
+        .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
+}
+
+/// The links of the suspect ports by whose wake time most of the late frames are late.
+fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
+    let fits = |link: &LinkId| {
+        let wake = wake_time(scene.plan[*link].speed);
+        let (top, doubt) = (course.sorted.min() + wake, course.noise * 2 + wake / 12);
+        let late = course.sorted.share_within(top - wake / 2, course.sorted.max());
+        let at_the_top = course.sorted.share_within(top - doubt, top + doubt);
+        at_the_top > late * 2.0 / 3.0 && doubt * 4 < wake && at_the_top * course.points.len() as f64 >= 8.0
+    };
+    let links = incident.ports().map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
+    links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
 }
 
 /// Adds what tells one constant delay from another.

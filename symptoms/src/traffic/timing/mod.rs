@@ -6,10 +6,9 @@ mod features;
 mod incidents;
 mod limits;
 mod measure;
-
 mod replay;
+mod scatter;
 mod shape;
-
 mod suspects;
 mod trend;
 mod window;
@@ -18,10 +17,10 @@ pub(super) use course::{Basis, Course, Standing};
 pub(super) use measure::judge;
 
 use super::incident;
-use shape::Shape;
-
+use super::locate::Incident;
 use super::scene::Scene;
 use crate::{Finding, Place, Status};
+use shape::Shape;
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{DeviceKind, PortId};
 
@@ -45,27 +44,27 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let suffers = |course: &Course| {
         is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
     };
+    let incidents = incidents::of(scene, courses, judged().filter(|(_, course)| suffers(course)).collect());
     let mut replayer = replay::Replayer::new(scene, courses);
-    for (incident, followers) in incidents::of(scene, courses, judged().filter(|(_, course)| suffers(course)).collect())
-    {
-        // The clock of a device drives its talker and its gates.
-        let clocked = incident.ports().filter(|&port| {
-            scene.plan[port].schedule.is_some() || scene.plan[scene.plan[port].device].kind == DeviceKind::EndStation
-        });
-        let places: BTreeSet<Place> =
-            clocked.map(|port| Place::Device(scene.plan[port].device)).chain(incident.places(scene.plan)).collect();
-        let everyone = || incident.members.iter().chain(&followers);
-        let passed = scene.passed(everyone().map(|member| member.0));
-        let pattern = features::describe(scene, courses, &incident);
+    let mut steady = BTreeMap::new();
+    for (incident, followers) in &incidents {
+        let everyone = || incident.members.iter().chain(followers);
         let replayed = replayer.replay(&incident.members).unwrap_or_default();
+        let pattern = pattern(scene, courses, incident, followers).with("liesOnTop", false);
         let pattern = replayed.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
         let broken = everyone().flat_map(|&(index, course)| {
-            limits::broken(scene, courses, index, course)
-                .into_iter()
-                .map(|broken| broken.with("shape", course.shape.name()))
+            let broken = limits::broken(scene, courses, index, course);
+            broken.into_iter().map(|broken| broken.with("shape", course.shape.name()))
         });
-        let number = incident::record(findings, pattern.originating_at(places).placed("passedThrough", passed), broken);
+        let number = incident::record(findings, pattern, broken);
         findings.extend(replayed.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
+        let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
+        if let Some(shape) = shape.filter(|shape| !matches!(shape, Shape::Varying { .. } | Shape::Irregular)) {
+            steady.extend(everyone().map(|member| (member.0, shape)));
+        }
+    }
+    if !steady.is_empty() {
+        report_scatter_on_top(scene, courses, &steady, findings);
     }
     let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
         && scene.plan.links.iter().all(|link| link.express.is_empty());
@@ -83,5 +82,37 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     for (port, probes) in punctual {
         let text = format!("{} passed {} on time.", scene.stream_names(&probes), scene.plan.port_name(port));
         findings.push(Finding::in_order("PassedOnTime", text).observed_at(Place::Port(port)));
+    }
+}
+
+fn pattern(scene: &Scene<'_>, courses: &Courses, incident: &Incident<Member<'_>>, followers: &[Member<'_>]) -> Finding {
+    // The clock of a device drives its talker and its gates.
+    let clocked = incident.ports().filter(|&port| {
+        scene.plan[port].schedule.is_some() || scene.plan[scene.plan[port].device].kind == DeviceKind::EndStation
+    });
+    let places: BTreeSet<Place> =
+        clocked.map(|port| Place::Device(scene.plan[port].device)).chain(incident.places(scene.plan)).collect();
+    let passed = scene.passed(incident.members.iter().chain(followers).map(|member| member.0));
+    features::describe(scene, courses, incident).originating_at(places).placed("passedThrough", passed)
+}
+
+/// Takes the steady trouble out of the probes in `steady`, and reports the scatter that is left.
+fn report_scatter_on_top(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    steady: &BTreeMap<usize, Shape>,
+    findings: &mut Vec<Finding>,
+) {
+    let left_over = |(index, course): (usize, &Option<Course>)| match steady.get(&index) {
+        Some(&shape) => scatter::left_over(scene, &scene.probes[index], course.as_ref()?, shape),
+        None => course.clone(),
+    };
+    let rest: Courses = courses.iter().enumerate().map(left_over).collect();
+    let sufferers = steady.keys().filter_map(|&index| Some((index, rest[index].as_ref()?)));
+    let sufferers = sufferers.filter(|(_, course)| course.standing == Standing::Alarming);
+    for (incident, followers) in incidents::of(scene, &rest, sufferers.collect()) {
+        let mut pattern = pattern(scene, &rest, &incident, &followers).with("liesOnTop", true);
+        pattern.summary = format!("Apart from their steady shift: {}", pattern.summary);
+        incident::record(findings, pattern, []);
     }
 }

@@ -129,7 +129,9 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         && rest.median() <= course.passage.latest + course.tolerance;
     let calm_before =
         |floor: Nanos| floor - points[..start].iter().map(|point| point.value).collect::<Sorted>().quantile(0.01);
-    let rhythm = rhythm(scene, probe, &tail.iter().map(is_missed).collect::<Vec<bool>>());
+    let cycle = window.as_ref().map_or(course.period, |window| window.cycle);
+    let cycles_late = |point: &Point| if is_missed(point) { point.value.nearest_periods(cycle).max(1) } else { 0 };
+    let rhythm = rhythm(scene, probe, cycle, &tail.iter().map(cycles_late).collect::<Vec<_>>());
     match &window {
         Some(window) if missed > 0.75 || missed > 0.0 && (calm || rhythm != Rhythm::None) => {
             (Shape::MissedWindow { missed, cycle: window.cycle, rhythm }, onset)
@@ -139,16 +141,16 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
             Shape::Delayed { floor } if start > 0 && calm_before(floor).abs() > rest.spread(0.05) / 2 => {
                 (Shape::Step { by: calm_before(floor) }, onset)
             }
-            Shape::Varying { .. } if repeats_with_plan(scene, course, tail) => (Shape::Irregular, onset),
+            Shape::Varying { .. } if repeats_with_plan(course, tail, scene.round_of(probe)) => {
+                (Shape::Irregular, onset)
+            }
             shape => (shape, onset),
         },
     }
 }
 
 /// Whether the same values come back in each round of the plan: the frames meet others in a new but fixed order.
-fn repeats_with_plan(scene: &Scene<'_>, course: &Course, points: &[Point]) -> bool {
-    let round =
-        scene.plan.streams.iter().map(|stream| stream.period.periods(course.period)).max().unwrap_or(1).clamp(1, 64);
+fn repeats_with_plan(course: &Course, points: &[Point], round: usize) -> bool {
     let changes = |lag: usize| {
         points
             .iter()
@@ -157,7 +159,7 @@ fn repeats_with_plan(scene: &Scene<'_>, course: &Course, points: &[Point]) -> bo
             .collect::<Sorted>()
     };
     let range = course.sorted.spread(0.0);
-    changes(round as usize).quantile(0.97) < range / 8 && changes(1).quantile(0.8) > range / 2
+    changes(round).quantile(0.97) < range / 8 && changes(1).quantile(0.8) > range / 2
 }
 
 /// Whether the values swell and ebb: each is close to the one before, yet they cover a wide range.

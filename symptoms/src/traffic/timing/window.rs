@@ -2,6 +2,7 @@
 
 use super::course::Course;
 use crate::traffic::scene::{Probe, Scene};
+use std::collections::BTreeSet;
 use tsndiag_model::{Instant, Nanos};
 
 /// When frames miss their window.
@@ -59,19 +60,20 @@ impl<'a> Window<'a> {
     }
 }
 
-pub(super) fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, missed: &[bool]) -> Rhythm {
-    if !missed.contains(&true) {
+/// `late`: for each frame, by how many cycles it missed its window.
+pub(super) fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, cycle: Nanos, late: &[i64]) -> Rhythm {
+    let missed = late.iter().filter(|&&cycles| cycles != 0).count();
+    if missed == 0 {
         return Rhythm::None;
     }
-    let gated: Vec<_> = probe.ports().filter(|&port| scene.plan[port].schedule.is_some()).collect();
-    let neighbours = scene.plan.streams.iter().filter(|stream| stream.hops.iter().any(|hop| gated.contains(&hop.port)));
-    let round = neighbours.map(|stream| stream.period.periods(probe.stream.period)).max().unwrap_or(1).clamp(1, 64);
-    let changes = missed.iter().zip(missed.iter().skip(round as usize)).filter(|(one, later)| one != later).count();
+    // Two cycles at least, since what is left over from one window may go in the next.
+    let round = scene.round_of(probe).max((cycle * 2).periods(probe.stream.period).clamp(1, 64) as usize);
+    let changes = late.iter().zip(late.iter().skip(round)).filter(|(one, later)| one != later).count();
     // Two cycles that beat come back into step after one of at most three counts of periods.
-    let returns: Vec<usize> = (1..missed.len()).filter(|&index| missed[index - 1] && !missed[index]).collect();
-    let spacings: std::collections::BTreeSet<usize> = returns.windows(2).map(|two| two[1] - two[0]).collect();
-    let long_runs = (missed.iter().filter(|&&missed| missed).count() > returns.len() * 16) && !returns.is_empty();
-    if changes * 100 < missed.len() && !long_runs {
+    let returns: Vec<usize> = (1..late.len()).filter(|&index| late[index] < late[index - 1]).collect();
+    let spacings: BTreeSet<usize> = returns.windows(2).map(|two| two[1] - two[0]).collect();
+    let long_runs = missed > returns.len() * 16 && !returns.is_empty();
+    if changes * 100 < late.len() && changes < missed && !long_runs {
         Rhythm::OfThePlan
     } else if spacings.len() <= 3 && (returns.len() >= 6 || long_runs) {
         Rhythm::Beat

@@ -3,10 +3,10 @@
 use super::network::Network;
 use super::run::Outcome;
 use crate::traffic::link::{slower_speeds, wake_time};
-use crate::traffic::scene::Probe;
+use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, Speed, StreamId};
+use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, Plan, PortId, Speed, StreamId, wire};
 
 /// Smaller shifts are within the clocks' own errors.
 const LEAST_SHIFT: Nanos = Nanos(1_500);
@@ -81,9 +81,16 @@ impl Alteration {
         }
     }
 
-    /// Whether other traffic can then hold the frames up for longer than planned.
-    pub fn lets_other_traffic_in(self) -> bool {
-        matches!(self, Self::OtherWindow { .. } | Self::LinkSpeed { .. } | Self::ExtraHop { .. } | Self::Wake { .. })
+    /// For how much longer than planned other traffic can then hold up the probe's frames.
+    pub fn added_scatter(self, plan: &Plan, probe: &Probe<'_>) -> Nanos {
+        let crosses = |link: LinkId| probe.ports().any(|port| plan[port].link == link);
+        match self {
+            Self::OtherWindow { port, .. } if probe.hop_at(port).is_some() => probe.stream.period,
+            Self::LinkSpeed { link, speed } if crosses(link) => speed.slot_time(wire::MAX_FRAME),
+            Self::ExtraHop { link } if crosses(link) => plan[link].speed.slot_time(wire::MAX_FRAME) * 2,
+            Self::Wake { link } if crosses(link) => wake_time(plan[link].speed),
+            _ => Nanos::ZERO,
+        }
     }
 
     fn fixed(self, share: f64) -> Trial {
@@ -114,7 +121,7 @@ impl Alteration {
 }
 
 /// All that could be altered on the way of the probes. `usual` is the replay of the plan as it stands.
-pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome) -> Vec<Trial> {
+pub(super) fn trials(scene: &Scene<'_>, network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome) -> Vec<Trial> {
     let plan = network.plan;
     let mut trials = Vec::new();
     let streams: BTreeSet<StreamId> = probes.iter().map(|probe| probe.id).collect();
@@ -123,16 +130,17 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
         let own = || plan.streams.iter().filter(|stream| stream.talker == talker);
         let shortest = own().map(|stream| stream.period).min().unwrap_or_default();
         trials.extend(Alteration::SendTime { talker, only: None }.shifts(shortest, 0.1));
+        let tapped = scene.tapped_streams_of(talker).max(1);
         for &id in streams.iter().filter(|&&id| plan[id].talker == talker && own().count() > 1) {
             let shifts = Alteration::SendTime { talker, only: Some(id) }.shifts(plan[id].period, 0.1);
-            trials.extend(shifts.map(|trial| Trial { share: trial.share / own().count() as f64, ..trial }));
+            trials.extend(shifts.map(|trial| Trial { share: trial.share / tapped as f64, ..trial }));
         }
     }
     let ways = || probes.iter().flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| plan[port].link).collect();
     for link in links.into_iter().filter(|&link| plan[link].segment.is_none()) {
         // Auto-negotiation seldom falls by more than one step.
-        let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.1, 0.02]);
+        let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.03, 0.01]);
         trials.extend(speeds.map(|(speed, share)| Alteration::LinkSpeed { link, speed }.fixed(share)));
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.98));
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[1], SLOWEST_HOP, 0.02));

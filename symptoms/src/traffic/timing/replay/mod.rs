@@ -9,7 +9,8 @@ mod search;
 mod wording;
 
 use super::shape::Shape;
-use super::{Course, Courses, Member, Standing};
+use super::window::Rhythm;
+use super::{Course, Courses, Member, Standing, features};
 use crate::Finding;
 use crate::traffic::scene::{Probe, Scene};
 use alteration::Alteration;
@@ -32,8 +33,6 @@ const STRAY_IN_OTHER_TROUBLE: f64 = 0.05;
 /// A fit accounts for at least this share of an incident's marks, and is this much likelier than the plan, as a logarithm.
 const FITTING: f64 = 0.75;
 const LEAST_GAIN: f64 = 2.0;
-/// What an alteration keeps of its likelihood if it cannot have scattered the frames as they are.
-const UNLIKE_SCATTER: f64 = 0.1;
 /// Marks err together more than the estimate assumes, so likelihoods are taken to this power.
 const TEMPER: f64 = 0.7;
 const LEAST_LIKELIHOOD: f64 = 0.004;
@@ -100,11 +99,21 @@ impl<'a> Replayer<'a> {
         };
         let total = weight(&|_| true);
         let usual_width = |mark: &Mark| self.courses[mark.probe].as_ref().map(Course::usual_width);
-        let scattered = weight(&|mark| Some(mark.width) > usual_width(mark)) * 2.0 > total;
+        let covers_scatter = |alteration: Alteration| {
+            let allowed = |mark: &Mark| {
+                Some(usual_width(mark)? + alteration.added_scatter(scene.plan, &scene.probes[mark.probe]))
+            };
+            weight(&|mark| Some(mark.width) > allowed(mark)) * 3.0 <= total
+        };
+        let shape = features::telling(scene, members)?.1.shape;
+        let is_scatter = matches!(shape, Shape::Varying { .. });
         let in_two_windows = |mark: &Mark| network.cycle > Nanos::ZERO && mark.width > network.cycle * 2 / 3;
-        let steady_marks = weight(&in_two_windows) * 4.0 < total;
+        let beats =
+            members.iter().any(|member| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. }));
+        let steady_marks = weight(&in_two_windows) * 4.0 < total && !beats;
         let ways: Vec<&Probe<'_>> = ways(scene, &steady);
-        let trials = alteration::trials(&network, &ways, &run::run(&network, Alteration::None, &belief.unknowns()));
+        let trials =
+            alteration::trials(scene, &network, &ways, &run::run(&network, Alteration::None, &belief.unknowns()));
         self.budget = Some(self.budget - network.departures * trials.len() as i64).filter(|&left| left >= 0)?;
         let (fits, overfull) = Search { network: &network, marks: &marks, belief: &belief }.fits(&trials);
         if std::env::var_os("DBG").is_some() {
@@ -134,8 +143,9 @@ impl<'a> Replayer<'a> {
             }
         }
         let accounts = |fit: &&Fit| {
-            let gain = if scattered { LEAST_GAIN * 3.0 } else { LEAST_GAIN };
+            let gain = if is_scatter { LEAST_GAIN * 6.0 } else { LEAST_GAIN };
             steady_marks
+                && (!is_scatter || covers_scatter(fit.alteration))
                 && own(&fit.estimate.fitted) <= total * (1.0 - FITTING)
                 && fit.log_likelihood > usual.log_likelihood + gain
         };
@@ -146,10 +156,7 @@ impl<'a> Replayer<'a> {
             return Some(Replayed { doubt: None, findings: findings.collect() });
         };
         let likelihood = |log: f64| ((log - best.log_likelihood) * TEMPER).exp();
-        let weighed = fits.iter().filter(accounts).map(|fit| {
-            let unlike = scattered && !fit.alteration.lets_other_traffic_in();
-            (fit, likelihood(fit.log_likelihood) * if unlike { UNLIKE_SCATTER } else { 1.0 })
-        });
+        let weighed = fits.iter().filter(accounts).map(|fit| (fit, likelihood(fit.log_likelihood)));
         let findings = weighed.filter(|(_, likelihood)| *likelihood >= LEAST_LIKELIHOOD).map(|(fit, likelihood)| {
             wording::finding(scene.plan, fit.alteration, fit.size).with("likelihood", likelihood)
         });
@@ -160,8 +167,7 @@ impl<'a> Replayer<'a> {
             .zip(&best.estimate.fitted)
             .zip(&usual.fitted)
             .any(|((mark, now), before)| sound(mark) && *before && !now);
-        let complete = !thrown && (!scattered || best.alteration.lets_other_traffic_in());
-        let doubt = if complete { DOUBT_IN_A_FIT.max(likelihood(usual.log_likelihood)) } else { 1.0 };
+        let doubt = if thrown { 1.0 } else { DOUBT_IN_A_FIT.max(likelihood(usual.log_likelihood)) };
         Some(Replayed { doubt: Some(doubt), findings: findings.collect() })
     }
 
