@@ -160,6 +160,19 @@ fn each_setting_of_a_link_names_its_cause() {
 }
 
 #[test]
+fn counters_grow_whichever_of_two_files_comes_first() {
+    let errors = |count| format!("$ ethtool -S p2\nNIC statistics:\n rx_packets: 90000000\n rx_crc_errors: {count}\n");
+    let drops = |count| {
+        format!("qdisc etf 2: dev p2 parent 1:1 delta 9\n Sent 1 bytes 9000000 pkt (dropped {count}, overlimits 0)\n")
+    };
+    for [one, other] in [[0, 5], [5, 0]] {
+        assert_cause(&diagnose(&[("sw1", &errors(one)), ("sw1", &errors(other))]), "LossyLink", "sw1:p2");
+        assert_cause(&diagnose(&[("sw1", &drops(one)), ("sw1", &drops(other))]), "LaunchTimeMissed", "sw1:p2");
+    }
+    assert_eq!(diagnose(&[("sw1", &(errors(5) + &errors(0)))])["verdict"], "healthy");
+}
+
+#[test]
 fn a_shaper_that_is_absent_or_refused_gets_its_command() {
     let root = "qdisc mqprio 1: dev p3 root tc 2 map 0 0 0 1 0 0 0 0 0 0 0 0 0 0 0 0\n queues:(0:2) (3:3)\n";
     let refused = "# tc qdisc add dev p3 parent 1:4 cbs idleslope 20000 offload 1\nError: failed to setup cbs hardware offload.\n";

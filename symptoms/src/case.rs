@@ -29,6 +29,7 @@ pub struct Observer<'a> {
     tap: Option<TapId>,
     frames: u64,
     span: Option<(Instant, Instant)>,
+    has_payload: bool,
     traffic: traffic::Observer<'a>,
     discovery: discovery::Observer,
     timesync: timesync::Observer,
@@ -43,6 +44,8 @@ pub struct Observation {
     pub frames: u64,
     /// The earliest and latest timestamp.
     pub span: Option<(Instant, Instant)>,
+    /// False for a table of frame times.
+    pub(crate) has_payload: bool,
     pub(crate) traffic: traffic::Observed,
     pub(crate) discovery: discovery::Observer,
     pub(crate) timesync: timesync::Observer,
@@ -55,6 +58,7 @@ impl<'a> Observer<'a> {
             tap,
             frames: 0,
             span: None,
+            has_payload: false,
             traffic: traffic::Observer::new(plan, tap),
             discovery: discovery::Observer::new(plan, tap),
             timesync: timesync::Observer::default(),
@@ -64,6 +68,7 @@ impl<'a> Observer<'a> {
 
     pub fn observe(&mut self, frame: &Frame<'_>) {
         self.frames += 1;
+        self.has_payload |= !frame.payload.is_empty();
         let (first, last) = self.span.unwrap_or((frame.time, frame.time));
         self.span = Some((first.min(frame.time), last.max(frame.time)));
         let planned = self.traffic.observe(frame);
@@ -84,6 +89,7 @@ impl<'a> Observer<'a> {
             tap: self.tap,
             frames: self.frames,
             span: self.span,
+            has_payload: self.has_payload,
             traffic: self.traffic.snapshot(),
             discovery: self.discovery.clone(),
             timesync: self.timesync.clone(),

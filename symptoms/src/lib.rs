@@ -2,11 +2,13 @@
 //! order, and what could not be checked. Knows no cause.
 
 mod case;
-pub mod devices;
+mod devices;
 pub mod discovery;
 mod finding;
 mod measurements;
+mod median;
 pub mod plan_check;
+mod series;
 mod timesync;
 mod traffic;
 

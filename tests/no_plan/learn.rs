@@ -46,3 +46,24 @@ fn a_capture_without_streams_is_refused_with_the_reason() {
     folder.write("idle.pcap", Recording::default().add(0, 1, 2, "0806").pcap());
     assert!(folder.run(&["plan", "learn", "idle.pcap"]).exits(2).stderr.contains("no cyclic stream"));
 }
+
+#[test]
+fn learned_gates_are_those_that_their_own_export_is_held_against() {
+    let plain = crate::exports::GATES.to_owned();
+    let vlan = "5: p2.9@p2: <UP,LOWER_UP> mtu 1500\n    vlan protocol 802.1Q id 9\n      egress-qos-map { 2:6 6:2 }\n";
+    let empty_entry = format!("{plain} index 2 cmd S gatemask 0x1 interval 0\n");
+    for export in [plain.replace("TAI", "REALTIME"), format!("{plain}{vlan}"), empty_entry] {
+        let folder = Folder::new();
+        folder.write("good/line.pcap", Recording::machine().sorted().pcap());
+        folder.write("good/exports/sw1/tc.txt", &export);
+        folder.write(
+            "good/exports/sw1/lldp.txt",
+            "Interface: p2, via: LLDP, RID: 1\n  SysName: sw2\n  PortID: ifname p1\n",
+        );
+        folder.run(&["plan", "learn", "good", "-o", "plan.toml"]).exits(0);
+        assert!(folder.read("plan.toml").contains("[[schedule]]"));
+        let report = folder.analyze(&["--plan", "plan.toml", "--device", "sw1=good/exports/sw1/tc.txt"]);
+        assert!(classes(&report, "symptoms").iter().all(|class| class.ends_with("InPlan")), "{export}{report:#}");
+        assert!(report.to_string().contains("runs the planned gates"), "{export}{report:#}");
+    }
+}

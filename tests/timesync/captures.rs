@@ -135,3 +135,26 @@ fn taps_on_ptp_time_show_which_bridge_is_off() {
     assert_healthy(&with_offsets([2 * MS; 2]));
     assert_healthy(&with_offsets([37 * SECOND; 2]));
 }
+
+#[test]
+fn an_input_that_cannot_show_sync_does_not_miss_it() {
+    let syncs = |device| {
+        let mut capture = Capture::default();
+        (0..20).for_each(|k| capture.time(Port::of(device), k * INTERVAL, k, k * INTERVAL, 0, 0));
+        capture.pcap()
+    };
+    let rows: String = (0..20).map(|k| format!("{}.000001,02:00:00:00:02:01\n", 1_700_000_000 + k)).collect();
+    let words = |words: [u64; 4]| crate::support::wire::words(&words);
+    let head = &syncs(2)[40..72];
+    let snapped = (0..20).flat_map(|k| [words([1_700_000_000 + k, 0, 32, 60]), head.to_vec()].concat());
+    let snapped: Vec<u8> = syncs(2).into_iter().take(24).chain(snapped).collect();
+    for (name, content) in [("mp1.csv", format!("time,source\n{rows}").into_bytes()), ("mp1.pcap", snapped)] {
+        let folder = Folder::new();
+        folder.write("plan.toml", super::bed::plan());
+        folder.write("mp0.pcap", syncs(1));
+        folder.write(name, content);
+        let report = folder.analyze(&["."]);
+        assert_healthy(&report);
+        assert!(report.to_string().contains("too little of each frame"), "{report:#}");
+    }
+}

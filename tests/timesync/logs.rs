@@ -98,6 +98,23 @@ fn one_bad_timestamp_and_a_link_that_came_back_are_no_faults() {
 }
 
 #[test]
+fn a_path_delay_that_stays_negative_is_remarked() {
+    let is_remarked = |log: String| {
+        let report = analyze(&[("ptp4l.log", &log)]);
+        assert_healthy(&report);
+        classes(&report, "remarks").contains(&"PathDelayNegative")
+    };
+    assert!(is_remarked(Log::locked().0.replace(" 412", " -14")));
+    assert!(!is_remarked(Log::locked().0.replacen(" 412", " -14", 6)));
+}
+
+#[test]
+fn a_table_with_the_newest_offset_first_shows_no_drift_where_the_clock_settles() {
+    let rows: String = (0..40).rev().map(|k| format!("{k},{}\n", (9_000_000 >> k) + k % 7)).collect();
+    assert_healthy(&analyze(&[("offsets.csv", &format!("time_s,offset_ns\n{rows}"))]));
+}
+
+#[test]
 fn an_old_event_is_a_remark_and_a_recent_one_a_fault() {
     let faulted = || Log::locked().timestamp_fault().following(MASTER);
     let old = faulted().steady(400).report();

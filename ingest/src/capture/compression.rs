@@ -14,7 +14,7 @@ const OUTPUT_CHUNK: usize = 128 << 10;
 const CHUNKS_AHEAD: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Compression {
+pub(super) enum Compression {
     Gzip,
     Zstd,
 }

@@ -2,7 +2,7 @@
 
 use super::fcs::{Detector, Fcs};
 use super::mpacket::{self, Assembly, Delimiter, Ending};
-use super::{Compression, Fault, Format, Interface, LinkType, Sink, Stop, Summary, Unused, cooked, ethernet, limits};
+use super::{Fault, Interface, LinkType, Sink, Stop, Summary, Unused, cooked, ethernet, limits};
 use crate::protocols::{esl, netanalyzer, tecmp};
 use crate::{Frame, Heading, Preemption};
 use rustc_hash::FxHashMap;
@@ -276,10 +276,10 @@ impl<'a> Links<'a> {
         Ok(())
     }
 
-    pub fn into_summary(self, format: Format, compression: Option<Compression>) -> Summary {
+    pub fn into_summary(self) -> Summary {
         let interfaces = self.links.into_iter().map(|link| link.interface).collect();
         let (records, unused) = (self.records, self.unused);
-        Summary { format, compression, records, interfaces, unused, damage: None, cancelled: false }
+        Summary { records, interfaces, unused, damage: None }
     }
 }
 

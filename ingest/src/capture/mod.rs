@@ -16,18 +16,18 @@ mod summary;
 mod tests;
 mod window;
 
-pub use compression::Compression;
 pub use ethernet::decode;
 pub use summary::{CaptureError, Damage, Fault, Interface, LinkType, Summary, Unused};
 
 use crate::Frame;
+use compression::Compression;
 use link::Links;
 use std::io::Read;
 use std::ops::ControlFlow;
 use window::Window;
 
 /// Past one of these, reading stops with a [`Fault`] that names it.
-pub mod limits {
+mod limits {
     /// Bytes in one record or block.
     pub const RECORD: usize = 16 << 20;
     /// Interfaces in one file, the ports of measuring devices included.
@@ -100,16 +100,12 @@ fn read_any(input: &mut dyn Read, sink: &mut Sink<'_>) -> Result<Summary, Captur
     }
     let mut whole = head.as_slice().chain(input);
     match Compression::of(&head) {
-        None => read_plain(&mut whole, None, sink),
-        Some(compression) => read_plain(&mut compression.beside(whole).map_err(Fault::from)?, Some(compression), sink),
+        None => read_plain(&mut whole, sink),
+        Some(compression) => read_plain(&mut compression.beside(whole).map_err(Fault::from)?, sink),
     }
 }
 
-fn read_plain(
-    input: &mut dyn Read,
-    compression: Option<Compression>,
-    sink: &mut Sink<'_>,
-) -> Result<Summary, CaptureError> {
+fn read_plain(input: &mut dyn Read, sink: &mut Sink<'_>) -> Result<Summary, CaptureError> {
     let mut window = Window::new(input);
     let format = Format::of(window.up_to(MAGIC_BYTES)?).ok_or(CaptureError::NotACapture)?;
     let mut links = Links::new(sink);
@@ -120,10 +116,9 @@ fn read_plain(
     if !matches!(end, Err(Stop::Cancelled)) {
         end = end.and(links.flush());
     }
-    let mut summary = links.into_summary(format, compression);
+    let mut summary = links.into_summary();
     match end {
-        Ok(()) => {}
-        Err(Stop::Cancelled) => summary.cancelled = true,
+        Ok(()) | Err(Stop::Cancelled) => {}
         Err(Stop::Fault(fault)) if window.offset() == 0 => return Err(fault.into()),
         Err(Stop::Fault(fault)) => {
             summary.damage = Some(Damage { offset: window.offset(), records: summary.records, fault });

@@ -9,7 +9,7 @@ use pcap_parser::{
     Block, CB_MAGIC, DCB_MAGIC, EPB_MAGIC, IDB_MAGIC, ISB_MAGIC, InterfaceDescriptionBlock, InterfaceStatisticsBlock,
     OptionCode, PcapNGOption, SHB_MAGIC, SJE_MAGIC, SPB_MAGIC, parse_block_be, parse_block_le,
 };
-use tsndiag_model::{Instant, Nanos, Speed};
+use tsndiag_model::{Instant, Nanos};
 
 const SMALLEST_BLOCK: usize = 12;
 const OBSOLETE_PACKET_BLOCK: u32 = 2;
@@ -195,7 +195,6 @@ impl Section {
         let interface = Interface {
             name: text(OptionCode::IfName),
             description: text(OptionCode::IfDescription),
-            speed: number(OptionCode::IfSpeed).filter(|&speed| speed > 0).map(Speed),
             ..Interface::new((block.linktype.0 as u16).into(), clock.elapsed(1).max(Nanos(1)))
         };
         // Writers disagree on whether the length counts bits or bytes.

@@ -1,14 +1,12 @@
 //! What a capture says about itself, and what went wrong in reading it.
 
-use super::{Compression, Format, limits};
+use super::limits;
 use std::collections::BTreeMap;
 use std::{fmt, io};
-use tsndiag_model::{Nanos, Speed};
+use tsndiag_model::Nanos;
 
 #[derive(Clone, Debug)]
 pub struct Summary {
-    pub format: Format,
-    pub compression: Option<Compression>,
     /// Packet records, whatever they hold. One may hold several frames, or a part of one.
     pub records: u64,
     /// By [`Interface::index`]. Some may have no frames.
@@ -17,8 +15,6 @@ pub struct Summary {
     pub unused: BTreeMap<Unused, u64>,
     /// Set when the file was read only in part.
     pub damage: Option<Damage>,
-    /// The sink asked to stop.
-    pub cancelled: bool,
 }
 
 impl Summary {
@@ -42,7 +38,6 @@ pub struct Interface {
     pub link_type: LinkType,
     /// The step of its timestamps, at least 1 ns.
     pub resolution: Nanos,
-    pub speed: Option<Speed>,
     /// Frames delivered so far.
     pub frames: u64,
     /// Frames that the capture says it dropped. Most files tell only at their end.
@@ -51,8 +46,8 @@ pub struct Interface {
 
 impl Interface {
     pub(super) fn new(link_type: LinkType, resolution: Nanos) -> Self {
-        let (name, description, parent, speed) = (None, None, None, None);
-        Self { index: 0, name, description, parent, link_type, resolution, speed, frames: 0, dropped: 0 }
+        let (name, description, parent) = (None, None, None);
+        Self { index: 0, name, description, parent, link_type, resolution, frames: 0, dropped: 0 }
     }
 }
 

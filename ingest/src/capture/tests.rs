@@ -210,7 +210,7 @@ fn a_live_pipe_delivers_each_frame_before_more_is_read_and_can_be_left() {
     encoder.write_all(&file).and_then(|()| encoder.flush()).unwrap();
     for start in [&file, encoder.get_ref()] {
         let summary = read(start.as_slice().chain(Blocks), |_, _| ControlFlow::Break(())).unwrap();
-        assert!(summary.cancelled && summary.records == 1);
+        assert!(summary.damage.is_none() && summary.records == 1);
     }
 }
 

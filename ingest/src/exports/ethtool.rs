@@ -177,9 +177,6 @@ fn add(report: Report, fields: &Fields, line: Line, interface: Option<&str>, fou
         Report::Timestamping => State::Timestamping(Timestamping {
             hardware_transmit: fields.words("capabilities").any(|word| word == "hardware-transmit"),
             hardware_receive: fields.words("capabilities").any(|word| word == "hardware-receive"),
-            hardware_clock: ["ptp hardware clock", "hardware timestamp provider index", "phc index"]
-                .iter()
-                .find_map(|key| fields.get(key, integer)),
         }),
         Report::Pause => State::Pause(pause(fields)),
         Report::MacMerge => State::MacMerge(mac_merge(fields)),
@@ -218,12 +215,10 @@ fn link(fields: &Fields) -> LinkSettings {
 }
 
 fn pause(fields: &Fields) -> Pause {
-    let in_effect = |negotiated, asked| fields.get(negotiated, switch).or(fields.get(asked, switch)) == Some(true);
     Pause {
         autonegotiation: fields.get("autonegotiate", switch) == Some(true),
         negotiated: fields.get("rx negotiated", switch).is_some(),
-        receive: in_effect("rx negotiated", "rx"),
-        transmit: in_effect("tx negotiated", "tx"),
+        receive: fields.get("rx negotiated", switch).or(fields.get("rx", switch)) == Some(true),
     }
 }
 
@@ -236,7 +231,6 @@ fn mac_merge(fields: &Fields) -> MacMerge {
         tx_active: fields.stated("tx active", switch),
         tx_min_fragment: either("tx minimum fragment size", "tx min frag size"),
         rx_min_fragment: either("rx minimum fragment size", "rx min frag size"),
-        verify_enabled: fields.get("verify enabled", switch),
         verify_status: status("verification status").or(status("verify status")),
     }
 }

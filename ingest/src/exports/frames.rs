@@ -1,6 +1,7 @@
 //! Frame times from a table, replayed as frames.
 
 use crate::{Counter, Frame, Udp, VlanTag};
+use rustc_hash::FxHashMap;
 use std::net::{IpAddr, Ipv4Addr};
 use tsndiag_model::{Instant, Mac, Nanos, Plan, Stream, wire};
 
@@ -16,7 +17,7 @@ pub struct FrameTable {
     pub(super) shows_vlan: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct FrameRow {
     pub number: u64,
     pub time: Instant,
@@ -34,7 +35,7 @@ pub(super) struct FrameRow {
     pub stream: Option<usize>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Address {
     pub mac: Mac,
     /// Wireshark put a vendor's name in place of the first three bytes.
@@ -59,19 +60,26 @@ impl FrameTable {
     /// Hands over each row as a frame without payload. Where a row fits exactly one planned stream, the fields that
     /// the table lacks are those of the plan, so that a missing column is never taken for a fault.
     pub fn replay(&self, plan: &Plan, mut each: impl FnMut(&Frame<'_>)) {
+        /// Rows are of few kinds, and each kind is looked up among the planned streams only once.
+        const REMEMBERED: usize = 1 << 16;
+        let by_name: FxHashMap<&str, &Stream> = plan.streams.iter().map(|stream| (&*stream.name, stream)).collect();
+        let mut known = FxHashMap::default();
         for row in &self.rows {
-            let mut fitting = plan.streams.iter().filter(|stream| self.fits(row, stream, plan));
-            let stream = fitting.next().filter(|_| fitting.next().is_none());
-            each(&self.frame(row, stream, plan));
+            if known.len() == REMEMBERED {
+                known.clear();
+            }
+            let kind = FrameRow { number: 0, time: Instant(0), cycle_counter: None, ..*row };
+            let frame = known.entry(kind).or_insert_with(|| {
+                let named = row.stream.and_then(|index| by_name.get(self.stream_names.get(index)?.as_str()).copied());
+                let mut fitting = plan.streams.iter().filter(|stream| Self::fits(row, stream, plan));
+                self.frame(&kind, named.or_else(|| fitting.next().filter(|_| fitting.next().is_none())), plan)
+            });
+            let counter = row.cycle_counter.map(|value| Counter { value: value.into(), modulus: 1 << 16 });
+            each(&Frame { number: row.number, time: row.time, counter, ..*frame });
         }
     }
 
-    fn fits(&self, row: &FrameRow, stream: &Stream, plan: &Plan) -> bool {
-        if let Some(name) = row.stream.and_then(|index| self.stream_names.get(index))
-            && plan.streams.iter().any(|stream| stream.name == *name)
-        {
-            return stream.name == *name;
-        }
+    fn fits(row: &FrameRow, stream: &Stream, plan: &Plan) -> bool {
         let wanted = stream.matches;
         let telling = [
             row.dst.zip(wanted.dst).map(|(seen, mac)| seen.fits(mac)),
@@ -109,8 +117,6 @@ impl FrameTable {
         let udp = |dst_port| Udp { src_ip: unspecified, dst_ip: unspecified, src_port: 0, dst_port, payload: &[] };
         let size = row.length.map(|length| length.saturating_add(wire::FCS)).or(stream.map(|stream| stream.size));
         Frame {
-            number: row.number,
-            time: row.time,
             size: size.unwrap_or(0).max(wire::MIN_FRAME),
             dst: address(row.dst, planned.dst),
             src: address(row.src, planned.src.or(talker)),
@@ -119,7 +125,6 @@ impl FrameTable {
             truncated: true,
             udp: row.udp_port.or(planned.udp_port).map(udp),
             frame_id: row.frame_id.or(planned.frame_id),
-            counter: row.cycle_counter.map(|value| Counter { value: value.into(), modulus: 1 << 16 }),
             ..Frame::default()
         }
     }

@@ -32,13 +32,8 @@ pub(super) fn read(rows: &[Row<'_>], _: &Command<'_>, found: &mut Found) {
             "PortID" => neighbour.port = identifier(),
             "SysName" => neighbour.name = Some(value.to_owned()),
             "PortDescr" => neighbour.port_description = Some(value.to_owned()),
-            "TTL" => neighbour.time_to_live = integer(value),
-            "MFS" => neighbour.max_frame_size = integer(value),
             "Capability" if value.starts_with("Bridge") => neighbour.is_bridge = Some(value.ends_with("on")),
             "MAU oper type" => set_mode(&mut neighbour, value),
-            "VLAN" if value.contains("pvid: yes") => {
-                neighbour.port_vlan = value.split([',', ' ']).next().and_then(integer)
-            }
             "TLV" if value.starts_with(&format!("OUI: {}, SubType: {},", PREEMPTION_TLV.0, PREEMPTION_TLV.1)) => {
                 neighbour.preemption_active = value.rsplit(' ').next().and_then(preemption_active);
             }
@@ -91,7 +86,7 @@ pub(super) fn read_key_values(rows: &[Row<'_>], _: &Command<'_>, found: &mut Fou
             rows.iter().for_each(|row| found.pass_over(row));
             continue;
         };
-        let (mut neighbour, mut is_remote, mut vlan, mut tlv) = (Neighbour::default(), false, None, ("", ""));
+        let (mut neighbour, mut is_remote, mut tlv) = (Neighbour::default(), false, ("", ""));
         for row in rows {
             let rest = row.text.trim().strip_prefix("lldp.").and_then(|rest| rest.strip_prefix(interface));
             let Some((key, value)) = rest.and_then(|rest| rest.strip_prefix('.')?.split_once('=')) else {
@@ -106,12 +101,8 @@ pub(super) fn read_key_values(rows: &[Row<'_>], _: &Command<'_>, found: &mut Fou
                 "port.mac" | "port.local" | "port.ifname" | "port.ifalias" => neighbour.port = Some(value.to_owned()),
                 "chassis.name" => neighbour.name = Some(value.to_owned()),
                 "port.descr" => neighbour.port_description = Some(value.to_owned()),
-                "port.ttl" | "chassis.ttl" => neighbour.time_to_live = integer(value),
-                "port.mfs" => neighbour.max_frame_size = integer(value),
                 "chassis.Bridge.enabled" => neighbour.is_bridge = switch(value),
                 "port.auto-negotiation.current" => set_mode(&mut neighbour, value),
-                "vlan.vlan-id" => vlan = integer(value),
-                "vlan.pvid" if switch(value) == Some(true) => neighbour.port_vlan = vlan,
                 "unknown-tlvs.unknown-tlv.oui" => tlv.0 = value,
                 "unknown-tlvs.unknown-tlv.subtype" => tlv.1 = value,
                 "unknown-tlvs.unknown-tlv" if tlv == PREEMPTION_TLV => {
@@ -165,12 +156,6 @@ fn json_neighbour(node: &Node) -> Neighbour {
         port: value(port, "id").map(str::to_owned),
         port_description: value(port, "descr").map(str::to_owned),
         is_bridge: bridge.and_then(|bridge| bridge.switch("enabled")),
-        time_to_live: value(port, "ttl").or(value(chassis, "ttl")).and_then(integer),
-        max_frame_size: value(port, "mfs").and_then(integer),
-        port_vlan: node
-            .all("vlan")
-            .find(|vlan| vlan.switch("pvid") == Some(true))
-            .and_then(|vlan| vlan.integer("vlan-id")),
         preemption_active: value(preemption, "value").and_then(preemption_active),
         ..Neighbour::default()
     };

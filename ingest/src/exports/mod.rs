@@ -3,6 +3,8 @@
 mod ethtool;
 mod frames;
 mod ip;
+#[cfg(test)]
+mod json_tests;
 mod lldpcli;
 mod paste;
 mod planner;
@@ -30,7 +32,7 @@ use tsndiag_model::{DeviceId, Mac, Plan};
 /// The largest export that is read.
 pub const MAX_BYTES: usize = 256 << 20;
 /// The most lines that an export may have.
-pub const MAX_LINES: usize = 4_000_000;
+const MAX_LINES: usize = 4_000_000;
 /// How many of the lines that were not understood are kept.
 const LISTED: usize = 1000;
 
@@ -151,7 +153,7 @@ pub fn read(file: &str, bytes: &[u8], options: &Options) -> Result<Export, Skipp
 }
 
 /// The readings in tc output or YANG data, also where they are part of a planner's file.
-pub fn readings(bytes: &[u8]) -> Result<Vec<Reading>, Skipped> {
+pub(crate) fn readings(bytes: &[u8]) -> Result<Vec<Reading>, Skipped> {
     Ok(paste::read(&paste::lines(&clean(bytes)?))?.export.readings)
 }
 
@@ -229,7 +231,7 @@ impl Found {
 }
 
 /// A decimal number, or a hexadecimal one after `0x`.
-fn integer<T: TryFrom<u64>>(text: &str) -> Option<T> {
+pub(crate) fn integer<T: TryFrom<u64>>(text: &str) -> Option<T> {
     let text = text.trim();
     let value = match text.strip_prefix("0x").or(text.strip_prefix("0X")) {
         Some(digits) => u64::from_str_radix(digits, 16),

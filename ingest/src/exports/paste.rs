@@ -17,7 +17,9 @@ pub(super) fn lines(text: &str) -> Vec<Row<'_>> {
 }
 
 fn unquote(line: &str) -> &str {
-    let line = line.trim_start_matches('>');
+    // A reply to a reply has `>> ` or `> > `.
+    let marks = line.len() - line.trim_start_matches(['>', ' ']).len();
+    let line = line[..marks].rfind('>').map_or(line, |last| &line[last + 1..]);
     line.strip_prefix(' ').unwrap_or(line)
 }
 

@@ -17,7 +17,8 @@ pub struct Qdisc {
     /// Of taprio and mqprio.
     pub classes: Option<Classes>,
     pub gates: Option<Gates>,
-    pub cbs: Option<Cbs>,
+    /// Of cbs.
+    pub idle_slope: Option<Speed>,
     pub etf: Option<Etf>,
     pub offloaded: bool,
     /// Set where taprio gives each frame a launch time instead of running the gates itself.
@@ -48,17 +49,6 @@ pub struct QdiscStatistics {
     pub window_drops: u64,
     /// Frames still on the wire when their gate closed.
     pub overruns: u64,
-}
-
-/// A credit-based shaper.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Cbs {
-    pub idle_slope: Speed,
-    /// In kbit/s; negative.
-    pub send_slope: Option<i64>,
-    /// In bytes.
-    pub high_credit: Option<i64>,
-    pub low_credit: Option<i64>,
 }
 
 /// Earliest transmit time first.
@@ -104,6 +94,13 @@ impl Classes {
     }
 }
 
+/// The socket priority, which qdiscs go by, of frames that leave with this priority in their tag.
+pub fn socket_priority(egress_map: &[(u32, u8)], tagged: u8) -> u8 {
+    let sources =
+        || egress_map.iter().filter(|&&(_, to)| to == tagged).filter_map(|&(from, _)| u8::try_from(from).ok());
+    sources().find(|&from| from == tagged).or(sources().next()).unwrap_or(tagged)
+}
+
 /// The time-aware shaper of one port.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Gates {
@@ -121,9 +118,20 @@ pub struct Gates {
 }
 
 impl Gates {
-    /// The list that runs, or else the one that is meant to, in terms of priorities.
-    pub fn schedule(&self) -> Option<Schedule> {
-        self.running.as_ref().or(self.admin.as_ref()).map(|list| list.schedule(self.classes.as_ref()))
+    /// The list that runs, or else the one that is meant to.
+    pub fn list(&self) -> Option<&GateList> {
+        self.running.as_ref().or(self.admin.as_ref())
+    }
+
+    /// One of its lists in terms of the priorities in the tag, given the egress map of the VLANs above the port.
+    pub fn by_tagged_priority(&self, list: &GateList, egress_map: &[(u32, u8)]) -> Schedule {
+        let of_priority = (0..8).map(|priority| self.class_of(socket_priority(egress_map, priority))).collect();
+        list.schedule(Some(&Classes { of_priority, ..Classes::default() }))
+    }
+
+    /// What must be added to a base time to have it on the PTP timescale.
+    pub fn clock_behind_tai(&self) -> Nanos {
+        if self.clock.as_deref() == Some("REALTIME") { Nanos::TAI_MINUS_UTC } else { Nanos::ZERO }
     }
 
     pub fn class_of(&self, priority: u8) -> u8 {

@@ -87,7 +87,6 @@ pub struct Pause {
     pub negotiated: bool,
     /// The port stops sending when it receives PAUSE.
     pub receive: bool,
-    pub transmit: bool,
 }
 
 /// Energy Efficient Ethernet.
@@ -108,7 +107,6 @@ pub struct MacMerge {
     pub tx_active: Option<Stated<bool>>,
     pub tx_min_fragment: Option<u32>,
     pub rx_min_fragment: Option<u32>,
-    pub verify_enabled: Option<bool>,
     /// `SUCCEEDED`, `FAILED`, `DISABLED`...
     pub verify_status: Option<String>,
 }
@@ -118,8 +116,6 @@ pub struct MacMerge {
 pub struct Timestamping {
     pub hardware_transmit: bool,
     pub hardware_receive: bool,
-    /// The N of `/dev/ptpN`.
-    pub hardware_clock: Option<u32>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -165,10 +161,6 @@ pub struct Neighbour {
     pub port: Option<String>,
     pub port_description: Option<String>,
     pub is_bridge: Option<bool>,
-    /// Seconds.
-    pub time_to_live: Option<u32>,
-    pub max_frame_size: Option<u32>,
-    pub port_vlan: Option<u16>,
     pub speed: Option<Speed>,
     pub full_duplex: Option<bool>,
     pub preemption_active: Option<bool>,
@@ -181,10 +173,8 @@ pub struct StreamMeasurement {
     pub frames: Option<u64>,
     pub lost: Option<Stated<u64>>,
     /// From talker to listener.
-    pub min_latency: Option<Nanos>,
     pub max_latency: Option<Stated<Nanos>>,
     pub jitter: Option<Stated<Nanos>>,
-    pub max_round_trip: Option<Nanos>,
     /// Frames that the measuring program itself found too late.
     pub late: Option<Stated<u64>>,
     /// Frames whose content was wrong.

@@ -78,10 +78,6 @@ impl Classes {
             let has_frames = class.frames.is_some_and(|frames| frames > 0);
             match key {
                 "Received" => class.frames = Some(count),
-                "RttMax" if has_frames => class.max_round_trip = class.max_round_trip.max(Some(micros)),
-                "OnewayMin" if has_frames => {
-                    class.min_latency = Some(class.min_latency.map_or(micros, |least| least.min(micros)))
-                }
                 "OnewayMax" if has_frames && class.max_latency.as_ref().is_none_or(|most| micros > most.value) => {
                     class.max_latency = Some(Stated { value: micros, line: line() });
                 }

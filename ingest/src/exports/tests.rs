@@ -86,12 +86,13 @@ fn hard_wrapped(text: &str, width: usize) -> String {
 
 #[test]
 fn the_three_forms_of_taprio_give_the_same_schedule() {
-    let schedule = gates(LISTING).schedule().unwrap();
+    let schedule_of = |text| gates(text).by_tagged_priority(gates(text).list().unwrap(), &[]);
+    let schedule = schedule_of(LISTING);
     assert_eq!((schedule.base_time, schedule.cycle), (Instant(1_700_000_000_123_456_789), Nanos::millis(1)));
     let open: Vec<u8> = schedule.entries.iter().map(|entry| entry.open.0).collect();
     assert_eq!(open, [0x40, 0, 0xbf]);
     assert_eq!(gates(JSON), gates(LISTING));
-    assert_eq!((gates(COMMAND).schedule(), gates(COMMAND).running), (Some(schedule), None));
+    assert_eq!((schedule_of(COMMAND), gates(COMMAND).running), (schedule, None));
 }
 
 #[test]
@@ -100,7 +101,7 @@ fn shapers_keep_their_queue_settings_and_statistics() {
     assert_eq!(root.classes.as_ref().unwrap().priorities_in_queue(2), Priorities(0x20));
     assert_eq!((etf.etf.as_ref().unwrap().delta, etf.offloaded), (Nanos::micros(150), true));
     assert_eq!(etf.statistics.map(|it| (it.sent, it.dropped, it.overlimits)), Some((8, 3, 2)));
-    assert_eq!((cbs.cbs.unwrap().idle_slope, cbs.parent), (Speed::mbit(20), Parent::Class { major: 0x100, minor: 3 }));
+    assert_eq!((cbs.idle_slope.unwrap(), cbs.parent), (Speed::mbit(20), Parent::Class { major: 0x100, minor: 3 }));
 }
 
 #[test]
@@ -156,6 +157,8 @@ fn wrapping_quoting_and_colour_change_nothing() {
     }
     let quoted: String = LISTING.lines().map(|line| format!("> \x1b[1m{line}\x1b[0m\r\n")).collect();
     assert_eq!(states(&quoted), states(LISTING));
+    let twice: String = SESSION.lines().map(|line| format!("> > {line}\n")).collect();
+    assert_eq!(states(&twice), states(SESSION));
 }
 
 #[test]
@@ -235,6 +238,14 @@ fn frame_times_keep_every_digit() {
     let (table, mut seen) = (export(&format!("{header}\n{row}\n")).frames.unwrap(), Vec::new());
     table.replay(&Plan::default(), |frame| seen.push((frame.number, frame.frame_id, frame.counter.map(|it| it.value))));
     assert_eq!((seen, table.absolute), (vec![(4, Some(0x8001), Some(32))], false));
+}
+
+#[test]
+fn times_of_day_run_on_over_midnight() {
+    let table = export("time,stream\n23:59:59.9995,io\n00:00:00.0005,io\n").frames.unwrap();
+    let mut seen = Vec::new();
+    table.replay(&Plan::default(), |frame| seen.push((frame.number, frame.time - Instant(0) - Nanos::secs(86_400))));
+    assert_eq!(seen, [(2, Nanos::micros(-500)), (3, Nanos::micros(500))]);
 }
 
 #[test]

@@ -2,8 +2,8 @@
 
 use super::draft::Draft;
 use super::{KINDS, Read, Source};
-use crate::exports::{self, Export, Gates, Parent, Qdisc, Reading, Skipped, State};
-use std::collections::BTreeSet;
+use crate::exports::{self, Classes, Export, Gates, Parent, Qdisc, Reading, Skipped, State};
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::format::document::{Entry, Schedule};
 use tsndiag_model::{DeviceKind, Nanos, Priorities};
 
@@ -32,7 +32,7 @@ fn named_device(draft: &Draft, export: &Export) -> Option<String> {
 
 fn is_planned(reading: &Reading) -> bool {
     match &reading.state {
-        State::Qdisc(qdisc) => qdisc.gates.is_some() || qdisc.cbs.is_some() || preemptable(qdisc).is_some(),
+        State::Qdisc(qdisc) => qdisc.gates.is_some() || qdisc.idle_slope.is_some() || preemptable(qdisc).is_some(),
         state => matches!(state, State::Gates(_) | State::Preemptable(_) | State::IdleSlope { .. }),
     }
 }
@@ -45,8 +45,13 @@ fn preemptable(qdisc: &Qdisc) -> Option<Priorities> {
 pub(super) fn add(draft: &mut Draft, source: &Source, named: Option<String>, readings: &[Reading]) {
     let planned = || readings.iter().filter(|reading| is_planned(reading));
     let interfaces: BTreeSet<Option<&str>> = planned().map(|reading| reading.interface.as_deref()).collect();
+    let (mut ports, parents) = (BTreeMap::new(), classes_by_handle(readings));
     for reading in planned() {
-        let port = port(draft, source, named.as_deref(), reading.interface.as_deref(), interfaces.len());
+        let interface = reading.interface.as_deref();
+        let port = ports
+            .entry(interface)
+            .or_insert_with(|| port(draft, source, named.as_deref(), interface, interfaces.len()))
+            .clone();
         match &reading.state {
             State::Gates(gates) => add_gates(draft, &port, gates),
             State::Preemptable(preemptable) => set_preemptable(draft, &port, *preemptable),
@@ -54,8 +59,8 @@ pub(super) fn add(draft: &mut Draft, source: &Source, named: Option<String>, rea
             State::Qdisc(qdisc) => {
                 qdisc.gates.iter().for_each(|gates| add_gates(draft, &port, gates));
                 preemptable(qdisc).into_iter().for_each(|preemptable| set_preemptable(draft, &port, preemptable));
-                if let Some(cbs) = qdisc.cbs {
-                    add_shaper(draft, &port, shaped_priorities(qdisc, reading, readings), cbs.idle_slope);
+                if let Some(slope) = qdisc.idle_slope {
+                    add_shaper(draft, &port, shaped_priorities(qdisc, interface, &parents), slope);
                 }
                 draft.note("tc maps socket priorities; they were taken to equal the priorities in the VLAN tags");
             }
@@ -108,8 +113,8 @@ fn add_gates(draft: &mut Draft, port: &str, gates: &Gates) {
     let entries = stated.entries.iter().map(|entry| Entry { open: entry.open, duration: entry.duration });
     let mut schedule = listed(entries, list.cycle);
     schedule.base_time = list.base_time;
-    if gates.clock.as_deref() == Some("REALTIME") {
-        schedule.base_time = Some(stated.base_time + Nanos::TAI_MINUS_UTC);
+    if gates.clock_behind_tai() != Nanos::ZERO {
+        schedule.base_time = Some(stated.base_time + gates.clock_behind_tai());
         schedule.notes.add("base_time", "stated in UTC; 37 s were added");
     }
     if gates.classes.is_none() {
@@ -160,13 +165,23 @@ fn add_shaper(draft: &mut Draft, port: &str, priorities: Priorities, slope: tsnd
     priorities.iter().filter(|_| slope.0 > 0).for_each(|priority| draft.set_shaper(port, priority, slope));
 }
 
+/// By interface and handle.
+type Parents<'a> = BTreeMap<(Option<&'a str>, u32), &'a Classes>;
+
+/// Of a qdisc that is replaced, the last counts, as it does for its gates.
+fn classes_by_handle(readings: &[Reading]) -> Parents<'_> {
+    let parents = readings.iter().filter_map(|reading| match &reading.state {
+        State::Qdisc(qdisc) => Some(((reading.interface.as_deref(), qdisc.handle?), qdisc.classes.as_ref()?)),
+        _ => None,
+    });
+    let mut last = Parents::new();
+    last.extend(parents);
+    last
+}
+
 /// A cbs qdisc hangs on one queue of its parent, which maps priorities to queues.
-fn shaped_priorities(cbs: &Qdisc, at: &Reading, readings: &[Reading]) -> Priorities {
+fn shaped_priorities<'a>(cbs: &Qdisc, interface: Option<&'a str>, parents: &Parents<'a>) -> Priorities {
     let Parent::Class { major, minor } = cbs.parent else { return Priorities::NONE };
-    let classes =
-        readings.iter().filter(|other| other.interface == at.interface).find_map(|other| match &other.state {
-            State::Qdisc(parent) if parent.handle == Some(major) => parent.classes.as_ref(),
-            _ => None,
-        });
+    let classes = parents.get(&(interface, major));
     classes.zip(minor.checked_sub(1)).map(|(classes, queue)| classes.priorities_in_queue(queue)).unwrap_or_default()
 }

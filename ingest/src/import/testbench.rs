@@ -2,6 +2,7 @@
 
 use super::draft::Draft;
 use super::{Read, Source};
+use crate::exports;
 use std::collections::HashMap;
 use tsndiag_model::format::document::{Match, Stream};
 use tsndiag_model::format::parse_duration;
@@ -46,10 +47,7 @@ impl<'a> Settings<'a> {
     }
 
     fn number<T: TryFrom<u64>>(&self, key: &str) -> Read<Option<T>> {
-        self.get(key, "a number in range", |value| {
-            let number = value.strip_prefix("0x").map_or(value.parse(), |digits| u64::from_str_radix(digits, 16));
-            number.ok()?.try_into().ok()
-        })
+        self.get(key, "a number in range", exports::integer)
     }
 
     fn time(&self, key: &str) -> Read<Option<Nanos>> {

@@ -163,6 +163,12 @@ fn taprio_classes_become_priorities() {
 }
 
 #[test]
+fn a_shaper_hangs_on_the_queues_of_the_last_root() {
+    let earlier = TAPRIO.replace("0 1 2 0", "1 0 2 0");
+    assert_eq!(plan_of(&[&format!("{earlier}{TAPRIO}")]), plan_of(&[TAPRIO]));
+}
+
+#[test]
 fn tsntool_takes_port_and_base_time_from_its_command() {
     let plan = plan_of(&[TSNTOOL]);
     assert_eq!(windows(&plan, "box:swp1", 6), [(0, 20_000)]);

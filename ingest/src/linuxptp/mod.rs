@@ -19,9 +19,9 @@ use std::collections::BTreeSet;
 use tsndiag_model::Mac;
 
 /// Longer lines are not understood.
-pub const MAX_LINE: usize = 1024;
+const MAX_LINE: usize = 1024;
 /// The most logs, configurations, processes or pmc responders of one file; the lines of further ones are not understood.
-pub const MAX_ITEMS: usize = 256;
+const MAX_ITEMS: usize = 256;
 
 /// All that one file says about time synchronisation.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -1,6 +1,6 @@
 //! The names of PTP clocks and ports, written as linuxptp writes them.
 
-use super::field;
+use crate::octets::Octets;
 use std::fmt;
 use std::str::FromStr;
 use tsndiag_model::Mac;
@@ -31,7 +31,7 @@ impl From<Mac> for ClockId {
 
 impl PortIdentity {
     pub(super) fn at(bytes: &[u8], at: usize) -> Option<Self> {
-        Some(Self { clock: ClockId(field(bytes, at)?), port: u16::from_be_bytes(field(bytes, at + 8)?) })
+        Some(Self { clock: ClockId(bytes.array(at)?), port: bytes.be16(at + 8)? })
     }
 }
 

@@ -7,6 +7,7 @@ mod tlv;
 pub use identity::{ClockId, PortIdentity};
 pub use tlv::{FollowUpInfo, IntervalRequest};
 
+use crate::octets::Octets;
 use crate::{Frame, ethertype};
 use std::fmt;
 use tsndiag_model::{Instant, Nanos};
@@ -68,7 +69,6 @@ pub struct Announce {
     pub utc_offset_valid: bool,
     /// False: the grandmaster's epoch is arbitrary, which in practice often means UTC.
     pub ptp_timescale: bool,
-    pub time_source: u8,
 }
 
 /// The interval that a `logMessageInterval` stands for. `None` for 127 (not stated) and other absurd values.
@@ -79,6 +79,13 @@ pub fn interval_of(log: i8) -> Option<Nanos> {
         0..=20 => Some(Nanos(second << log)),
         _ => None,
     }
+}
+
+/// Whether a frame has PTP's type or port, whatever was captured of its content.
+#[inline]
+pub fn is_carried_by(frame: &Frame<'_>) -> bool {
+    frame.ethertype == ethertype::PTP
+        || frame.udp.as_ref().is_some_and(|udp| matches!(udp.dst_port, EVENT_PORT | GENERAL_PORT))
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -92,10 +99,10 @@ impl<'a> Message<'a> {
     /// `None` for anything but a version 2 message with a whole header.
     #[inline]
     pub fn of(frame: &Frame<'a>) -> Option<Self> {
-        if frame.ethertype == ethertype::PTP {
-            return Self::parse(frame.payload, Transport::Ethernet);
+        if !is_carried_by(frame) {
+            return None;
         }
-        let udp = frame.udp.as_ref().filter(|udp| matches!(udp.dst_port, EVENT_PORT | GENERAL_PORT))?;
+        let Some(udp) = &frame.udp else { return Self::parse(frame.payload, Transport::Ethernet) };
         Self::parse(udp.payload, if udp.dst_ip.is_ipv4() { Transport::UdpV4 } else { Transport::UdpV6 })
     }
 
@@ -146,7 +153,7 @@ impl<'a> Message<'a> {
 
     /// The correction field without its fraction of a nanosecond.
     pub fn correction(&self) -> Nanos {
-        Nanos(field(self.header, 8).map_or(0, i64::from_be_bytes) >> 16)
+        Nanos(self.header.array(8).map_or(0, i64::from_be_bytes) >> 16)
     }
 
     pub fn source(&self) -> PortIdentity {
@@ -171,9 +178,9 @@ impl<'a> Message<'a> {
         if matches!(self.kind(), Kind::Signaling | Kind::Management | Kind::Unknown(_)) {
             return None;
         }
-        let [a, b, c, d, e, f] = field(self.body, 0)?;
+        let [a, b, c, d, e, f] = self.body.array(0)?;
         let seconds = i64::from_be_bytes([0, 0, a, b, c, d, e, f]);
-        let nanos = u32::from_be_bytes(field(self.body, 6)?);
+        let nanos = self.body.be32(6)?;
         seconds.checked_mul(1_000_000_000)?.checked_add(nanos.into()).map(Instant)
     }
 
@@ -194,21 +201,16 @@ impl<'a> Message<'a> {
         if self.kind() != Kind::Announce {
             return None;
         }
-        let [priority1, class, accuracy, high, low, priority2] = field(self.body, 13)?;
-        let (variance, identity) = (u16::from_be_bytes([high, low]), ClockId(field(self.body, 19)?));
+        let [priority1, class, accuracy, high, low, priority2] = self.body.array(13)?;
+        let (variance, identity) = (u16::from_be_bytes([high, low]), ClockId(self.body.array(19)?));
         Some(Announce {
             grandmaster: Grandmaster { priority1, class, accuracy, variance, priority2, identity },
-            steps_removed: u16::from_be_bytes(field(self.body, 27)?),
-            utc_offset: i16::from_be_bytes(field(self.body, 10)?),
+            steps_removed: self.body.be16(27)?,
+            utc_offset: i16::from_be_bytes(self.body.array(10)?),
             utc_offset_valid: self.header[7] & 0x04 != 0,
             ptp_timescale: self.header[7] & 0x08 != 0,
-            time_source: *self.body.get(29)?,
         })
     }
-}
-
-fn field<const N: usize>(bytes: &[u8], at: usize) -> Option<[u8; N]> {
-    bytes.get(at..)?.first_chunk().copied()
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! The TLVs behind a message's fixed fields.
 
-use super::{ClockId, Kind, Message, field};
+use super::{ClockId, Kind, Message};
+use crate::octets::Octets;
 
 const ORGANIZATION_EXTENSION: u16 = 0x0003;
 const PATH_TRACE: u16 = 0x0008;
@@ -57,14 +58,11 @@ impl<'a> Message<'a> {
 
     pub fn follow_up_info(&self) -> Option<FollowUpInfo> {
         let value = self.ieee_802_1(1)?;
-        Some(FollowUpInfo {
-            scaled_rate_offset: i32::from_be_bytes(field(value, 0)?),
-            time_base: u16::from_be_bytes(field(value, 4)?),
-        })
+        Some(FollowUpInfo { scaled_rate_offset: i32::from_be_bytes(value.array(0)?), time_base: value.be16(4)? })
     }
 
     pub fn interval_request(&self) -> Option<IntervalRequest> {
-        let [peer_delay, sync, announce] = field(self.ieee_802_1(2)?, 0)?.map(u8::cast_signed);
+        let [peer_delay, sync, announce] = self.ieee_802_1(2)?.array(0)?.map(u8::cast_signed);
         Some(IntervalRequest { peer_delay, sync, announce })
     }
 

@@ -31,18 +31,18 @@ pub mod limits {
     pub const STREAMS: usize = 50_000;
     pub const TAPS: usize = 1_000;
     /// Of one schedule.
-    pub const GATE_ENTRIES: usize = 65_536;
+    pub(super) const GATE_ENTRIES: usize = 65_536;
     /// Summed over all ports.
     pub const ALL_GATE_ENTRIES: usize = 2_000_000;
     /// Summed over all streams.
-    pub const HOPS: usize = 2_000_000;
+    pub(super) const HOPS: usize = 2_000_000;
     /// Redundant paths of one stream.
-    pub const PATHS: usize = 8;
+    pub(super) const PATHS: usize = 8;
     /// Searches for redundant paths times the links that each must look at.
-    pub const ROUTE_SEARCH: usize = 50_000_000;
-    pub const FRAME_SIZE: u32 = 16_384;
-    pub const FRAMES_PER_PERIOD: u32 = 10_000;
-    pub const NAME_BYTES: usize = 256;
+    pub(super) const ROUTE_SEARCH: usize = 50_000_000;
+    pub(super) const FRAME_SIZE: u32 = 16_384;
+    pub(super) const FRAMES_PER_PERIOD: u32 = 10_000;
+    pub(super) const NAME_BYTES: usize = 256;
 }
 
 /// Reads and checks a plan, and finds the route of each stream.

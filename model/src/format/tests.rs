@@ -142,6 +142,24 @@ fn mistakes_are_shown_in_place_with_a_suggestion() {
 }
 
 #[test]
+fn a_gate_mask_is_refused_with_its_list() {
+    for (open, list) in [
+        ("0x40", "write [6] for the mask 0x40"),
+        ("'0x83'", "[0, 1, 7]"),
+        ("6", "[6] for that priority, or [1, 2]"),
+        ("'all'", "[6, 7]"),
+    ] {
+        let text = format!(
+            "{}[[schedule]]\nports = ['a:0']\ncycle = '1ms'\nentries = [{{ open = {open}, duration = '1ms' }}]",
+            network("a-b")
+        );
+        let error = read(&text).unwrap_err();
+        assert!(error.source_line[error.column - 1..].starts_with(open), "{error}");
+        assert!(error.suggestion.as_ref().unwrap().contains(list), "{error}");
+    }
+}
+
+#[test]
 fn odd_names_and_notes_stay_text() {
     let mut device = document::Device::new("a\"\\\n\u{1b}[2J", DeviceKind::Bridge);
     device.notes = document::Notes::default().above("one\ntwo").on("kind", "guess\nx = 1").on("macs", "not seen");

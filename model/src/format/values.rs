@@ -49,11 +49,46 @@ fn parse_mac(text: &str) -> Result<Mac, String> {
 
 impl<'de> Deserialize<'de> for Priorities {
     fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        let list = Vec::<u8>::deserialize(input)?;
+        input.deserialize_any(PriorityList)
+    }
+}
+
+/// tc and YANG give gates as a mask, so people write one here too.
+struct PriorityList;
+
+impl PriorityList {
+    fn refuse<E: de::Error>(mask: Option<u8>) -> E {
+        let list = |mask| format!("{:?}", Priorities(mask).iter().collect::<Vec<_>>());
+        let advice = match mask {
+            Some(mask @ 0..8) => format!("[{mask}] for that priority, or {} for the mask {mask:#04x}", list(mask)),
+            Some(mask) => format!("{} for the mask {mask:#04x}, if each priority is its own traffic class", list(mask)),
+            None => "the numbers from 0 to 7 in brackets, such as [6, 7]".to_owned(),
+        };
+        E::custom(format!("this takes a list of priorities; write {advice}"))
+    }
+}
+
+impl<'de> de::Visitor<'de> for PriorityList {
+    type Value = Priorities;
+
+    fn expecting(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str("a list of priorities")
+    }
+
+    fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Priorities, A::Error> {
+        let list = Vec::<u8>::deserialize(de::value::SeqAccessDeserializer::new(items))?;
         match list.iter().find(|&&priority| priority > 7) {
             Some(wrong) => Err(de::Error::custom(format!("there is no priority {wrong}; write numbers from 0 to 7"))),
             None => Ok(list.into_iter().collect()),
         }
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Priorities, E> {
+        Err(Self::refuse(number.try_into().ok()))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Priorities, E> {
+        Err(Self::refuse(text.strip_prefix("0x").and_then(|digits| u8::from_str_radix(digits, 16).ok())))
     }
 }
 

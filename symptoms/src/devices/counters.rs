@@ -1,7 +1,6 @@
 //! Error and PAUSE counters. They are totals with no time, under names that each driver chooses, so one reading is a
 //! symptom only if its share is large, while any growth between two readings is.
 
-use super::is_time_critical;
 use super::site::Site;
 use crate::{Evidence, Finding};
 use std::collections::BTreeMap;
@@ -63,8 +62,21 @@ fn worst<'a>(site: &Site<'a>, wanted: Meaning) -> Option<Count<'a>> {
             let key = (read.reading.format, name.as_str());
             let first =
                 counts.get(&key).map(|&(first, _)| first).filter(|&(export, _)| site.is_second_reading(export, &read));
-            let growth = first.map(|(_, first)| stated.value.abs_diff(first));
-            let count = Count { name, total: stated.value, growth, evidence: read.at(&stated.line) };
+            let mut count = Count { name, total: stated.value, growth: None, evidence: read.at(&stated.line) };
+            if let Some((export, first)) = first {
+                let is_same_file = std::ptr::eq(export, read.export);
+                // Within a file a lower count was reset. Files come in the order of their names: `after` before `before`.
+                count.growth = Some(if is_same_file && stated.value < first {
+                    stated.value
+                } else {
+                    stated.value.abs_diff(first)
+                });
+                if let Some((_, larger)) =
+                    counts.remove(&key).filter(|(_, other)| !is_same_file && other.total > count.total)
+                {
+                    count = Count { growth: count.growth.max(larger.growth), ..larger };
+                }
+            }
             counts.insert(key, (first.unwrap_or((read.export, stated.value)), count));
         }
     }
@@ -77,7 +89,7 @@ fn worst<'a>(site: &Site<'a>, wanted: Meaning) -> Option<Count<'a>> {
 pub(super) fn check(site: &Site<'_>, findings: &mut Vec<Finding>) {
     let name = site.name();
     let received = worst(site, Meaning::Received).map(|count| count.total);
-    let pause_matters = site.port.map_or_else(|| site.is_shaped(), |port| is_time_critical(site.plan, port));
+    let pause_matters = site.is_time_critical();
     let kinds = [
         (Meaning::Damaged, "DamagedFramesCounted", "damaged frames"),
         (Meaning::LateCollisions, "LateCollisionsCounted", "late collisions"),

@@ -1,10 +1,10 @@
 //! A link's state and mode: carrier, speed, duplex, Energy Efficient Ethernet, flow control and MTU.
 
 use super::site::{Read, Site, Sites};
-use super::{is_time_critical, streams_through};
+use super::usage::payload_of;
 use crate::{Evidence, Finding, Place};
 use tsndiag_ingest::exports::{LinkSettings, State};
-use tsndiag_model::{Plan, PortId, Speed, wire};
+use tsndiag_model::{Plan, PortId, Speed};
 
 type Found = Option<(Finding, Evidence)>;
 
@@ -126,7 +126,7 @@ fn eee(site: &Site<'_>) -> Found {
         format!("Energy Efficient Ethernet is {} on {name}", if active.value { "active" } else { "not active" });
     let finding = match active.value {
         false => Finding::in_order("EeeInactive", summary),
-        true if site.port.is_some_and(|port| !is_time_critical(site.plan, port)) => {
+        true if site.port.is_some_and(|port| !site.usage.is_time_critical(port)) => {
             Finding::remark("LinkModeNoted", summary)
         }
         true => Finding::symptom("EeeInUse", summary),
@@ -136,7 +136,7 @@ fn eee(site: &Site<'_>) -> Found {
 
 fn pause(site: &Site<'_>) -> Found {
     let (name, link) = (site.name(), settings(site));
-    let matters = site.port.map_or_else(|| site.is_shaped(), |port| is_time_critical(site.plan, port));
+    let matters = site.is_time_critical();
     let both_offer = link.as_ref().and_then(|link| Some(link.value.offers_pause? && link.value.partner_offers_pause?));
     let Some(pause) = site.last(|state| if let State::Pause(pause) = state { Some(pause) } else { None }) else {
         let summary = format!("Both ends of the link at {name} offer PAUSE; `ethtool -a` shows whether it is in use");
@@ -156,11 +156,9 @@ fn pause(site: &Site<'_>) -> Found {
 }
 
 fn mtu(site: &Site<'_>) -> Found {
-    /// Addresses, a VLAN tag, the type and the FCS.
-    const FRAMING: u32 = 12 + 4 + 2 + wire::FCS;
     let details = site.details()?;
-    let stream = streams_through(site.plan, site.port?).max_by_key(|stream| stream.size)?;
-    let (payload, mtu) = (stream.size.saturating_sub(FRAMING), details.value.mtu?);
+    let stream = site.usage.streams_through(site.port?).max_by_key(|stream| stream.size)?;
+    let (payload, mtu) = (payload_of(stream), details.value.mtu?);
     let summary =
         format!("{} has an MTU of {mtu} bytes, and {} has {payload} bytes of payload", site.name(), stream.name);
     let finding = Finding::symptom("FramesOverSizeLimit", summary).of_stream(&stream.name).against(payload, mtu);

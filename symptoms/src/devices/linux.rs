@@ -2,7 +2,8 @@
 //! actions; they are only ever printed.
 
 use super::site::{Site, Sites};
-use super::{is_time_critical, streams_through, wire};
+use super::usage::Usage;
+use super::wire;
 use crate::{Case, Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_ingest::exports::{Classes, Etf, Parent, Qdisc};
@@ -22,11 +23,11 @@ pub(super) fn addressed(finding: Finding, device: &str, interface: &str) -> Find
 
 /// One measurement for each port of a Linux device whose timing matters, so that a repair can be spelt out whatever
 /// evidence finds the fault.
-pub(super) fn describe_ports(case: &Case<'_>, sites: &Sites<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn describe_ports(case: &Case<'_>, sites: &Sites<'_>, usage: &Usage<'_>, findings: &mut Vec<Finding>) {
     let plan = case.plan;
     let devices: BTreeSet<DeviceId> = sites.linux.iter().copied().chain(wire::linux_devices(case)).collect();
     for port in
-        devices.into_iter().flat_map(|device| plan.ports_of(device)).filter(|&port| is_time_critical(plan, port))
+        devices.into_iter().flat_map(|device| plan.ports_of(device)).filter(|&port| usage.is_time_critical(port))
     {
         let site = sites.at(port);
         let interface = site.and_then(|site| site.interface).unwrap_or(&plan[port].name);
@@ -35,7 +36,7 @@ pub(super) fn describe_ports(case: &Case<'_>, sites: &Sites<'_>, findings: &mut 
             addressed(finding, &plan[plan[port].device].name, interface).observed_at(Place::Port(port))
         };
         findings.push(measured("LinuxPort", "").with("plannedSpeed", plan.link_of(port).speed));
-        let setup = Setup::new(plan, port, site, sites);
+        let setup = Setup::new(plan, usage, port, site, sites);
         if plan[port].schedule.is_some() || !plan[port].shapers.is_empty() || !plan.link_of(port).express.is_empty() {
             let root =
                 measured("LinuxRootQdisc", " with a planned root qdisc").with("rootArguments", setup.root_arguments());
@@ -52,6 +53,7 @@ pub(super) fn describe_ports(case: &Case<'_>, sites: &Sites<'_>, findings: &mut 
 
 struct Setup<'a> {
     plan: &'a Plan,
+    usage: &'a Usage<'a>,
     port: PortId,
     site: Option<&'a Site<'a>>,
     running: Option<&'a Qdisc>,
@@ -62,11 +64,18 @@ struct Setup<'a> {
 }
 
 impl<'a> Setup<'a> {
-    fn new(plan: &'a Plan, port: PortId, site: Option<&'a Site<'a>>, sites: &'a Sites<'a>) -> Self {
+    fn new(
+        plan: &'a Plan,
+        usage: &'a Usage<'a>,
+        port: PortId,
+        site: Option<&'a Site<'a>>,
+        sites: &'a Sites<'a>,
+    ) -> Self {
         let running = site.and_then(Site::root).map(|root| root.value);
         let roots = plan.ports_of(plan[port].device).filter_map(|port| Some(sites.at(port)?.root()?.value));
         let model = running.into_iter().chain(roots).find(|root| root.kind == "taprio");
-        let mut setup = Self { plan, port, site, running, model, classes: Classes::default(), keeps_classes: false };
+        let mut setup =
+            Self { plan, usage, port, site, running, model, classes: Classes::default(), keeps_classes: false };
         let kept = running.and_then(|root| root.classes.as_ref()).filter(|classes| setup.can_express_plan(classes));
         setup.keeps_classes = kept.is_some();
         setup.classes = kept.cloned().unwrap_or_else(|| setup.fewest_classes());
@@ -185,7 +194,7 @@ impl<'a> Setup<'a> {
         let (rate, idle) =
             (self.plan.link_of(self.port).speed.0.div_ceil(1000).max(1), shaper.idle_slope.0.div_ceil(1000));
         let send = rate.saturating_sub(idle);
-        let own = streams_through(self.plan, self.port).filter(|stream| stream.priority == shaper.priority);
+        let own = self.usage.streams_through(self.port).filter(|stream| stream.priority == shaper.priority);
         let largest = own.map(|stream| stream.size).max().unwrap_or(MAX_FRAME);
         let credit = |bytes: u32, slope: u64| {
             (u64::from(bytes) + u64::from(PREAMBLE + GAP)).saturating_mul(slope).div_ceil(rate)

@@ -2,7 +2,6 @@
 
 use super::link::is_down;
 use super::site::{Read, Site};
-use super::streams_through;
 use crate::{Evidence, Finding, Place};
 use tsndiag_ingest::exports::{MacMerge, State};
 use tsndiag_model::{PortId, Priorities};
@@ -72,7 +71,7 @@ fn priorities(site: &Site<'_>, port: PortId) -> Found {
     let (preemptable, evidence) = preemptable(site)?;
     let (express, name) = (site.plan.link_of(port).express, site.name());
     let mut urgent =
-        streams_through(site.plan, port).map(|stream| stream.priority).filter(|&priority| express.contains(priority));
+        site.usage.streams_through(port).map(|stream| stream.priority).filter(|&priority| express.contains(priority));
     let state = match urgent.find(|&priority| preemptable.contains(priority)) {
         Some(priority) => format!("priority {priority} is preemptable, planned express"),
         None if preemptable.is_empty() && express != Priorities::ALL => "every priority is express".to_owned(),

@@ -2,7 +2,6 @@
 //! hardware, so a zero is never taken to mean that nothing was sent.
 
 use super::site::{Read, Site};
-use super::streams_through;
 use crate::{Evidence, Finding};
 use tsndiag_ingest::exports::{Parent, Qdisc, QdiscStatistics, State};
 use tsndiag_model::{Priorities, Shaper, Speed};
@@ -40,7 +39,15 @@ fn latest<'a>(site: &Site<'a>) -> Vec<(Read<'a, Qdisc>, u64)> {
     let mut seen: Vec<(&Qdisc, Read<'a, Qdisc>)> = Vec::new();
     for qdisc in site.qdiscs().filter(|qdisc| qdisc.value.statistics.is_some()) {
         match seen.iter().position(|(first, _)| first.parent == qdisc.value.parent && first.kind == qdisc.value.kind) {
-            Some(index) if site.is_second_reading(seen[index].1.export, &qdisc) => seen[index].1 = qdisc,
+            Some(index) if site.is_second_reading(seen[index].1.export, &qdisc) => {
+                let (first, last) = &mut seen[index];
+                // Files come in the order of their names: `after` before `before`.
+                if !std::ptr::eq(last.export, qdisc.export) && dropped(qdisc.value) < dropped(last.value) {
+                    *first = qdisc.value;
+                } else {
+                    *last = qdisc;
+                }
+            }
             _ if seen.len() < MOST => seen.push((qdisc.value, qdisc)),
             _ => {}
         }
@@ -93,7 +100,7 @@ fn running_slope(site: &Site<'_>, priority: u8) -> Option<(Speed, Evidence)> {
     let has_listing = site.root().is_some_and(|root| !root.value.typed);
     let qdiscs =
         site.qdiscs().filter(|it| it.value.refusal.is_none() && !(has_listing && it.value.typed) && serves(it.value));
-    let from_tc = qdiscs.filter_map(|qdisc| Some((qdisc.value.cbs?.idle_slope, qdisc.evidence()))).last();
+    let from_tc = qdiscs.filter_map(|qdisc| Some((qdisc.value.idle_slope?, qdisc.evidence()))).last();
     let from_yang = site.all(Some).filter_map(|state: Read<'_, State>| match state.value {
         State::IdleSlope { priorities, slope } if priorities.contains(priority) => Some((*slope, state.evidence())),
         _ => None,
@@ -105,7 +112,7 @@ fn credit_shaper(site: &Site<'_>, shaper: &Shaper) -> Option<(Finding, Evidence)
     let (name, priority, planned) = (site.name(), shaper.priority, shaper.idle_slope);
     let (finding, evidence) = match running_slope(site, priority) {
         None => {
-            let is_unread = site.qdiscs().any(|qdisc| qdisc.value.kind == "cbs" && qdisc.value.cbs.is_none());
+            let is_unread = site.qdiscs().any(|qdisc| qdisc.value.kind == "cbs" && qdisc.value.idle_slope.is_none());
             let root = site.root().filter(|root| !root.value.typed && !is_unread)?;
             let summary = format!(
                 "{name} has no cbs qdisc on the queue of priority {priority}; planned is an idle slope of {planned}"
@@ -151,7 +158,9 @@ fn counters(site: &Site<'_>, qdisc: &Qdisc, totals: QdiscStatistics, growth: u64
         _ => {
             // Drops in a queue that best-effort traffic shares are its due.
             let priorities = priorities_of(site, qdisc).filter(|all| !all.contains(0))?;
-            let stream = streams_through(site.plan, site.port?)
+            let stream = site
+                .usage
+                .streams_through(site.port?)
                 .find(|stream| priorities.contains(site.socket_priority(stream.priority)))?;
             let summary = format!(
                 "The queue of priority {} on {name} has dropped {dropped} frames and sent {sent}",

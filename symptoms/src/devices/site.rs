@@ -1,9 +1,10 @@
 //! Sorts the readings of all exports by the interface that they are about, and finds its port in the plan.
 
 use super::evidence;
+use super::usage::Usage;
 use crate::{Case, Evidence, Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_ingest::exports::{Export, Interface, Line, Parent, Qdisc, Reading, State};
+use tsndiag_ingest::exports::{Export, Interface, Line, Parent, Qdisc, Reading, State, socket_priority};
 use tsndiag_model::{DeviceId, Plan, PortId};
 
 /// A value, and where it was read.
@@ -26,6 +27,7 @@ impl<T> Read<'_, T> {
 /// One interface of one device.
 pub(super) struct Site<'a> {
     pub plan: &'a Plan,
+    pub usage: &'a Usage<'a>,
     pub device: Option<DeviceId>,
     pub device_name: String,
     /// `None`: the exports do not name it.
@@ -66,17 +68,19 @@ impl<'a> Site<'a> {
         roots().filter(|root| !root.value.typed).last().or_else(|| roots().last())
     }
 
-    /// The socket priority, which qdiscs go by, of frames that leave with this priority in their tag.
     pub fn socket_priority(&self, tagged: u8) -> u8 {
-        let sources =
-            || self.egress_map.iter().filter(|&&(_, to)| to == tagged).filter_map(|&(from, _)| u8::try_from(from).ok());
-        sources().find(|&from| from == tagged).or(sources().next()).unwrap_or(tagged)
+        socket_priority(&self.egress_map, tagged)
     }
 
     /// Whether `read` is surely of the same interface as an earlier reading here. Unnamed output in one file may as
     /// well be that of the next interface.
     pub fn is_second_reading<T>(&self, earlier: &Export, read: &Read<'_, T>) -> bool {
         read.reading.interface.is_some() || self.port.is_some() && !std::ptr::eq(earlier, read.export)
+    }
+
+    /// Whether the timing of its link matters.
+    pub fn is_time_critical(&self) -> bool {
+        self.port.map_or_else(|| self.is_shaped(), |port| self.usage.is_time_critical(port))
     }
 
     /// Without a plan, gates or a shaper show that the interface's timing matters.
@@ -129,7 +133,7 @@ fn is_from_linux(export: &Export) -> bool {
 }
 
 impl<'a> Sites<'a> {
-    pub fn gather(case: &Case<'a>, findings: &mut Vec<Finding>) -> Self {
+    pub fn gather(case: &Case<'a>, usage: &'a Usage<'a>, findings: &mut Vec<Finding>) -> Self {
         let plan = case.plan;
         let (by_port, by_name, exported, linux) = Default::default();
         let mut all = Self { sites: Vec::new(), by_port, by_name, exported, linux };
@@ -158,6 +162,7 @@ impl<'a> Sites<'a> {
                     let device_name = device_name.clone();
                     all.sites.push(Site {
                         plan,
+                        usage,
                         device,
                         device_name,
                         interface,

@@ -1,7 +1,6 @@
 //! Whether bridge ports carry the VLANs of the streams that pass them, and whether talkers tag as planned.
 
 use super::site::{Site, Sites};
-use super::streams_through;
 use crate::Finding;
 use std::collections::BTreeMap;
 use tsndiag_ingest::exports::State;
@@ -29,8 +28,8 @@ fn membership<'a>(site: &Site<'a>, port: PortId, sites: &Sites<'a>) -> Vec<Findi
     if !filters.unwrap_or_else(|| listed.value.iter().any(|vlan| vlan.ids != (1..=1))) {
         return Vec::new();
     }
-    let leaving = by_vlan(streams_through(plan, port));
-    let passing = by_vlan(streams_through(plan, plan[port].peer).chain(streams_through(plan, port)));
+    let leaving = by_vlan(site.usage.streams_through(port));
+    let passing = by_vlan(site.usage.streams_through(plan[port].peer).chain(site.usage.streams_through(port)));
     let faces_bridge = plan[plan[plan[port].peer].device].kind == DeviceKind::Bridge;
     let judge = |(id, stream): (u16, &Stream)| {
         let (finding, evidence) = match listed.value.iter().find(|vlan| vlan.ids.contains(&id)) {
@@ -60,7 +59,7 @@ fn membership<'a>(site: &Site<'a>, port: PortId, sites: &Sites<'a>) -> Vec<Findi
 /// A VLAN interface puts priority 0 into the tag unless its egress map says otherwise.
 fn tagging<'a>(site: &Site<'a>, port: PortId, sites: &Sites<'a>) -> Option<Finding> {
     let mut own =
-        streams_through(site.plan, port).filter(|stream| Some(stream.talker) == site.device && stream.priority != 0);
+        site.usage.streams_through(port).filter(|stream| Some(stream.talker) == site.device && stream.priority != 0);
     own.find_map(|stream| {
         sites.beside(site).find_map(|upper| {
             let details = upper.details().filter(|details| details.value.lower.as_deref() == site.interface)?;

@@ -1,7 +1,7 @@
 //! What captures show of devices and links: the senders of LLDP, and PAUSE frames.
 
 use super::neighbours::Heard;
-use super::{is_time_critical, streams_through};
+use super::usage::Usage;
 use crate::{Case, Finding, Observation, Place};
 use std::collections::BTreeMap;
 use tsndiag_ingest::exports::Neighbour;
@@ -95,7 +95,6 @@ fn senders(seen: &Observation) -> impl Iterator<Item = (Heard, Lldp<'_>)> {
             speed: lldp.phy().and_then(|phy| phy.speed()),
             full_duplex: lldp.phy().map(|phy| !phy.is_half_duplex()),
             preemption_active: lldp.preemption().map(|status| status.active),
-            ..Neighbour::default()
         };
         let addresses = lldp.interface_mac().into_iter().chain([source]).collect();
         Some((
@@ -134,10 +133,10 @@ pub(super) fn linux_devices(case: &Case<'_>) -> Vec<DeviceId> {
         .collect()
 }
 
-pub(super) fn check(case: &Case<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn check(case: &Case<'_>, usage: &Usage<'_>, findings: &mut Vec<Finding>) {
     let plan = case.plan;
     for seen in case.taps {
-        let mut found = Vec::from_iter(seen.devices.pauses.as_ref().map(|pauses| paused(plan, seen, pauses)));
+        let mut found = Vec::from_iter(seen.devices.pauses.as_ref().map(|pauses| paused(plan, usage, seen, pauses)));
         for (heard, _) in senders(seen) {
             match seen.tap.map(|tap| plan[tap].port) {
                 Some(port)
@@ -163,7 +162,7 @@ pub(super) fn check(case: &Case<'_>, findings: &mut Vec<Finding>) {
     }
 }
 
-fn paused(plan: &Plan, seen: &Observation, pauses: &Pauses) -> Finding {
+fn paused(plan: &Plan, usage: &Usage<'_>, seen: &Observation, pauses: &Pauses) -> Finding {
     let sender =
         plan.device_with(pauses.sender).map_or_else(|| pauses.sender.to_string(), |device| plan[device].name.clone());
     let stopped = if pauses.priorities == Priorities::ALL {
@@ -174,8 +173,8 @@ fn paused(plan: &Plan, seen: &Observation, pauses: &Pauses) -> Finding {
     let mut summary = format!("{} PAUSE frames, the first from {sender}, stop {stopped}", pauses.count);
     let port = seen.tap.map(|tap| plan[tap].port);
     let matters = port.is_some_and(|port| {
-        let mut streams = plan.link_of(port).ends.into_iter().flat_map(|end| streams_through(plan, end));
-        is_time_critical(plan, port)
+        let mut streams = plan.link_of(port).ends.into_iter().flat_map(|end| usage.streams_through(end));
+        usage.is_time_critical(port)
             && (pauses.priorities == Priorities::ALL || streams.any(|it| pauses.priorities.contains(it.priority)))
     });
     summary.extend(port.map(|port| {

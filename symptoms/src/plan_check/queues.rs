@@ -78,8 +78,9 @@ fn behind_closed_gate(port: &Egress<'_>, priority: u8, users: &[User<'_>]) -> u6
     let closed = closures.map(|(one, next)| (next.start - one.end()).modulo(schedule.cycle)).max().unwrap_or_default();
     // A gate further up would bunch the frames, perhaps just into this port's window.
     let ungated = |user: &&User<'_>| {
-        let way = user.stream.hops_to(user.hop);
-        way.iter().rev().skip(1).all(|&hop| port.plan[user.stream.hops[hop].port].schedule.is_none())
+        let hops = &user.stream.hops;
+        let mut before = std::iter::successors(hops[user.hop].parent, |&hop| hops[hop].parent);
+        before.all(|hop| port.plan[hops[hop].port].schedule.is_none())
     };
     let bytes = |user: &User<'_>| {
         let frames = closed.periods(user.stream.period).unsigned_abs().saturating_mul(user.stream.frames.into());

@@ -1,6 +1,7 @@
 //! The course of a clock's offset over time: where it is out of bounds, and with what shape.
 
-use super::{is_leap_seconds, median};
+use super::is_leap_seconds;
+use crate::median::lower_median;
 use tsndiag_ingest::linuxptp::{Sample, ServoState};
 use tsndiag_model::{Instant, Nanos};
 
@@ -81,7 +82,7 @@ impl Reading {
 /// Second differences see noise, but neither a constant offset nor a drift.
 pub(super) fn bound_from_noise(readings: &[Reading]) -> Nanos {
     let bend = |three: &[Reading]| (three[0].sample.offset - three[1].sample.offset * 2 + three[2].sample.offset).abs();
-    median(readings.windows(3).map(bend))
+    lower_median(readings.windows(3).map(bend))
         .map_or(GREATEST_BOUND, |noise| (noise * BOUND_IN_NOISES).clamp(LEAST_BOUND, GREATEST_BOUND))
 }
 
@@ -149,10 +150,10 @@ impl<'a> Course<'a> {
         if acquiring && estimating && lasted < self.estimation {
             return Shape::LockingIn;
         }
-        let usual_before = median(before.iter().map(Reading::size)).unwrap_or_default();
+        let usual_before = lower_median(before.iter().map(Reading::size)).unwrap_or_default();
         let greatest = readings.iter().map(Reading::size).max().unwrap_or_default();
         let abrupt = !acquiring && !is_first && peak.size() > usual_before * 10 && peak.size() * 10 >= greatest * 7;
-        let typical = median(readings.iter().map(Reading::size)).unwrap_or_default();
+        let typical = lower_median(readings.iter().map(Reading::size)).unwrap_or_default();
         if (abrupt && is_leap_seconds(peak.size())) || (count >= CALM && is_leap_seconds(typical)) {
             return Shape::LeapSeconds;
         }
@@ -166,7 +167,7 @@ impl<'a> Course<'a> {
         let confirmed = count > 1
             || first.sample.state.is_some_and(|state| state != ServoState::Locked)
             || (first.sample.peak.is_some() && first.size() > self.bound * 10);
-        let third = |part: &[Reading]| median(part.iter().map(Reading::size)).unwrap_or_default();
+        let third = |part: &[Reading]| lower_median(part.iter().map(Reading::size)).unwrap_or_default();
         let converging = third(&readings[count - count / 3..]) * 3 < third(&readings[..count / 3]) * 2;
         if abrupt && confirmed {
             Shape::Jump

@@ -4,7 +4,8 @@ use super::clock::{Clock, Heard};
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::wire::Gap;
-use super::{EXAMPLES, median, times};
+use super::{EXAMPLES, times};
+use crate::median::lower_median;
 use crate::{Finding, Observation, Place};
 use tsndiag_ingest::ptp::Transport;
 use tsndiag_model::{Nanos, PortId};
@@ -192,7 +193,7 @@ fn gaps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Fi
         })
     } else {
         let after = if unfinished { ", each time after a Sync with no Follow_Up" } else { "" };
-        let usual = median(gaps.iter().map(|gap| gap.length)).unwrap_or_default();
+        let usual = lower_median(gaps.iter().map(|gap| gap.length)).unwrap_or_default();
         let finding = Finding::symptom("SyncPaused", format!("{} paused its Sync messages {how}{after}.", clock.name));
         let finding = finding
             .with("lastFollowUpMissing", unfinished)
@@ -271,6 +272,9 @@ fn absence(network: &Network<'_>, tap: &Observation, port: PortId) -> Option<Fin
     // A capture with no PTP at all was probably filtered.
     if network.senders().next().is_none() {
         return None;
+    } else if !tap.has_payload || tap.timesync.cut_short {
+        let reason = format!("The input at {name} holds too little of each frame to show Sync messages.");
+        return Some(Finding::not_checked("SyncAbsent", reason).at_tap(&tap.source.name));
     } else if lasted < interval * 6 {
         return Some(
             Finding::not_checked("SyncAbsent", format!("The capture at {name} is too short to miss Sync messages."))

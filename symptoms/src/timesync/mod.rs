@@ -72,13 +72,6 @@ fn is_history(times: &[Instant], end: Instant) -> bool {
     quiet >= LONG_AGO && (times.len() < 3 || longest_pause.is_none_or(|pause| quiet > pause * 2))
 }
 
-/// The lower median.
-fn median<T: Ord + Copy>(values: impl IntoIterator<Item = T>) -> Option<T> {
-    let mut values: Vec<T> = values.into_iter().collect();
-    let middle = values.len().checked_sub(1)? / 2;
-    Some(*values.select_nth_unstable(middle).1)
-}
-
 /// Whether a difference is that between TAI and UTC, also with a table of leap seconds that is one behind.
 fn is_leap_seconds(difference: Nanos) -> bool {
     (difference.abs() - Nanos::TAI_MINUS_UTC).abs() <= Nanos::millis(1_100)

@@ -3,8 +3,8 @@
 use super::clock::Clock;
 use super::history::{Source, Witness};
 use super::network::Network;
-use super::wire::Series;
 use super::{peers, servo, time_quality};
+use crate::series::Series;
 use crate::{ClockRow, Point, SyncEvent, TimeSync};
 use tsndiag_ingest::linuxptp::{Event, PortState, ServoState};
 use tsndiag_model::{Instant, Nanos};

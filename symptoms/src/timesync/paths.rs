@@ -21,9 +21,13 @@ impl Tree {
 
     fn without(plan: &Plan, root: DeviceId, cut: Option<PortId>) -> Self {
         let mut fed_by = vec![None; plan.devices.len()];
+        let mut ports_of = vec![Vec::new(); plan.devices.len()];
+        plan.ports.iter().enumerate().for_each(|(index, port)| ports_of[port.device.0].push(PortId(index)));
         let mut queue = VecDeque::from([root]);
         while let Some(device) = queue.pop_front() {
-            for port in plan.ports_of(device).filter(|&port| cut.is_none_or(|cut| plan[cut].link != plan[port].link)) {
+            for &port in
+                ports_of[device.0].iter().filter(|&&port| cut.is_none_or(|cut| plan[cut].link != plan[port].link))
+            {
                 let next = plan[plan[port].peer].device;
                 if next != root && fed_by[next.0].is_none() {
                     fed_by[next.0] = Some(port);

@@ -1,13 +1,15 @@
 //! Whether link partners answer each other's delay requests, and whether the delay is one that they accept.
 
 use super::clock::{Clock, Heard};
-use super::median;
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::ports::PtpPort;
+use super::servo;
 use super::wire::Sender;
+use crate::median::lower_median;
 use crate::{Evidence, Finding, Place, Point};
 use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_ingest::linuxptp::ServoState;
 use tsndiag_model::{Direction, Nanos, PortId};
 
 /// `neighborPropDelayThresh` for copper (IEEE 802.1AS, table 11-1).
@@ -29,6 +31,7 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
     let mut silences = Vec::new();
     for clock in &network.clocks {
         out.extend(delay_against_threshold(network, clock));
+        out.extend(negative_delay(clock));
         silences.extend(clock.ports.iter().filter_map(|port| reported_silence(network, clock, port)));
         for &heard in &clock.heard {
             silences.extend(heard_silence(network, clock, heard));
@@ -51,6 +54,31 @@ pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
         by_link.entry(ends).or_default().push(silence);
     }
     out.extend(by_link.iter().filter_map(|(ends, silences)| unanswered(network, ends, silences)));
+}
+
+/// No cable gives it. The first measurements of a run may, while the two clocks' rates still differ.
+fn negative_delay(clock: &Clock<'_>) -> Option<Finding> {
+    const LATEST: usize = 15;
+    const FEWEST: usize = 3;
+    let logged = servo::tracks(clock).into_iter().filter(|track| !track.local).find_map(|track| {
+        let steered = track.readings.iter().rev().filter(|reading| reading.sample.state != Some(ServoState::Unlocked));
+        let latest: Vec<_> =
+            steered.filter_map(|reading| Some((reading.sample.delay?, reading))).take(LATEST).collect();
+        let delay = lower_median(latest.iter().map(|(delay, _)| *delay)).filter(|_| latest.len() >= FEWEST)?;
+        let (_, reading) = latest.iter().find(|(own, _)| *own == delay && delay < Nanos::ZERO)?;
+        let text = format!("{} delay {}", reading.sample, delay.0);
+        Some((delay, Evidence::Line { file: track.file.to_owned(), line: reading.line, text }))
+    });
+    let reported =
+        || clock.ports.iter().find_map(|port| port.peer_delay.clone().filter(|(delay, _)| *delay < Nanos::ZERO));
+    let (delay, evidence) = logged.or_else(reported)?;
+    let summary = format!(
+        "{} measures a path delay of {delay}. The timestamps at one end of its link are corrected by too much, so its \
+     time may be off although its offset is not: check ingressLatency, egressLatency and the driver's own values.",
+        clock.name
+    );
+    let finding = Finding::remark("PathDelayNegative", summary).with("measured", delay);
+    Some(finding.observed_at(clock.place.clone()).shown_by(evidence))
 }
 
 fn delay_of<'c>(network: &'c Network<'_>, port: &'c PtpPort) -> Option<&'c (Nanos, Evidence)> {
@@ -118,7 +146,7 @@ pub(super) fn too_long(
 /// The link delay from the exchanges of both partners. Where on the link the tap sits cancels out.
 pub(super) fn link_delays(heard: Heard<'_>) -> Vec<Point> {
     let round_trip =
-        |sender: &Sender| median(sender.peer_requests.round_trips.points().iter().map(|point| point.value));
+        |sender: &Sender| lower_median(sender.peer_requests.round_trips.points().iter().map(|point| point.value));
     let Some(back) = heard.others().find_map(round_trip) else { return Vec::new() };
     let points = heard.sender.peer_requests.round_trips.points();
     points.into_iter().map(|point| Point { value: (point.value + back) / 2, ..point }).collect()
@@ -127,7 +155,7 @@ pub(super) fn link_delays(heard: Heard<'_>) -> Vec<Point> {
 /// Partners that measure their link but pass no time over it, seen by a tap that is exact enough to tell why.
 fn delay_on_the_wire(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {
     let points = link_delays(heard);
-    let delay = median(points.iter().map(|point| point.value)).filter(|_| points.len() >= 2)?;
+    let delay = lower_median(points.iter().map(|point| point.value)).filter(|_| points.len() >= 2)?;
     let spread = points.iter().map(|point| (point.value - delay).abs()).max()?;
     let precision = heard.tap.tap.and_then(|tap| network.plan[tap].precision).unwrap_or_default();
     let error = (spread * 2).max(precision * 2).max(heard.tap.source.resolution * 2);

@@ -3,7 +3,8 @@
 use super::clock::{Clock, Run};
 use super::network::Network;
 use super::paths::AlongThePath;
-use super::{EXAMPLES, START_UP, is_history, median, peers, times};
+use super::{EXAMPLES, START_UP, is_history, peers, times};
+use crate::median::lower_median;
 use crate::{Finding, Place};
 use tsndiag_ingest::linuxptp::{Entry, Event, PortState};
 use tsndiag_model::{Instant, Nanos};
@@ -117,7 +118,8 @@ impl<'a> Reader<'a> {
         let mut sent = incidents(self.run, |event| event == Event::TransmitTimestampMissing);
         sent.retain(|entry| !near_down(entry.time));
         if let Some(last) = sent.last() {
-            let period = median(sent.windows(2).map(|pair| pair[1].time - pair[0].time)).filter(|_| sent.len() > 2);
+            let period =
+                lower_median(sent.windows(2).map(|pair| pair[1].time - pair[0].time)).filter(|_| sent.len() > 2);
             let every = period.map(|period| format!(", about every {period}")).unwrap_or_default();
             let port = self.network.port_name(self.clock, self.port_of(last));
             let summary = format!(

@@ -3,13 +3,12 @@
 use super::clock::Clock;
 use super::network::Network;
 use super::quoted;
+use super::stated::PEER_TO_PEER;
 use crate::{Evidence, Place};
 use std::collections::BTreeMap;
 use tsndiag_ingest::linuxptp::{Event, PortState};
 use tsndiag_ingest::ptp::ClockId;
 use tsndiag_model::{Instant, Nanos, PortId};
-
-const PEER_TO_PEER: i64 = 2;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct PtpPort {

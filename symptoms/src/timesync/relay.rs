@@ -3,10 +3,11 @@
 use super::clock::{Clock, Heard};
 use super::network::Network;
 use super::paths::AlongThePath;
+use super::quoted;
 use super::time_quality::{precision, suspects};
 use super::wire::MAX_RATE_OFFSET_PPM;
-use super::{median, quoted};
 use crate::Finding;
+use crate::median::lower_median;
 use std::collections::BTreeMap;
 use tsndiag_model::{Nanos, TapClock};
 
@@ -122,7 +123,8 @@ fn is_uncorrected_and_noisy(network: &Network<'_>, clock: &Clock<'_>, heard: Hea
     let syncs = &heard.sender.syncs;
     let points = syncs.offsets.points();
     // Second differences leave out the drift of a free tap.
-    let scatter = median(points.windows(3).map(|three| (three[0].value - three[1].value * 2 + three[2].value).abs()));
+    let scatter =
+        lower_median(points.windows(3).map(|three| (three[0].value - three[1].value * 2 + three[2].value).abs()));
     let gated = network.port_of(clock, heard).is_some_and(|port| network.plan[port].schedule.is_some());
     let allowed = network.max_offset().unwrap_or(Nanos::micros(1)).max(precision * 10) * 4;
     heard.sender.is_gptp()

@@ -5,7 +5,8 @@ use super::course::{Course, Excursion, GREATEST_BOUND, Reading, Shape, bound_fro
 use super::history::{Source, Witness};
 use super::network::Network;
 use super::paths::AlongThePath;
-use super::{is_history, is_leap_seconds, median, times};
+use super::{is_history, is_leap_seconds, times};
+use crate::median::lower_median;
 use crate::{Evidence, Finding, Place, Status};
 use std::collections::BTreeSet;
 use tsndiag_ingest::exports::OffsetSeries;
@@ -77,14 +78,20 @@ pub(super) fn tracks<'a>(clock: &Clock<'a>) -> Vec<Track<'a>> {
     logged.chain(tables).filter(|track| !track.readings.is_empty()).collect()
 }
 
-/// Rows without a time are taken as a second apart.
+/// Rows without a time are taken as a second apart. Monitors often list the newest first.
 fn readings_of(table: &OffsetSeries) -> Vec<Reading> {
     let readings = table.samples.iter().zip(0..).map(|(row, index)| Reading {
         time: row.time.unwrap_or(Instant(0) + Nanos::secs(index)),
         line: row.line,
         sample: Sample { offset: row.offset, peak: None, state: None, frequency: 0, delay: row.path_delay },
     });
-    readings.collect()
+    let mut readings: Vec<Reading> = readings.collect();
+    if !readings.is_sorted_by_key(|reading| reading.time)
+        && readings.iter().rev().is_sorted_by_key(|reading| reading.time)
+    {
+        readings.reverse();
+    }
+    readings
 }
 
 fn judge(network: &Network<'_>, clock: &Clock<'_>) -> Vec<Finding> {
@@ -158,7 +165,8 @@ fn judge_track(network: &Network<'_>, clock: &Clock<'_>, track: &Track<'_>) -> V
 
     let settled_from =
         excursions.iter().rfind(|excursion| excursion.shape != Shape::Outlier).map(|excursion| excursion.last.line);
-    let settled: Vec<&Reading> = readings.iter().filter(|reading| Some(reading.line) > settled_from).collect();
+    let unsettled = readings.iter().rposition(|reading| Some(reading.line) == settled_from).map_or(0, |last| last + 1);
+    let settled = &readings[unsettled..];
     let peak = |reading: &Reading| reading.sample.peak.unwrap_or(reading.size());
     let outliers = settled.iter().filter(|reading| peak(reading) > bound).count();
     let locking = excursions.last().is_some_and(|last| last.open && last.shape == Shape::LockingIn);
@@ -197,7 +205,7 @@ fn judge_track(network: &Network<'_>, clock: &Clock<'_>, track: &Track<'_>) -> V
 fn symptom(clock: &Clock<'_>, track: &Track<'_>, excursion: &Excursion<'_>, count: usize, bound: Nanos) -> Finding {
     let Excursion { first, last, readings, .. } = *excursion;
     let (name, lasted) = (&track.name, last.time - first.time);
-    let typical = median(readings.iter().map(Reading::size)).unwrap_or_default();
+    let typical = lower_median(readings.iter().map(Reading::size)).unwrap_or_default();
     let peak = readings
         .iter()
         .take(2)

@@ -2,7 +2,8 @@
 
 use super::clock::Clock;
 use super::network::Network;
-use super::{median, quoted};
+use super::quoted;
+use crate::median::lower_median;
 use crate::{Evidence, Finding, Status};
 use tsndiag_ingest::exports::Line;
 use tsndiag_ingest::linuxptp::ServoState;
@@ -10,7 +11,7 @@ use tsndiag_ingest::ptp::{Transport, interval_of};
 use tsndiag_model::{Nanos, Plan};
 
 const END_TO_END: i64 = 1;
-const PEER_TO_PEER: i64 = 2;
+pub(super) const PEER_TO_PEER: i64 = 2;
 /// The `majorSdoId` of the link delay service that all domains share.
 const COMMON_LINK_DELAY: u8 = 2;
 const TRANSPORTS: [Transport; 3] = [Transport::Ethernet, Transport::UdpV4, Transport::UdpV6];
@@ -182,8 +183,8 @@ impl Parameter {
                 .iter()
                 .filter(|entry| entry.sample().is_some_and(|s| s.state == Some(ServoState::Locked)));
             let latest: Vec<_> = locked.rev().take(16).collect();
-            let spacing =
-                median(latest.windows(2).map(|pair| pair[0].time - pair[1].time)).filter(|_| latest.len() >= 8)?;
+            let spacing = lower_median(latest.windows(2).map(|pair| pair[0].time - pair[1].time))
+                .filter(|_| latest.len() >= 8)?;
             Some((logarithm(spacing), run.evidence(latest.first()?)))
         });
         stated.collect()
@@ -200,8 +201,9 @@ pub(super) fn with_pmc_options(network: &Network<'_>, finding: Finding) -> Findi
         return finding;
     }
     let usual = |parameter: Parameter| {
-        let stated =
-            || median(network.clocks.iter().flat_map(|clock| parameter.of(network, clock)).map(|(value, _)| value));
+        let stated = || {
+            lower_median(network.clocks.iter().flat_map(|clock| parameter.of(network, clock)).map(|(value, _)| value))
+        };
         parameter.planned(network.plan).or_else(stated)
     };
     // Only gPTP ports are ever not asCapable or have a threshold below the default of 20 ms.

@@ -4,7 +4,8 @@ use super::clock::{Clock, Heard};
 use super::network::Network;
 use super::paths::AlongThePath;
 use super::wire::Jump;
-use super::{START_UP, is_leap_seconds, median, times};
+use super::{START_UP, is_leap_seconds, times};
+use crate::median::lower_median;
 use crate::{Finding, Place};
 use std::collections::BTreeMap;
 use tsndiag_model::{Nanos, TapClock};
@@ -96,7 +97,7 @@ fn jumps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<F
 fn excess(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<(Nanos, Nanos)> {
     let tap = Some(&network.plan[heard.tap.tap?]).filter(|tap| tap.clock == TapClock::Ptp)?;
     let points = heard.sender.syncs.offsets.points();
-    let offset = median(points.iter().rev().take(5).map(|point| point.value)).filter(|_| points.len() >= 5)?;
+    let offset = lower_median(points.iter().rev().take(5).map(|point| point.value)).filter(|_| points.len() >= 5)?;
     if is_leap_seconds(offset) {
         // Ahead by the leap seconds, it is the tap that keeps UTC.
         return (offset < Nanos::ZERO).then_some((offset, network.max_offset().unwrap_or_default()));

@@ -72,7 +72,7 @@ impl Sorted {
 }
 
 pub(super) fn median(values: impl IntoIterator<Item = Nanos>) -> Nanos {
-    values.into_iter().collect::<Sorted>().median()
+    crate::median::upper_median(&mut Vec::from_iter(values)).unwrap_or_default()
 }
 
 pub(super) fn median_of(mut values: Vec<f64>) -> f64 {

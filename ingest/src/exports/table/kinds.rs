@@ -7,7 +7,7 @@ use crate::ethertype;
 use crate::exports::frames::FrameRow;
 use crate::exports::{Found, FrameTable, Line, OffsetSample, OffsetSeries, State, Stated, StreamMeasurement, integer};
 use std::collections::BTreeMap;
-use tsndiag_model::Nanos;
+use tsndiag_model::{Instant, Nanos};
 
 /// The most streams or clocks in one table.
 const MAX_NAMES: usize = 10_000;
@@ -137,6 +137,7 @@ fn finish_frames(
     if table.rows.iter().all(|row| row.time.0 % 1000 == 0) {
         table.resolution = table.resolution.max(Nanos::micros(1));
     }
+    pass_midnight(&mut table.rows);
     // A table may have been sorted by any column.
     table.rows.sort_by_key(|row| row.time);
     let mut names: Vec<(String, usize)> = names.into_iter().collect();
@@ -156,12 +157,21 @@ fn finish_frames(
     Ok(())
 }
 
+/// Times of day from both ends of the day, and none from its middle, are of one night.
+fn pass_midnight(rows: &mut [FrameRow]) {
+    const HOUR: Nanos = Nanos::secs(3600);
+    let hour = |row: &FrameRow| (row.time - Instant(0)).periods(HOUR);
+    let has = |wanted| rows.iter().any(|row| hour(row) == wanted);
+    if has(23) && has(0) && rows.iter().all(|row| matches!(hour(row), 0..6 | 18..24)) {
+        rows.iter_mut().filter(|row| hour(row) < 6).for_each(|row| row.time = row.time + HOUR * 24);
+    }
+}
+
 fn measurement(columns: &Columns, record: &Record<'_>) -> Result<StreamMeasurement, String> {
     let latency = columns.duration(record, Field::Latency)?;
     Ok(StreamMeasurement {
         frames: columns.integer(record, Field::Frames)?,
         lost: columns.integer(record, Field::Lost)?.map(|lost| record.row.states(lost)),
-        min_latency: columns.duration(record, Field::MinLatency)?.or(latency),
         max_latency: columns.duration(record, Field::MaxLatency)?.or(latency).map(|most| record.row.states(most)),
         jitter: columns.duration(record, Field::Jitter)?.map(|jitter| record.row.states(jitter)),
         ..StreamMeasurement::default()
@@ -176,7 +186,6 @@ fn keep_worst(kept: &mut StreamMeasurement, row: StreamMeasurement) {
         }
     }
     kept.frames = kept.frames.max(row.frames);
-    kept.min_latency = kept.min_latency.into_iter().chain(row.min_latency).min();
     larger(&mut kept.lost, row.lost);
     larger(&mut kept.max_latency, row.max_latency);
     larger(&mut kept.jitter, row.jitter);

@@ -63,9 +63,6 @@ fn settings(options: &Node, draft: &mut Draft) {
     draft.etf.skips_socket_check = options.switch("skip_sock_check") == Some(true);
     draft.etf.deadline_mode = options.switch("deadline_mode") == Some(true);
     draft.idle_slope = signed(options, "idleslope");
-    draft.send_slope = signed(options, "sendslope");
-    draft.high_credit = signed(options, "hicredit");
-    draft.low_credit = signed(options, "locredit");
     match std::iter::once(options).chain(options.child("admin")).map(list).collect() {
         Some(lists) => draft.lists = lists,
         None => draft.damaged = true,

@@ -6,7 +6,7 @@ mod words;
 pub(super) use json::read_json;
 
 use super::sections::Command;
-use super::{Cbs, ClassEntry, Classes, Etf, Found, GateList, Gates, Line, Parent, Qdisc, Row, State};
+use super::{ClassEntry, Classes, Etf, Found, GateList, Gates, Line, Parent, Qdisc, Row, State};
 use tsndiag_model::{Nanos, Speed};
 
 const FORMAT: &str = "tc";
@@ -95,9 +95,6 @@ struct Draft {
     max_sdu: Vec<u32>,
     etf: Etf,
     idle_slope: Option<i64>,
-    send_slope: Option<i64>,
-    high_credit: Option<i64>,
-    low_credit: Option<i64>,
     /// A value was unreadable, so the others may be wrong too.
     damaged: bool,
 }
@@ -148,12 +145,8 @@ impl Draft {
             }
             "mqprio" => self.qdisc.classes = classes,
             "cbs" => {
-                self.qdisc.cbs = self.idle_slope.and_then(|slope| u64::try_from(slope).ok()).map(|kbit| Cbs {
-                    idle_slope: Speed(kbit.saturating_mul(1000)),
-                    send_slope: self.send_slope,
-                    high_credit: self.high_credit,
-                    low_credit: self.low_credit,
-                });
+                let kbit = self.idle_slope.and_then(|slope| u64::try_from(slope).ok());
+                self.qdisc.idle_slope = kbit.map(|kbit| Speed(kbit.saturating_mul(1000)));
             }
             "etf" => self.qdisc.etf = Some(Etf { clock: self.clock.take(), ..self.etf.clone() }),
             _ => {}

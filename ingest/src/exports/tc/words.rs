@@ -182,9 +182,6 @@ fn setting(keyword: &str, words: &mut Words<'_>, draft: &mut Draft) -> Option<bo
         }
         "delta" => words.signed().map(|delta| draft.etf.delta = Nanos(delta)),
         "idleslope" => words.signed().map(|slope| draft.idle_slope = Some(slope)),
-        "sendslope" => words.signed().map(|slope| draft.send_slope = Some(slope)),
-        "hicredit" => words.signed().map(|credit| draft.high_credit = Some(credit)),
-        "locredit" => words.signed().map(|credit| draft.low_credit = Some(credit)),
         // Typed for etf, these stand without a value.
         "offload" | "hw" | "deadline_mode" | "skip_sock_check" => {
             let on = words.take(switch).unwrap_or(true);
@@ -199,7 +196,7 @@ fn setting(keyword: &str, words: &mut Words<'_>, draft: &mut Draft) -> Option<bo
             words.keyword("delay").and(words.signed()).map(|delay| draft.qdisc.txtime_delay = Some(Nanos(delay)))
         }
         "txtime-delay" => words.signed().map(|delay| draft.qdisc.txtime_delay = Some(Nanos(delay))),
-        "cycle-time-extension" => words.signed().map(drop),
+        "cycle-time-extension" | "sendslope" | "hicredit" | "locredit" => words.signed().map(drop),
         "mode" | "shaper" => words.word().map(drop),
         _ if ["mode:", "shaper:", "min_rate", "max_rate"].iter().any(|start| keyword.starts_with(start)) => {
             words.list(|word| word.ends_with("bit").then_some(()));

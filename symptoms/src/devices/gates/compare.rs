@@ -2,7 +2,6 @@
 
 use super::windows::{Open, common_cycle};
 use crate::devices::site::Site;
-use crate::devices::streams_through;
 use crate::{Finding, Status};
 use tsndiag_ingest::exports::{Classes, GateList, Gates};
 use tsndiag_model::{DeviceKind, Nanos, PortId, Priorities, Schedule, wire};
@@ -42,9 +41,8 @@ pub(super) fn with_plan(
     list: &GateList,
     planned: &Schedule,
 ) -> Vec<Finding> {
-    let of_priority = (0..8).map(|priority| gates.class_of(site.socket_priority(priority))).collect();
-    let running = list.schedule(Some(&Classes { of_priority, ..Classes::default() }));
-    let of_streams: Priorities = streams_through(site.plan, port).map(|stream| stream.priority).collect();
+    let running = gates.by_tagged_priority(list, &site.egress_map);
+    let of_streams: Priorities = site.usage.streams_through(port).map(|stream| stream.priority).collect();
     let has_window = |priority: &u8| !planned.windows(*priority).is_empty();
     let used = if of_streams.is_empty() { Priorities::ALL } else { of_streams }.iter().filter(has_window).collect();
     let cycle = common_cycle(planned.cycle, running.cycle).unwrap_or(planned.cycle);
@@ -130,7 +128,7 @@ impl Comparison<'_> {
 
     /// How much later than planned the list's cycles start on the network's time.
     fn shift(&self) -> Nanos {
-        let behind = if self.gates.clock.as_deref() == Some("REALTIME") { Nanos::TAI_MINUS_UTC } else { Nanos::ZERO };
+        let behind = self.gates.clock_behind_tai();
         self.list.base_time.map_or(Nanos::ZERO, |base| (base + behind - self.planned.base_time).modulo(self.cycle))
     }
 
@@ -186,7 +184,7 @@ impl Comparison<'_> {
         } else if planned.without(&running).is_negligible(self.tolerance) {
             return None;
         } else if length == Nanos::ZERO {
-            let class = self.gates.class_of(priority);
+            let class = self.gates.class_of(self.site.socket_priority(priority));
             Finding::symptom(
                 "GateStaysShut",
                 format!("No entry on {name} opens class {class}, that of priority {priority}; planned are {wanted}"),

@@ -4,13 +4,10 @@ mod compare;
 mod windows;
 
 use super::site::{Read, Site};
-use super::streams_through;
+use super::usage::payload_of;
 use crate::{Case, Evidence, Finding};
 use tsndiag_ingest::exports::{GateList, Gates, State};
-use tsndiag_model::{Instant, Nanos, Schedule, TapClock, wire};
-
-/// Bytes of a tagged frame that do not count towards a class's largest service data unit.
-const FRAMING: u32 = 12 + 4 + 2 + wire::FCS;
+use tsndiag_model::{Instant, Nanos, Schedule, TapClock};
 
 pub(super) fn check(site: &Site<'_>, case: &Case<'_>, findings: &mut Vec<Finding>) {
     let planned = site.port.and_then(|port| site.plan[port].schedule.as_ref());
@@ -21,9 +18,7 @@ pub(super) fn check(site: &Site<'_>, case: &Case<'_>, findings: &mut Vec<Finding
         return add(finding, evidence);
     }
     let running = gates.as_ref().filter(|gates| gates.value.enabled);
-    let Some((gates, list)) =
-        running.and_then(|gates| Some((gates, gates.value.running.as_ref().or(gates.value.admin.as_ref())?)))
-    else {
+    let Some((gates, list)) = running.and_then(|gates| Some((gates, gates.value.list()?))) else {
         return planned
             .and_then(|planned| absence(site, gates, planned))
             .into_iter()
@@ -128,7 +123,7 @@ fn remarks(site: &Site<'_>, gates: &Gates, list: &GateList, planned: Option<&Sch
 fn without_schedule(site: &Site<'_>, gates: &Gates, list: &GateList) -> Vec<Finding> {
     let name = site.name();
     let is_shut = |class: u8| !list.entries.iter().any(|entry| entry.opens(class) && entry.duration > Nanos::ZERO);
-    let mut streams = site.port.into_iter().flat_map(|port| streams_through(site.plan, port));
+    let mut streams = site.port.into_iter().flat_map(|port| site.usage.streams_through(port));
     if let Some(stream) = streams.find(|stream| is_shut(gates.class_of(site.socket_priority(stream.priority)))) {
         let summary = format!(
             "{name} runs gates that the plan does not have, and that of priority {} never opens",
@@ -157,10 +152,10 @@ fn without_schedule(site: &Site<'_>, gates: &Gates, list: &GateList) -> Vec<Find
 }
 
 fn size_limits(site: &Site<'_>, gates: &Gates) -> Option<Finding> {
-    streams_through(site.plan, site.port?).find_map(|stream| {
+    site.usage.streams_through(site.port?).find_map(|stream| {
         let class = gates.class_of(site.socket_priority(stream.priority));
         let limit = gates.max_sdu.get(usize::from(class)).copied().filter(|&limit| limit > 0)?;
-        let payload = stream.size.saturating_sub(FRAMING);
+        let payload = payload_of(stream);
         (payload > limit).then(|| {
             let summary = format!(
                 "{} admits {limit} bytes of payload in class {class}, and {} has {payload}",

@@ -2,9 +2,9 @@
 
 use super::unused;
 use std::collections::{BTreeMap, VecDeque};
-use tsndiag_ingest::exports::{Export, State};
+use tsndiag_ingest::exports::{Export, Gates, State};
 use tsndiag_model::format::document::{self, Document, Notes, device_name};
-use tsndiag_model::{DeviceKind, Mac, Priorities, Schedule, Speed};
+use tsndiag_model::{DeviceKind, Mac, Nanos, Priorities, Schedule, Speed};
 
 const GUESSED_SPEED: Speed = Speed::mbit(1_000);
 
@@ -33,6 +33,7 @@ pub(super) struct Port {
     pub speed: Option<Speed>,
     pub edge: Option<usize>,
     schedule: Option<Schedule>,
+    egress_map: Vec<(u32, u8)>,
     preempts: bool,
     preemptable: Option<Priorities>,
 }
@@ -53,16 +54,20 @@ impl Graph {
             |export: &&Export| export.device.is_some() || export.host.is_some() || !export.addresses.is_empty();
         let owner = |export| (graph.owner_of(export), export);
         let owned: Vec<(usize, &Export)> = exports.iter().filter(has_name).map(owner).collect();
-        for (node, export) in owned {
+        for &(node, export) in &owned {
             graph.nodes[node].speaks_ptp |= !export.linuxptp.is_empty();
             for reading in &export.readings {
                 if let Some(interface) = &reading.interface {
                     graph.take_reading(node, interface, &reading.state);
                 }
             }
+        }
+        // A VLAN's egress map may stand in a later file than the gates below it.
+        for (node, export) in owned {
             for (reading, gates) in export.gates().filter(|(_, gates)| gates.enabled) {
                 if let Some(interface) = &reading.interface {
-                    graph.port(node, interface).schedule = gates.schedule();
+                    let port = graph.port(node, interface);
+                    port.schedule = as_planned(gates, &port.egress_map);
                 }
             }
         }
@@ -78,6 +83,9 @@ impl Graph {
             State::Interface(it) => {
                 self.nodes[node].is_bridge |= it.master.is_some();
                 self.port(node, interface).address = it.address;
+                if let Some((vlan, lower)) = it.vlan.as_ref().zip(it.lower.as_ref()) {
+                    self.port(node, lower).egress_map.extend(&vlan.egress_map);
+                }
             }
             State::Link(it) => self.port(node, interface).speed = it.speed.as_ref().map(|speed| speed.value),
             State::MacMerge(it) => {
@@ -262,4 +270,12 @@ impl Graph {
             });
         }
     }
+}
+
+/// The schedule against which these gates will be found in order.
+fn as_planned(gates: &Gates, egress_map: &[(u32, u8)]) -> Option<Schedule> {
+    let mut schedule = gates.by_tagged_priority(gates.list()?, egress_map);
+    schedule.base_time = schedule.base_time + gates.clock_behind_tai();
+    schedule.entries.retain(|entry| entry.duration > Nanos::ZERO);
+    (!schedule.entries.is_empty()).then_some(schedule)
 }

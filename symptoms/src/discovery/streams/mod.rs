@@ -3,7 +3,6 @@
 
 mod judge;
 mod rhythm;
-mod series;
 mod statistics;
 mod table;
 mod timing;

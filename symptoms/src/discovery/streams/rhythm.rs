@@ -1,5 +1,6 @@
 //! Learns a stream's period, counter step and frames per period from its first frames.
 
+use crate::median::upper_median;
 use tsndiag_ingest::Counter;
 use tsndiag_ingest::protocols::{Pace, profinet};
 use tsndiag_model::{Instant, Nanos};
@@ -85,7 +86,7 @@ pub(super) fn is_warm(samples: &[Sample]) -> bool {
 fn counter_step(samples: &[Sample]) -> Option<u64> {
     let advances = samples.windows(2).filter_map(|pair| pair[1].advance(pair[0]));
     let mut steps: Vec<u64> = advances.filter(|&step| step > 0).collect();
-    let step = median(&mut steps)?;
+    let step = upper_median(&mut steps)?;
     let agreeing = steps.iter().filter(|&&other| other == step).count();
     (agreeing * 3 >= steps.len() * 2 && steps.len() * MOST_COPIES >= samples.len()).then_some(step)
 }
@@ -94,7 +95,7 @@ fn counter_step(samples: &[Sample]) -> Option<u64> {
 fn period_of(samples: &[Sample], burst: usize) -> Option<Nanos> {
     let lags = |lag: usize| samples.iter().zip(samples.iter().skip(lag)).map(|(early, late)| late.time - early.time);
     let mut spans: Vec<Nanos> = lags(burst).collect();
-    let typical = median(&mut spans).filter(|&span| span > Nanos::ZERO)?;
+    let typical = upper_median(&mut spans).filter(|&span| span > Nanos::ZERO)?;
     let regular: Vec<Nanos> = lags(burst).filter(|&span| (span - typical).abs() <= typical / 5).collect();
     if regular.len() * 4 < spans.len() * 3 || regular.len() < FEWEST_INTERVALS * burst {
         return None;
@@ -122,8 +123,4 @@ fn fits_mean(samples: &[Sample], period: Nanos) -> bool {
     let (Some(first), Some(last)) = (samples.first(), samples.last()) else { return false };
     let mean = (last.time - first.time) / (samples.len() as i64 - 1);
     (period / 2..=period * 2).contains(&mean)
-}
-
-fn median<T: Ord + Copy>(values: &mut [T]) -> Option<T> {
-    (!values.is_empty()).then(|| *values.select_nth_unstable(values.len() / 2).1)
 }

@@ -1,6 +1,7 @@
 //! The streams at one tap, in bounded memory. When it is full, what looks least like a stream makes room.
 
 use super::{Key, Stream, may_be_cyclic};
+use crate::series::PLOTTED_POINTS;
 use rustc_hash::FxHashMap;
 use tsndiag_ingest::Frame;
 use tsndiag_model::{Instant, Mac};
@@ -104,5 +105,5 @@ fn settled(stream: &Stream, points: usize) -> Stream {
 }
 
 fn points(index: usize) -> usize {
-    if index < PLOTTED_STREAMS { 512 } else { 8 }
+    if index < PLOTTED_STREAMS { PLOTTED_POINTS } else { 8 }
 }

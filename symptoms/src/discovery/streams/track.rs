@@ -1,10 +1,10 @@
 //! Follows a stream whose rhythm is known, frame by frame.
 
 use super::rhythm::{Rhythm, Sample};
-use super::series::Series;
 use super::statistics::Timing;
 use crate::Point;
 use crate::discovery::tally::Tally;
+use crate::series::Series;
 use tsndiag_model::{Instant, Nanos};
 
 /// Gaps that are kept, to be compared with those of other streams.

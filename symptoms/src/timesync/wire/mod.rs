@@ -1,16 +1,15 @@
 //! Condenses the PTP messages of one tap into a bounded record for each sender.
 
-mod series;
 mod syncs;
 
-pub(crate) use series::Series;
 pub(crate) use syncs::{Gap, Jump, MAX_RATE_OFFSET_PPM};
 
 use crate::Point;
+use crate::series::Series;
 use std::net::IpAddr;
 use syncs::Syncs;
 use tsndiag_ingest::Frame;
-use tsndiag_ingest::ptp::{Announce, ClockId, Kind, Message, PortIdentity, Transport};
+use tsndiag_ingest::ptp::{Announce, ClockId, Kind, Message, PortIdentity, Transport, is_carried_by};
 use tsndiag_model::{Instant, Mac, Nanos};
 
 const MAX_SENDERS: usize = 128;
@@ -23,6 +22,8 @@ pub(crate) struct Observer {
     pub(super) ignored: u64,
     /// The timestamps went back by more than reordering explains, so the latest is not the capture's end.
     pub(super) disordered: bool,
+    /// The snap length left less than the header of some message.
+    pub(super) cut_short: bool,
     previous: Instant,
 }
 
@@ -96,6 +97,8 @@ impl Observer {
         self.previous = frame.time;
         if let Some(message) = Message::of(frame) {
             self.take(frame, &message);
+        } else if frame.truncated {
+            self.cut_short |= is_carried_by(frame);
         }
     }
 
@@ -229,7 +232,7 @@ impl Requests {
             _ => None,
         };
         if let Some(value) = round_trip {
-            self.round_trips.push(Point { time: mark.time, value, number: mark.number });
+            self.round_trips.add(Point { time: mark.time, value, number: mark.number });
         }
     }
 }

@@ -1,7 +1,9 @@
 //! The Sync and Follow_Up messages of one sender: their pace, their gaps, and jumps of the time that they carry.
 
-use super::{Mark, Series};
+use super::Mark;
 use crate::Point;
+use crate::median::upper_median;
+use crate::series::Series;
 use std::collections::VecDeque;
 use tsndiag_ingest::ptp::{Message, interval_of};
 use tsndiag_model::{Instant, Nanos};
@@ -161,7 +163,7 @@ impl Syncs {
         let carried = timed.origin.map(|origin| origin + correction);
         let sample = Sample { mark: sync.mark, sequence: sync.sequence, carried, time_base: timed.time_base };
         if let Some((origin, value)) = timed.origin.zip(sample.offset()) {
-            self.offsets.push(Point { time: sync.mark.time, value, number: sync.mark.number });
+            self.offsets.add(Point { time: sync.mark.time, value, number: sync.mark.number });
             if self.origins.len() == MAX_ORIGINS {
                 self.origins.pop_front();
             }
@@ -248,6 +250,5 @@ fn jump_amid(samples: [Sample; WINDOW]) -> Option<Jump> {
 }
 
 fn middle<const N: usize>(mut values: [Nanos; N]) -> Nanos {
-    values.sort_unstable();
-    values[N / 2]
+    upper_median(&mut values).unwrap_or_default()
 }

@@ -2,8 +2,11 @@
 
 use crate::Point;
 
-#[derive(Clone)]
-pub(super) struct Series {
+/// Enough to plot.
+pub(crate) const PLOTTED_POINTS: usize = 512;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Series {
     /// The lowest and the highest point of each run of `run` samples.
     runs: Vec<[Point; 2]>,
     most_runs: usize,
@@ -39,10 +42,27 @@ impl Series {
     }
 
     pub fn points(&self) -> Vec<Point> {
-        let mut points = self.runs.concat();
-        points.sort_by_key(|point| point.number);
+        let in_order = |mut run: [Point; 2]| {
+            run.sort_by_key(|point| (point.time, point.number));
+            run
+        };
+        let mut points: Vec<Point> = self.runs.iter().copied().flat_map(in_order).collect();
         points.dedup();
         points
+    }
+}
+
+impl Default for Series {
+    fn default() -> Self {
+        Self::new(PLOTTED_POINTS)
+    }
+}
+
+impl FromIterator<Point> for Series {
+    fn from_iter<I: IntoIterator<Item = Point>>(points: I) -> Self {
+        let mut series = Self::default();
+        points.into_iter().for_each(|point| series.add(point));
+        series
     }
 }
 
@@ -52,4 +72,18 @@ fn extremes([low, high]: [Point; 2], [other_low, other_high]: [Point; 2]) -> [Po
         if other_low.value < low.value { other_low } else { low },
         if other_high.value > high.value { other_high } else { high },
     ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use tsndiag_model::{Instant, Nanos};
+
+    #[test]
+    fn a_long_series_is_thinned_and_keeps_its_spike() {
+        let point = |k| Point { time: Instant(k), value: Nanos(if k == 4321 { 999 } else { k % 7 }), number: k as u64 };
+        let points = (0..100_000).map(point).collect::<Series>().points();
+        assert!(points.len() <= PLOTTED_POINTS && points.contains(&point(4321)));
+        assert!(points.is_sorted_by_key(|point| point.time));
+    }
 }
