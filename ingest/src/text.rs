@@ -30,6 +30,14 @@ pub fn decode(bytes: &[u8]) -> String {
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
 }
 
+pub(crate) const READ_AS_LEGACY: &str =
+    "not UTF-8, so it was read as Windows-1252; save it as UTF-8 if names come out wrong";
+
+/// Whether [`decode`] has to guess what some bytes stand for.
+pub(crate) fn is_legacy(bytes: &[u8]) -> bool {
+    !bytes.contains(&0) && std::str::from_utf8(bytes).is_err()
+}
+
 /// Whether decoded bytes look like text and not like a binary file.
 pub fn is_text(text: &str) -> bool {
     let odd = |c: &char| *c == '\u{fffd}' || c.is_control() && !"\n\t\x07\x08\x0c\x1b".contains(*c);

@@ -110,7 +110,7 @@ fn a_path_delay_that_stays_negative_is_remarked() {
 
 #[test]
 fn a_table_with_the_newest_offset_first_shows_no_drift_where_the_clock_settles() {
-    let rows: String = (0..40).rev().map(|k| format!("{k},{}\n", (9_000_000 >> k) + k % 7)).collect();
+    let rows: String = (0..40).rev().map(|k| format!("{k},{}\n", (9_000_000_i64 >> k) + k % 7)).collect();
     assert_healthy(&analyze(&[("offsets.csv", &format!("time_s,offset_ns\n{rows}"))]));
 }
 

@@ -139,8 +139,8 @@ pub fn read(file: &str, bytes: &[u8], options: &Options) -> Result<Export, Skipp
         return Err(Skipped::PlannerFile(kind));
     }
     let mut found = table::read(&lines, options).unwrap_or_else(|| paste::read(&lines))?;
-    if !bytes.contains(&0) && std::str::from_utf8(bytes).is_err() {
-        found.note("not UTF-8, so it was read as Windows-1252; save it as UTF-8 if names come out wrong");
+    if text::is_legacy(bytes) {
+        found.note(text::READ_AS_LEGACY);
     }
     let unknown = found.unknown.iter().filter_map(|&number| lines.get(number.checked_sub(1)?));
     Ok(Export {

@@ -81,8 +81,9 @@ fn typed(line: &str) -> Option<text::Prompt<'_>> {
         Some(prompt) => Some(prompt),
         None => {
             let command = line.trim().trim_start_matches("+ ");
-            // `tc 3 map ...` is the rest of a wrapped listing.
-            let is_output = command.split_whitespace().nth(1).is_some_and(|word| word.parse::<u32>().is_ok());
+            // `tc 3 map ...` is the rest of a wrapped listing, and `ip -d link` prints `bridge forward_delay ...`.
+            let second = command.split_whitespace().nth(1);
+            let is_output = second.is_some_and(|word| word.parse::<u32>().is_ok() || word == "forward_delay");
             (Command::parse(command).is_known() && !is_output).then_some(text::Prompt { host: None, command })
         }
     }

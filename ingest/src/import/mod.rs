@@ -101,12 +101,15 @@ pub fn import(sources: &[Source], sizes: Sizes) -> Result<Imported, ImportError>
             match kind {
                 Kind::Plan => draft.add_plan(format::parse(text).map_err(|error| error.to_string())?)?,
                 Kind::TsnKit => tables.add(&source.file, &text::plain(text))?,
-                Kind::TsnSchedInput => tsnsched.input(&mut draft, &text::plain(text))?,
-                Kind::TsnSchedOutput => tsnsched.output(&mut draft, &text::plain(text))?,
-                Kind::Qdj => qdj::read(&mut draft, source, &text::plain(text))?,
+                Kind::TsnSchedInput => tsnsched.input(&mut draft, &unwrapped(text))?,
+                Kind::TsnSchedOutput => tsnsched.output(&mut draft, &unwrapped(text))?,
+                Kind::Qdj => qdj::read(&mut draft, source, &unwrapped(text))?,
                 Kind::Testbench => testbench::read(&mut draft, source, &text::plain(text))?,
                 Kind::Tsntool => tsntool::read(&mut draft, source, &text::plain(text))?,
                 Kind::Export => gates::read(&mut draft, source)?,
+            }
+            if *kind != Kind::Export && text::is_legacy(&source.bytes) {
+                draft.note(text::READ_AS_LEGACY);
             }
             draft.check_size()
         };
@@ -136,7 +139,7 @@ fn decode(bytes: &[u8]) -> Read<String> {
 
 fn kind_of(original: &str) -> Kind {
     let text = text::plain(original);
-    let is_tree = text.trim_start().starts_with(['<', '{']);
+    let is_tree = unwrapped(original).trim_start().starts_with(['<', '{']);
     let holds = |word: &str| text.contains(word);
     let sets_version = |line: &str| line.split_once('=').is_some_and(|(key, _)| key.trim() == "version");
     if is_tree && holds("prioritySlotsData") {
@@ -158,6 +161,12 @@ fn kind_of(original: &str) -> Kind {
     } else {
         Kind::Export
     }
+}
+
+/// Plain text without the comment lines and Markdown fences round a document. Lines keep their numbers.
+fn unwrapped(text: &str) -> String {
+    let is_wrapping = |line: &str| ["#", "//", "```"].iter().any(|mark| line.trim_start().starts_with(mark));
+    text::plain(text).lines().flat_map(|line| [if is_wrapping(line) { "" } else { line }, "\n"]).collect()
 }
 
 fn tree(text: &str) -> Read<exports::Node> {

@@ -136,6 +136,25 @@ fn tsnsched_input_and_output_join() {
 }
 
 #[test]
+fn tsnsched_is_read_as_people_hand_it_on() {
+    let read = |input: &[u8]| {
+        let source = Source { bytes: input.into(), ..Source::default() };
+        import(&[source], Sizes::Wire).map(|imported| imported.notes.join("\n")).map_err(|error| error.to_string())
+    };
+    let input = TSNSCHED[0];
+    for variant in [
+        format!("```json\n{input}\n```\n"),
+        format!("// line 2\n{input}"),
+        input.replace("]}", ",\n],}"),
+        input.replace("\"e0\",", "\"e0\", \"timeToTravel\": null,"),
+    ] {
+        assert_eq!(read(variant.as_bytes()), Ok(read(input.as_bytes()).unwrap()), "{variant}");
+    }
+    assert!(read(input.replace("name: \"a\"", "name: null").as_bytes()).unwrap_err().contains("name is missing"));
+    assert!(read(&[b"# S\xfcd\n", input.as_bytes()].concat()).unwrap().contains("not UTF-8"));
+}
+
+#[test]
 fn qdj_streams_meet_their_talkers_gates() {
     let plan = plan_of(&[QDJ]);
     let stream = &plan.streams[0];

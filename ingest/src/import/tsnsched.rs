@@ -26,7 +26,7 @@ impl Reader {
 
     pub fn input(&mut self, draft: &mut Draft, text: &str) -> Read {
         self.has_input = true;
-        let document = tree(&quote_keys(text))?;
+        let document = tree(&strict_json(text))?;
         let root = document.children.first().unwrap_or(&document);
         let mut devices = HashMap::new();
         for device in root.all("devices") {
@@ -95,7 +95,7 @@ impl Reader {
 
     pub fn output(&mut self, draft: &mut Draft, text: &str) -> Read {
         self.has_output = true;
-        let document = tree(&quote_keys(text))?;
+        let document = tree(&strict_json(text))?;
         let root = document.children.first().unwrap_or(&document);
         let priorities_of = |flow: &Node| -> Priorities {
             flow.all("hops").filter_map(|hop| hop.integer("priority")).chain(flow.integer("flowPriority")).collect()
@@ -165,7 +165,7 @@ fn port_name(switch: &Node, port: &Node, index: usize) -> String {
 }
 
 fn name<'a>(node: &'a Node, key: &str) -> Read<&'a str> {
-    node.text_of(key).ok_or_else(|| format!("line {}: {key} is missing", node.line))
+    node.text_of(key).filter(|name| !name.is_empty()).ok_or_else(|| format!("line {}: {key} is missing", node.line))
 }
 
 fn number(node: &Node, key: &str) -> Read<Option<f64>> {
@@ -174,7 +174,12 @@ fn number(node: &Node, key: &str) -> Read<Option<f64>> {
         number.ok_or_else(|| format!("line {}: {key} is not a number", leaf.line))
     };
     // TSNsched marks what is not set with -1.
-    Ok(node.child(key).map(parse).transpose()?.filter(|&number| number >= 0.0))
+    Ok(node
+        .child(key)
+        .filter(|leaf| !leaf.text.is_empty() || !leaf.children.is_empty())
+        .map(parse)
+        .transpose()?
+        .filter(|&number| number >= 0.0))
 }
 
 fn time(node: &Node, key: &str) -> Read<Option<Nanos>> {
@@ -218,8 +223,8 @@ fn bits_in(node: &Node, key: &str) -> Read<f64> {
     }
 }
 
-/// TSNsched's JSON reader is lenient, so its users leave out the quotes round keys.
-fn quote_keys(text: &str) -> String {
+/// TSNsched's JSON reader is lenient, so its users leave out the quotes round keys, and leave commas at a list's end.
+fn strict_json(text: &str) -> String {
     let mut out = String::with_capacity(text.len());
     let (mut quoted, mut escaped) = (false, false);
     for c in text.chars() {
@@ -230,6 +235,9 @@ fn quote_keys(text: &str) -> String {
                 out.insert(end, '"');
                 out.insert(start, '"');
             }
+        }
+        if "]}".contains(c) && !quoted && out.trim_end().ends_with(',') {
+            out.remove(out.trim_end().len() - 1);
         }
         quoted ^= c == '"' && !escaped;
         escaped = c == '\\' && !escaped;
