@@ -147,8 +147,8 @@ impl fmt::Display for Nanos {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (scale, unit) = match self.0.unsigned_abs() {
             0..1_000 => (1.0, "ns"),
-            1_000..1_000_000 => (1e3, "µs"),
-            1_000_000..1_000_000_000 => (1e6, "ms"),
+            1_000..999_950 => (1e3, "µs"),
+            999_950..999_950_000 => (1e6, "ms"),
             _ => (1e9, "s"),
         };
         let value = self.as_f64() / scale;
@@ -166,6 +166,7 @@ mod tests {
     fn durations_print_in_the_unit_that_fits() {
         let printed = [0, 800, 26_760, 100_000, -31_250_000, 37_000_000_000].map(|n| Nanos(n).to_string());
         assert_eq!(printed, ["0 ns", "800 ns", "26.76 µs", "100 µs", "-31.25 ms", "37 s"]);
+        assert_eq!([999_949, 999_950, 999_999_000].map(|n| Nanos(n).to_string()), ["999.9 µs", "1 ms", "1 s"]);
     }
 
     #[test]

@@ -56,6 +56,7 @@ well_known! {
     DO_ACTION = TSN "doAction",
     DETECTS = TSN "detects",
     PRIOR = TSN "prior",
+    SPECIFIC_FROM = TSN "specificFrom",
     LEAK = TSN "leak",
     STRENGTH = TSN "strength",
     SCALED_BY = TSN "scaledBy",

@@ -1,6 +1,6 @@
 //! The tables that the text, Markdown and HTML reports share. Cells are not yet escaped.
 
-use crate::words::{or_dash, shortened, thousands, time_or_dash};
+use crate::words::{or_dash, shortened, thousands};
 use crate::{Diagnosis, printable};
 use unicode_width::UnicodeWidthStr;
 
@@ -21,9 +21,9 @@ pub(crate) fn streams(diagnosis: &Diagnosis) -> Table {
             thousands(row.frames),
             thousands(row.lost),
             thousands(row.duplicates),
-            time_or_dash(row.period),
-            time_or_dash(row.jitter),
-            time_or_dash(row.jitter_limit),
+            or_dash(row.period),
+            or_dash(row.jitter),
+            or_dash(row.jitter_limit),
         ]
     });
     let header = &["Stream", "Tap", "Priority", "Frames", "Lost", "Doubled", "Period", "Jitter", "Limit"];
@@ -33,7 +33,7 @@ pub(crate) fn streams(diagnosis: &Diagnosis) -> Table {
 pub(crate) fn latencies(diagnosis: &Diagnosis) -> Table {
     let rows = diagnosis.measurements.latencies.iter().map(|row| {
         let names = [&row.stream, &row.from, &row.to].map(String::clone);
-        let times = [Some(row.min), Some(row.mean), Some(row.max), row.limit, Some(row.uncertainty)].map(time_or_dash);
+        let times = [Some(row.min), Some(row.mean), Some(row.max), row.limit, Some(row.uncertainty)].map(or_dash);
         names.into_iter().chain(times).collect()
     });
     let header = &["Stream", "From", "To", "Min", "Mean", "Max", "Limit", "Uncertainty"];

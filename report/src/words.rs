@@ -2,8 +2,9 @@
 
 use crate::{Diagnosis, FindingId, Input, InputKind, InputStatus, Verdict};
 use std::collections::HashMap;
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::Instant;
 use tsndiag_reasoner::{Answer, Cause, LIKELY, Outcome};
+pub use tsndiag_symptoms::listed;
 use tsndiag_symptoms::{Evidence, Finding, Status, Value};
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -48,17 +49,6 @@ pub fn shortened(text: &str, width: usize) -> String {
     text.chars().take_while(fits).chain((width > 0).then_some('…')).collect()
 }
 
-/// `a`, `a or b`, `a, b, c or 4 more`.
-pub fn listed(names: &[impl AsRef<str>], most: usize, conjunction: &str) -> String {
-    let shown = if names.len() > most + 1 { most } else { names.len() };
-    let mut parts: Vec<String> = names.iter().take(shown).map(|name| name.as_ref().to_owned()).collect();
-    parts.extend((shown < names.len()).then(|| format!("{} more", names.len() - shown)));
-    match parts.split_last() {
-        Some((last, rest)) if !rest.is_empty() => format!("{} {conjunction} {last}", rest.join(", ")),
-        _ => parts.concat(),
-    }
-}
-
 /// A date and time where the clock counts from 1970, and else its seconds.
 pub fn instant(time: Instant) -> String {
     const YEAR_2000: i64 = 946_684_800_000_000_000;
@@ -70,16 +60,6 @@ pub fn instant(time: Instant) -> String {
 
 pub fn or_dash(value: Option<impl ToString>) -> String {
     value.map_or_else(|| "-".to_owned(), |value| value.to_string())
-}
-
-/// For a column of times. A measured period of 999,996 ns reads `1 ms` like its neighbours, not `1000 µs`.
-pub fn time_or_dash(time: Option<Nanos>) -> String {
-    let rounds_up = |time: Nanos, unit: &Nanos| (*unit - *unit / 20_000..*unit).contains(&time);
-    or_dash(
-        time.map(|time| {
-            [Nanos::millis(1), Nanos::secs(1)].into_iter().find(|unit| rounds_up(time, unit)).unwrap_or(time)
-        }),
-    )
 }
 
 /// A number and its unit count as one word.
@@ -300,12 +280,6 @@ mod tests {
         assert_eq!(wrap("制御装置 x", 5), ["制御", "装置", "x"]);
         assert_eq!(wrap("by 12 µs;", 7), ["by", "12 µs;"]);
         assert_eq!(wrap("ab", 0), ["a", "b"]);
-    }
-
-    #[test]
-    fn a_time_that_rounds_to_the_next_unit_is_given_in_it() {
-        let times = [999_949, 999_950, 1_000_004, 999_999_000].map(|time| time_or_dash(Some(Nanos(time))));
-        assert_eq!(times, ["999.9 µs", "1 ms", "1 ms", "1 s"]);
     }
 
     #[test]

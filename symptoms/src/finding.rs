@@ -195,3 +195,14 @@ impl Finding {
         self.values.iter().find(|(name, _)| *name == property).map(|(_, value)| value)
     }
 }
+
+/// `a`, `a or b`, `a, b, c or 4 more`.
+pub fn listed(names: &[impl AsRef<str>], most: usize, conjunction: &str) -> String {
+    let shown = if names.len() > most + 1 { most } else { names.len() };
+    let mut parts: Vec<String> = names.iter().take(shown).map(|name| name.as_ref().to_owned()).collect();
+    parts.extend((shown < names.len()).then(|| format!("{} more", names.len() - shown)));
+    match parts.split_last() {
+        Some((last, rest)) if !rest.is_empty() => format!("{} {conjunction} {last}", rest.join(", ")),
+        _ => parts.concat(),
+    }
+}

@@ -13,7 +13,7 @@ mod timesync;
 mod traffic;
 
 pub use case::{Case, Observation, Observer, Source};
-pub use finding::{Evidence, Finding, Place, Status, Value};
+pub use finding::{Evidence, Finding, Place, Status, Value, listed};
 pub use measurements::*;
 
 /// Makes every check that the case allows.

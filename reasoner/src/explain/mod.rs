@@ -6,7 +6,7 @@ mod why_not;
 
 use crate::describe::rounded;
 use crate::graph::pointer;
-use crate::ranking::leak;
+use crate::ranking::{leak, ranked_as};
 use crate::{Cause, Proof, Reasoning, Role};
 pub use catalogue::catalogue;
 pub use manual::manual_entry;
@@ -127,14 +127,16 @@ impl Explainer<'_> {
         let class = self.kb.named(&cause.class);
         let own = hypotheses
             .filter(|(it, _)| is_first(&it.place) && class.is_some_and(|class| self.kb.is_a(it.class, class)));
-        let mut by_class: BTreeMap<&str, (usize, f64)> = BTreeMap::new();
+        let mut by_class: BTreeMap<(&str, &str), (usize, f64)> = BTreeMap::new();
         for link in own.max_by(|a, b| a.1.total_cmp(&b.1)).iter().flat_map(|(hypothesis, _)| &hypothesis.links) {
-            let (count, strength) = by_class.entry(&self.reasoning.findings[link.symptom].class).or_default();
+            let symptom = &self.reasoning.findings[link.symptom];
+            let (count, strength) = by_class.entry((&symptom.class, ranked_as(symptom))).or_default();
             (*count, *strength) = (*count + 1, strength.max(link.strength));
         }
-        for (class, (count, strength)) in by_class {
-            let (strength, leak) = (rounded(strength), leak(self.kb, class));
-            self.out.say(1, format!("{count} x {class}: chance {strength} with this cause, {leak:e} with none."));
+        for ((class, ranked_as), (count, strength)) in by_class {
+            let (strength, leak) = (rounded(strength), leak(self.kb, ranked_as));
+            let leak = if leak < 0.01 { format!("{leak:e}") } else { leak.to_string() };
+            self.out.say(1, format!("{count} x {class}: chance {strength} with this cause, {leak} with none."));
         }
         for argument in cause.arguments.iter().filter(|argument| argument.role == Role::SpeaksAgainst) {
             self.out.say(1, format!("\"{}\" multiplies the odds by {:.3}.", argument.rule, 1.0 - argument.strength));

@@ -5,9 +5,10 @@ use crate::hypotheses::Hypothesis;
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_ontology::vocabulary::SPECIFIC_FROM;
 use tsndiag_ontology::{KnowledgeBase, Term};
 
-/// Below this, rival subclasses give way to their parent.
+/// Below this, rival subclasses give way to their parent, unless it states another value.
 const SPECIFIC_ENOUGH: f64 = 0.6;
 const LEAST_PROBABILITY: f64 = 0.02;
 const NEGLIGIBLE: f64 = 1e-5;
@@ -35,12 +36,14 @@ pub(crate) fn faults(kb: &KnowledgeBase, hypotheses: &[Hypothesis], posterior: &
     let merged = by_class.into_values().flat_map(|faults| rivals(faults, posterior));
     let mut faults: Vec<Fault> = merged.map(|(merged, _)| merged).collect();
 
-    for (_, parent) in parents.into_iter().filter(|(_, parent)| kb.cause_individual(*parent).is_some()) {
-        let is_open = |fault: &Fault| fault.probability < SPECIFIC_ENOUGH && kb.is_a(fault.class, parent);
+    for (_, parent) in parents {
+        let Some(individual) = kb.cause_individual(parent) else { continue };
+        let enough = kb.inherited_number(individual, SPECIFIC_FROM).unwrap_or(SPECIFIC_ENOUGH);
+        let is_open = |fault: &Fault| fault.probability < enough && kb.is_a(fault.class, parent);
         let open;
         (open, faults) = faults.into_iter().partition(is_open);
         for (merged, parts) in rivals(open, posterior) {
-            if merged.probability >= SPECIFIC_ENOUGH && parts.iter().any(|part| part.class != merged.class) {
+            if merged.probability >= enough && parts.iter().any(|part| part.class != merged.class) {
                 faults.push(Fault { class: parent, ..merged });
             } else {
                 faults.extend(parts);

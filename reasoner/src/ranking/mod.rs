@@ -89,6 +89,11 @@ pub(crate) fn leak(kb: &KnowledgeBase, class: &str) -> f64 {
     kb.named(class).and_then(|class| kb.inherited_number(class, LEAK)).unwrap_or(DEFAULT_LEAK).clamp(1e-15, 0.999)
 }
 
+/// The class whose leak a symptom has.
+pub(crate) fn ranked_as(finding: &Finding) -> &str {
+    if finding.value(PART_OF).is_some() { RESTATEMENT } else { &finding.class }
+}
+
 /// Symptoms of one class with the same explainers are one observation. Gives each symptom's, and each one's class.
 fn observations<'a>(hypotheses: &[Hypothesis], findings: &'a [Finding]) -> (Vec<Option<usize>>, Vec<&'a str>) {
     let mut explainers = vec![Vec::new(); findings.len()];
@@ -99,7 +104,7 @@ fn observations<'a>(hypotheses: &[Hypothesis], findings: &'a [Finding]) -> (Vec<
     let mut known: FxHashMap<(&str, Vec<usize>), usize> = FxHashMap::default();
     let observation = |(finding, explainers): (&'a Finding, Vec<usize>)| {
         (!explainers.is_empty()).then(|| {
-            let class = if finding.value(PART_OF).is_some() { RESTATEMENT } else { &finding.class };
+            let class = ranked_as(finding);
             *known.entry((class, explainers)).or_insert_with(|| {
                 classes.push(class);
                 classes.len() - 1

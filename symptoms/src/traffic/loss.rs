@@ -35,7 +35,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         let probe = &scene.probes[incident.members[0]];
         let confirmed = is_confirmed(scene, incident);
         let lost: u64 = incident.members.iter().map(|&index| scene.probes[index].tally.lost).sum();
-        let trifling = lost <= 2 || incident.links(scene.plan).next().is_none() && probe.tally.lost <= 2;
+        let trifling = lost <= 1 || incident.links(scene.plan).next().is_none() && probe.tally.lost <= 2;
         let trifling = trifling || bystander_loses_alike(scene, incident);
         if !confirmed
             && (trifling || incident.suspects.is_empty() || incident.is_one_streams_own() && unplaced(probe.view) > 1)

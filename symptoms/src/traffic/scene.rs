@@ -273,13 +273,7 @@ fn probe<'a>(
 
 /// `a, b, c and 4 more`.
 pub(super) fn listed(names: Vec<&str>) -> String {
-    const SHOWN: usize = 3;
-    match names.as_slice() {
-        [] => String::new(),
-        [only] => (*only).to_owned(),
-        [first @ .., last] if first.len() <= SHOWN => format!("{} and {last}", first.join(", ")),
-        _ => format!("{} and {} more", names[..SHOWN].join(", "), names.len() - SHOWN),
-    }
+    crate::listed(&names, 3, "and")
 }
 
 /// The Wireshark display filter for a stream. It leaves the VLAN out where it can, since the tag may be the fault.

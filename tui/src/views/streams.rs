@@ -10,7 +10,7 @@ use ratatui::text::Line;
 use std::collections::HashMap;
 use tsndiag_model::Nanos;
 use tsndiag_report::picture::Plot;
-use tsndiag_report::words::{listed, or_dash, thousands, time_or_dash};
+use tsndiag_report::words::{listed, or_dash, thousands};
 use tsndiag_report::{Diagnosis, columns};
 use tsndiag_symptoms::{Finding, StreamRow};
 
@@ -103,7 +103,7 @@ impl StreamsView {
         let cells = rows.iter().map(|Row { stream, symptoms, latency }| {
             let mark = if symptoms.is_empty() { String::new() } else { format!("✗{}", symptoms.len()) };
             let counts = [or_dash(stream.priority), thousands(stream.frames), thousands(stream.lost)];
-            let times = [stream.period, stream.jitter, *latency].map(time_or_dash);
+            let times = [stream.period, stream.jitter, *latency].map(or_dash);
             [mark, stream.name.clone(), stream.tap.clone()].into_iter().chain(counts).chain(times).collect()
         });
         let mut lines =

@@ -151,7 +151,7 @@ pub(super) fn trials(scene: &Scene<'_>, network: &Network<'_>, probes: &[&Probe<
     for (port, priority) in ways().collect::<BTreeSet<_>>() {
         let (Some(schedule), bridge) = (&plan[port].schedule, plan[port].device) else { continue };
         let moved = Alteration::GateTime { bridge, only: Some(port) };
-        trials.extend(moved.shifts(schedule.cycle, 0.85));
+        trials.extend(moved.shifts(schedule.cycle, 0.93));
         let leaps = [Nanos::TAI_MINUS_UTC, -Nanos::TAI_MINUS_UTC].map(|leap| leap.centred(schedule.cycle));
         trials.extend(
             leaps.into_iter().filter(|leap| leap.abs() > LEAST_SHIFT).map(|size| Trial { size, ..moved.fixed(0.2) }),

@@ -27,6 +27,8 @@ pub(super) struct Mark {
     pub stray: f64,
     /// How far the slower frames lie above it.
     pub width: Nanos,
+    /// How far all but the very slowest do.
+    pub reach: Nanos,
 }
 
 /// How a replay compares with a mark.
@@ -79,6 +81,7 @@ pub(super) fn of(
             weight: 1.0 / periods as f64,
             stray,
             width: values.quantile(0.85) - floor,
+            reach: values.quantile(0.98) - floor,
         }
     };
     (0..).zip(values).map(mark).collect()

@@ -103,7 +103,7 @@ impl<'a> Replayer<'a> {
             let allowed = |mark: &Mark| {
                 Some(usual_width(mark)? + alteration.added_scatter(scene.plan, &scene.probes[mark.probe]))
             };
-            weight(&|mark| Some(mark.width) > allowed(mark)) * 3.0 <= total
+            weight(&|mark| Some(mark.reach) > allowed(mark)) * 3.0 <= total
         };
         let shape = features::telling(scene, members)?.1.shape;
         let is_scatter = matches!(shape, Shape::Varying { .. });
