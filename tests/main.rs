@@ -9,6 +9,7 @@ mod extremes;
 mod inputs;
 mod knowledge;
 mod limits;
+mod look_alikes;
 mod no_plan;
 mod plan;
 mod query;

@@ -6,7 +6,7 @@ use tsndiag_model::{Nanos, TapClock};
 use tsndiag_sim::networks::{Mechanism, test_bed};
 use tsndiag_sim::{FaultSpec, Scenario};
 
-fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
+pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
     let mut scenario = test_bed(mechanism, 7);
     scenario.duration = Nanos::millis(200);
     for fault in faults {
@@ -21,12 +21,12 @@ fn written(scenario: &Scenario) -> Folder {
     folder
 }
 
-fn diagnose(scenario: &Scenario) -> Value {
+pub fn diagnose(scenario: &Scenario) -> Value {
     written(scenario).analyze(&["."])
 }
 
 /// The causes that are more likely than not, as `class at place, place`.
-fn likely(report: &Value) -> Vec<String> {
+pub fn likely(report: &Value) -> Vec<String> {
     let likely = report["causes"].as_array().unwrap().iter().filter(|cause| cause["probability"].as_f64() >= Some(0.5));
     let named = likely.map(|cause| {
         let places: Vec<&str> =
@@ -38,13 +38,13 @@ fn likely(report: &Value) -> Vec<String> {
     named
 }
 
-fn symptom<'a>(report: &'a Value, class: &str) -> &'a Value {
+pub fn symptom<'a>(report: &'a Value, class: &str) -> &'a Value {
     let found = report["symptoms"].as_array().unwrap().iter().find(|symptom| symptom["class"] == class);
     found.unwrap_or_else(|| panic!("no {class} among {:?}", classes(report, "symptoms")))
 }
 
 #[track_caller]
-fn assert_near(value: &Value, wanted: f64, within: f64) {
+pub fn assert_near(value: &Value, wanted: f64, within: f64) {
     assert!(value.as_f64().is_some_and(|value| (value - wanted).abs() <= within), "{value} is not {wanted} ± {within}");
 }
 
