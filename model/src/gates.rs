@@ -77,10 +77,29 @@ impl Schedule {
             }
         };
         // The window that opened last may still be open. Of the others, the next that is long enough is the soonest.
-        let (before, after) = windows.split_at(windows.partition_point(|window| window.start <= phase));
+        let (before, after) = opened_by(windows, phase);
         let current = before.last().or(after.last()).and_then(wait).filter(|&wait| wait == Nanos::ZERO);
         current.or_else(|| after.iter().chain(before).find_map(wait)).map(|wait| ready + wait)
     }
+
+    /// The last instant up to `limit` at which a frame that takes `duration` fits into one of `windows`.
+    pub fn last_start(&self, windows: &[Window], limit: Instant, duration: Nanos) -> Option<Instant> {
+        let phase = self.phase(limit);
+        let (before, after) = opened_by(windows, phase);
+        let window = after.iter().chain(before).rfind(|window| window.length >= duration)?;
+        Some(limit - ((phase - window.start).modulo(self.cycle) + duration - window.length).max(Nanos::ZERO))
+    }
+
+    /// Of `windows`, the one that opened last by `time` and the one that opens next.
+    pub fn around<'a>(&self, windows: &'a [Window], time: Instant) -> impl Iterator<Item = &'a Window> + use<'a> {
+        let (before, after) = opened_by(windows, self.phase(time));
+        before.last().or(after.last()).into_iter().chain(after.first().or(before.first()))
+    }
+}
+
+/// The windows that have opened by `phase`, and the others.
+fn opened_by(windows: &[Window], phase: Nanos) -> (&[Window], &[Window]) {
+    windows.split_at(windows.partition_point(|window| window.start <= phase))
 }
 
 #[cfg(test)]
@@ -104,5 +123,26 @@ mod tests {
         assert_eq!(start(35, 10), Some(Instant(35)));
         assert_eq!(start(36, 10), Some(Instant(115)));
         assert_eq!(start(0, 31), None);
+    }
+
+    #[test]
+    fn starts_among_many_windows_are_those_that_trying_every_instant_finds() {
+        let lengths = [3, 4, 9, 2, 1, 7, 12, 5, 6];
+        let entries =
+            (0..).zip(lengths).map(|(n, length)| GateEntry { open: Priorities(1 + n % 2), duration: Nanos(length) });
+        let schedule = Schedule { cycle: Nanos(49), base_time: Instant(5), entries: entries.collect() };
+        let windows = schedule.windows(0);
+        for (time, duration) in (0..100).flat_map(|time| (1..14).map(move |duration| (time, Nanos(duration)))) {
+            let into = |at: &Instant, window: &Window| (schedule.phase(*at) - window.start).modulo(schedule.cycle);
+            let fits = |at: &Instant| windows.iter().any(|window| into(at, window) + duration <= window.length);
+            assert_eq!(
+                schedule.next_start(&windows, Instant(time), duration),
+                (time..time + 49).map(Instant).find(fits)
+            );
+            assert_eq!(
+                schedule.last_start(&windows, Instant(time), duration),
+                (time - 49..=time).map(Instant).rfind(fits)
+            );
+        }
     }
 }

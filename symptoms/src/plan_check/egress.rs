@@ -1,6 +1,6 @@
 //! The plan as the checks see it: port by port, with the streams that leave there and the windows that they have.
 
-use crate::{Finding, Place};
+use crate::{Finding, Place, listed};
 use std::cell::Cell;
 use tsndiag_model::predict::{Prediction, predict};
 use tsndiag_model::{Link, Nanos, Plan, PortId, Schedule, Stream, StreamId, Window};
@@ -115,10 +115,8 @@ impl<'a> Egress<'a> {
     /// The last start that the gate allows up to `limit`.
     pub fn last_start(&self, stream: &Stream, limit: Nanos) -> Nanos {
         let Some((schedule, windows)) = self.gate(stream.priority) else { return limit };
-        let (phase, needs) = (schedule.phase(self.plan.network.base_time + limit), self.needs(stream.size));
-        let overshoot = |window: &Window| (phase - window.start).modulo(schedule.cycle) - (window.length - needs);
-        let least = windows.iter().filter(|window| window.length >= needs).map(overshoot).min();
-        limit - least.unwrap_or_default().max(Nanos::ZERO)
+        let origin = self.plan.network.base_time;
+        schedule.last_start(windows, origin + limit, self.needs(stream.size)).map_or(limit, |start| start - origin)
     }
 
     /// How long the gate is open between two times.
@@ -137,8 +135,7 @@ pub(super) fn common_divisor(one: Nanos, other: Nanos) -> Nanos {
 }
 
 pub(super) fn common_multiple(periods: impl IntoIterator<Item = Nanos>) -> Option<Nanos> {
-    let widen = |common: Nanos, next: Nanos| common.periods(common_divisor(common, next)).checked_mul(next.0);
-    periods.into_iter().try_fold(Nanos(1), |common, next| widen(common, next).map(Nanos))
+    periods.into_iter().try_fold(Nanos(1), Nanos::common_multiple)
 }
 
 /// `a`, `a and b`, or `a, b, c and 7 more`.
@@ -146,9 +143,5 @@ pub(super) fn names<'a>(streams: impl IntoIterator<Item = &'a Stream>) -> String
     let mut names: Vec<&str> = streams.into_iter().map(|stream| stream.name.as_str()).collect();
     let mut seen = std::collections::HashSet::new();
     names.retain(|name| seen.insert(*name));
-    match names.as_slice() {
-        [] | [_] => names.concat(),
-        [first @ .., last] if first.len() <= 3 => format!("{} and {last}", first.join(", ")),
-        _ => format!("{} and {} more", names[..3].join(", "), names.len() - 3),
-    }
+    listed(&names, 3, "and")
 }

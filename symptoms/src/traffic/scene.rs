@@ -6,9 +6,10 @@ use super::tally::Tally;
 use super::topology::Graph;
 use super::view::View;
 use crate::{Case, Finding, Place};
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction, predict};
-use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId};
+use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, Window};
 
 pub(super) struct Scene<'a> {
     pub plan: &'a Plan,
@@ -20,6 +21,8 @@ pub(super) struct Scene<'a> {
     pub through: Vec<Vec<usize>>,
     /// For each port, the longest period of a stream that leaves it.
     longest_period: Vec<Nanos>,
+    /// For each port and priority; filled when first asked for.
+    windows: Vec<OnceCell<[Vec<Window>; 8]>>,
     /// For each stream, its probes.
     of_stream: Vec<Vec<usize>>,
 }
@@ -90,8 +93,8 @@ impl<'a> Scene<'a> {
                 .iter()
                 .for_each(|hop| longest_period[hop.port.0] = stream.period.max(longest_period[hop.port.0]));
         }
-        let graph = Graph::new(plan);
-        let scene = Self { plan, prediction, graph, views, probes, through, longest_period, of_stream };
+        let (graph, windows) = (Graph::new(plan), vec![OnceCell::new(); plan.ports.len()]);
+        let scene = Self { plan, prediction, graph, views, probes, through, longest_period, windows, of_stream };
         scene.report_blind_spots(case, findings);
         scene
     }
@@ -191,6 +194,13 @@ impl<'a> Scene<'a> {
         let own: Vec<usize> =
             probes.iter().copied().filter(|&index| self.probes[index].stream.talker == talker).collect();
         share(self.stream_count(&own), self.tapped_streams_of(talker)).min(1.0)
+    }
+
+    /// None for a port without gates.
+    pub fn windows(&self, port: PortId, priority: u8) -> &[Window] {
+        let of = |priority: usize| self.plan[port].schedule.as_ref().map(|schedule| schedule.windows(priority as u8));
+        &self.windows[port.0].get_or_init(|| std::array::from_fn(|priority| of(priority).unwrap_or_default()))
+            [usize::from(priority & 7)]
     }
 
     pub fn is_tapped(&self, port: PortId) -> bool {

@@ -6,6 +6,8 @@ use tsndiag_model::{Instant, Nanos, Priorities, Schedule, Window};
 
 /// The share of each priority's frames that a fit must admit.
 const FITTING: f64 = 0.97;
+/// Of a frame and a window, in one fit.
+const MOST_PAIRS: usize = 250_000;
 
 pub(super) struct Layout<'a> {
     pub schedule: &'a Schedule,
@@ -26,7 +28,7 @@ pub(in crate::traffic) fn outside_by(
         let overrun = if window.length >= schedule.cycle { Nanos::ZERO } else { into + duration - window.length };
         overrun.max(Nanos::ZERO).min(schedule.cycle - into)
     };
-    windows.iter().map(distance).min().unwrap_or(schedule.cycle)
+    schedule.around(windows, start).map(distance).min().unwrap_or(schedule.cycle)
 }
 
 pub(super) fn priorities(frames: &[Departure]) -> Priorities {
@@ -40,6 +42,11 @@ impl<'a> Layout<'a> {
 
     pub fn windows_of(&self, priority: u8) -> &[Window] {
         &self.windows[usize::from(priority & 7)]
+    }
+
+    /// Every how many of the frames are held against every window.
+    fn stride(&self, frames: &[Departure]) -> usize {
+        1 + frames.len() * self.windows.iter().map(Vec::len).max().unwrap_or_default() / MOST_PAIRS
     }
 
     /// The longest time for which any gate is closed in a cycle; a tap that cannot resolve it sees nothing.
@@ -63,8 +70,8 @@ impl<'a> Layout<'a> {
 
     fn starts_at_end_of(&self, frame: &Departure, priority: u8) -> bool {
         let phase = self.schedule.phase(frame.start);
-        self.windows_of(priority)
-            .iter()
+        self.schedule
+            .around(self.windows_of(priority), frame.start - self.tolerance)
             .any(|window| (phase - window.end()).centred(self.schedule.cycle).abs() <= self.tolerance)
     }
 
@@ -80,7 +87,9 @@ impl<'a> Layout<'a> {
     fn starts_at_opening(&self, frame: &Departure, priority: u8, shift: Nanos) -> bool {
         let phase = self.schedule.phase(frame.start - shift);
         let opens = |window: &Window| (phase - window.start).centred(self.schedule.cycle).abs() <= self.tolerance;
-        self.windows_of(priority).iter().any(|window| window.length < self.schedule.cycle && opens(window))
+        self.schedule
+            .around(self.windows_of(priority), frame.start - shift)
+            .any(|window| window.length < self.schedule.cycle && opens(window))
     }
 
     /// How many frames start just as their gate opens, with all gates moved by `shift`.
@@ -121,11 +130,12 @@ impl<'a> Layout<'a> {
     /// largest, since frames that waited start as their gate opens.
     pub fn best_shift(&self, frames: &[Departure]) -> Option<Nanos> {
         let cycle = self.schedule.cycle;
-        let count = |priority: u8| frames.iter().filter(|frame| frame.priority == priority).count().max(1) as i64;
+        let voters = || frames.iter().step_by(self.stride(frames));
+        let count = |priority: u8| voters().filter(|frame| frame.priority == priority).count().max(1) as i64;
         // Each priority weighs the same, so that a few PTP messages count against thousands of other frames.
         let weights: Vec<i64> = (0..8).map(|priority| 1_000_000_000 / count(priority)).collect();
         let mut edges: Vec<(Nanos, i64)> = Vec::new();
-        for frame in frames {
+        for frame in voters() {
             let weight = weights[usize::from(frame.priority & 7)];
             for window in self.windows_of(frame.priority).iter().filter(|window| window.length < cycle) {
                 let room = window.length - frame.duration + self.tolerance * 2;
@@ -182,6 +192,11 @@ impl<'a> Layout<'a> {
                 .iter()
                 .filter(|window| window.length < cycle)
                 .map(move |window| (priority, *window))
+        });
+        // Nearly all strays must lie in the window, so one of a few will.
+        let few = || strays.iter().step_by(1 + strays.len() / 8);
+        let windows = windows.filter(|(_, window)| {
+            few().any(|frame| (self.schedule.phase(frame.start) - window.start).modulo(cycle) <= window.length)
         });
         let fitting = windows.filter_map(|(priority, window)| {
             let into = |frame: &Departure| (self.schedule.phase(frame.start) - window.start).modulo(cycle);

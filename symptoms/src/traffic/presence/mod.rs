@@ -92,8 +92,8 @@ fn ends_early(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
 fn too_tight_when_slow(scene: &Scene<'_>, probe: &Probe<'_>, incident: &Incident<Member>) -> Vec<Place> {
     let too_tight = |&port: &PortId| {
         let slow = scene.plan.link_of(port).speed.frame_time(probe.stream.size) * 10;
-        let windows = scene.plan[port].schedule.as_ref().map(|schedule| schedule.windows(probe.stream.priority));
-        windows.is_some_and(|windows| windows.iter().all(|window| window.length < slow))
+        scene.plan[port].schedule.is_some()
+            && scene.windows(port, probe.stream.priority).iter().all(|window| window.length < slow)
     };
     incident.ports().filter(too_tight).map(|port| Place::Link(scene.plan[port].link)).collect()
 }

@@ -18,7 +18,7 @@ pub(in crate::traffic) enum Rhythm {
 /// The last gate before the tap, which decides when the frames come.
 pub(super) struct Window<'a> {
     schedule: &'a tsndiag_model::Schedule,
-    windows: Vec<tsndiag_model::Window>,
+    windows: &'a [tsndiag_model::Window],
     pub cycle: Nanos,
     /// When the quickest frame leaves that gate in the first period.
     planned: Instant,
@@ -27,14 +27,14 @@ pub(super) struct Window<'a> {
 }
 
 impl<'a> Window<'a> {
-    pub(super) fn of(scene: &Scene<'a>, probe: &Probe<'_>, course: &Course) -> Option<Self> {
+    pub(super) fn of(scene: &'a Scene<'a>, probe: &Probe<'_>, course: &Course) -> Option<Self> {
         let gated = |hop: usize| Some((hop, scene.plan[probe.stream.hops[hop].port].schedule.as_ref()?));
         let (hop, schedule) =
             probe.path.iter().rev().find_map(|&hop| gated(hop)).filter(|_| probe.stream.offset.is_some())?;
         let there = scene.prediction.passage(probe.id, hop)?;
-        let windows = schedule.windows(probe.stream.priority);
+        let windows = scene.windows(probe.stream.hops[hop].port, probe.stream.priority);
         let slack = (course.passage.latest - (there.latest - there.earliest)).max(Nanos::ZERO);
-        let closes = windows.iter().all(|window| window.length < schedule.cycle);
+        let closes = windows.first().is_none_or(|window| window.length < schedule.cycle);
         closes.then(|| Self {
             schedule,
             windows,
@@ -48,7 +48,10 @@ impl<'a> Window<'a> {
     fn opening(&self, value: Nanos, tolerance: Nanos) -> Option<Instant> {
         let time = self.planned + value + tolerance;
         let into = |window: &tsndiag_model::Window| (self.schedule.phase(time) - window.start).modulo(self.cycle);
-        let window = self.windows.iter().find(|window| into(window) <= window.length + self.slack + tolerance * 2)?;
+        let window = self
+            .schedule
+            .around(self.windows, time)
+            .find(|window| into(window) <= window.length + self.slack + tolerance * 2)?;
         Some(time - into(window))
     }
 

@@ -3,7 +3,7 @@
 use super::network::Network;
 use super::run::Outcome;
 use crate::traffic::link::{slower_speeds, wake_time};
-use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::scene::Probe;
 use crate::traffic::stats::ratio;
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, Plan, PortId, Speed, StreamId, wire};
@@ -121,7 +121,7 @@ impl Alteration {
 }
 
 /// All that could be altered on the way of the probes. `usual` is the replay of the plan as it stands.
-pub(super) fn trials(scene: &Scene<'_>, network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome) -> Vec<Trial> {
+pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome) -> Vec<Trial> {
     let plan = network.plan;
     let mut trials = Vec::new();
     let streams: BTreeSet<StreamId> = probes.iter().map(|probe| probe.id).collect();
@@ -130,7 +130,7 @@ pub(super) fn trials(scene: &Scene<'_>, network: &Network<'_>, probes: &[&Probe<
         let own = || plan.streams.iter().filter(|stream| stream.talker == talker);
         let shortest = own().map(|stream| stream.period).min().unwrap_or_default();
         trials.extend(Alteration::SendTime { talker, only: None }.shifts(shortest, 0.1));
-        let tapped = scene.tapped_streams_of(talker).max(1);
+        let tapped = network.scene.tapped_streams_of(talker).max(1);
         for &id in streams.iter().filter(|&&id| plan[id].talker == talker && own().count() > 1) {
             let shifts = Alteration::SendTime { talker, only: Some(id) }.shifts(plan[id].period, 0.1);
             trials.extend(shifts.map(|trial| Trial { share: trial.share / tapped as f64, ..trial }));
@@ -180,8 +180,7 @@ pub(super) fn trials(scene: &Scene<'_>, network: &Network<'_>, probes: &[&Probe<
 
 /// One for each set of windows that differs from the priority's own.
 fn other_windows(network: &Network<'_>, port: PortId, priority: u8) -> Vec<Trial> {
-    let Some(gates) = network.ports.iter().find(|egress| egress.port == port) else { return Vec::new() };
-    let of = |priority: u8| gates.windows.get(usize::from(priority));
+    let of = |priority: u8| network.scene.windows(port, priority);
     let alike = |host: u8| (0..8).filter(move |&other| of(other) == of(host));
     let hosts = (0..8).filter(|&host| alike(host).next() == Some(host) && of(host) != of(priority));
     hosts.map(|host| Alteration::OtherWindow { port, priority, host }.fixed(alike(host).count() as f64 / 7.0)).collect()

@@ -112,8 +112,7 @@ impl<'a> Replayer<'a> {
             members.iter().any(|member| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. }));
         let steady_marks = weight(&in_two_windows) * 4.0 < total && !beats;
         let ways: Vec<&Probe<'_>> = ways(scene, &steady);
-        let trials =
-            alteration::trials(scene, &network, &ways, &run::run(&network, Alteration::None, &belief.unknowns()));
+        let trials = alteration::trials(&network, &ways, &run::run(&network, Alteration::None, &belief.unknowns()));
         self.budget = Some(self.budget - network.departures * trials.len() as i64).filter(|&left| left >= 0)?;
         let (fits, overfull) = Search { network: &network, marks: &marks, belief: &belief }.fits(&trials);
         if std::env::var_os("DBG").is_some() {

@@ -2,14 +2,16 @@
 
 use crate::traffic::scene::Scene;
 use rustc_hash::{FxHashMap, FxHashSet};
-use tsndiag_model::{DeviceId, Nanos, Plan, PortId, Stream, StreamId, Window};
+use tsndiag_model::{DeviceId, Nanos, Plan, PortId, Stream, StreamId};
 
 /// Bridges whose forwarding delay is estimated. Any further ones are taken to be typical.
 pub(super) const MOST_BRIDGES: usize = 23;
-/// More departures than this in one round are not replayed.
+/// More departures than this in one round are not replayed, nor are longer gate lists.
 const MOST_DEPARTURES: i64 = 4_000;
+const MOST_ENTRIES: usize = 256;
 
 pub(super) struct Network<'a> {
+    pub scene: &'a Scene<'a>,
     pub plan: &'a Plan,
     /// The time after which all periods and gates repeat together.
     pub round: Nanos,
@@ -39,15 +41,14 @@ pub(super) struct Egress {
     pub port: PortId,
     /// The index of its device among the bridges.
     pub bridge: Option<usize>,
-    /// By priority; empty without gates.
-    pub windows: Vec<Vec<Window>>,
 }
 
 impl<'a> Network<'a> {
     /// `None` if a round is too long to replay.
-    pub fn around(scene: &Scene<'a>, probes: &[usize]) -> Option<Self> {
+    pub fn around(scene: &'a Scene<'a>, probes: &[usize]) -> Option<Self> {
         let plan = scene.plan;
         let mut network = Self {
+            scene,
             plan,
             round: Nanos(1),
             cycle: Nanos::ZERO,
@@ -72,6 +73,11 @@ impl<'a> Network<'a> {
                 return None;
             }
         }
+        let entries =
+            |egress: &Egress| plan[egress.port].schedule.as_ref().map_or(0, |schedule| schedule.entries.len());
+        if network.ports.iter().any(|egress| entries(egress) > MOST_ENTRIES) {
+            return None;
+        }
         let cycles = || network.ports.iter().filter_map(|egress| Some(plan[egress.port].schedule.as_ref()?.cycle));
         let periods = network.nodes.iter().map(|node| node.stream.period);
         // Two cycles, so that gates which open half as often can be tried too.
@@ -93,10 +99,8 @@ impl<'a> Network<'a> {
             if forwards && !self.bridges.contains(&device) && self.bridges.len() < MOST_BRIDGES {
                 self.bridges.push(device);
             }
-            let gates = self.plan[port].schedule.iter();
-            let windows = gates.flat_map(|schedule| (0..8).map(|priority| schedule.windows(priority))).collect();
             let bridge = self.bridges.iter().position(|&bridge| bridge == device);
-            self.ports.push(Egress { port, bridge, windows });
+            self.ports.push(Egress { port, bridge });
             self.ports.len() - 1
         })
     }

@@ -214,7 +214,7 @@ impl Run<'_> {
         let Some(planned) = &plan[gates.port].schedule else { return Some(ready) };
         let device = plan[gates.port].device;
         let mut schedule = Schedule { entries: Vec::new(), ..*planned };
-        let mut windows = gates.windows[usize::from(stream.priority & 7)].as_slice();
+        let mut windows = self.network.scene.windows(gates.port, stream.priority);
         let (mut shortened, mut opening) = (Vec::new(), Moment::default());
         match self.alteration {
             Alteration::GateTime { bridge, only } if bridge == device && only.is_none_or(|only| only == gates.port) => {
@@ -226,7 +226,7 @@ impl Run<'_> {
                 windows = &shortened;
             }
             Alteration::OtherWindow { port, priority, host } if (port, priority) == (gates.port, stream.priority) => {
-                windows = &gates.windows[usize::from(host & 7)];
+                windows = self.network.scene.windows(port, host);
             }
             Alteration::DoubleCycle { port } if port == gates.port => schedule.cycle = schedule.cycle * 2,
             _ => {}
