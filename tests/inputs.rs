@@ -139,6 +139,37 @@ fn a_cut_capture_is_partial_and_nothing_readable_is_an_error() {
 }
 
 #[test]
+fn a_damaged_place_is_no_loss_and_the_frames_behind_it_count() {
+    const RECORD: usize = 80;
+    let with_hole = |mut file: Vec<u8>| {
+        file[24 + 100 * RECORD..24 + 140 * RECORD + 7].fill(0);
+        let folder = with_plan(PLAN);
+        folder.write("mp1.pcap", pcap(0, 0..400));
+        folder.write("mp2.pcap", file);
+        folder.analyze(&["."])
+    };
+    let report = with_hole(pcap(1, 0..400));
+    let damaged = input(&report, "mp2.pcap");
+    assert_eq!(
+        (&report["verdict"], &damaged["status"], &damaged["frames"]),
+        (&json!("healthy"), &json!("partial"), &json!(358))
+    );
+    let lossy = with_hole(pcap(1, (0..200).chain(wire::lossy(200..400))));
+    let lost = lossy["streams"].as_array().unwrap().iter().filter_map(|row| row["lost"].as_u64());
+    assert_eq!(lost.sum::<u64>(), 20);
+}
+
+#[test]
+fn the_lost_end_of_a_ring_buffers_file_is_no_loss() {
+    let folder = with_plan(PLAN);
+    let first = pcap(1, 0..200);
+    folder.write("mp1.pcap", pcap(0, 0..400));
+    folder.write("mp2.pcap1", &first[..first.len() - 3001]);
+    folder.write("mp2.pcap2", pcap(1, 200..400));
+    assert_eq!(folder.analyze(&["."])["verdict"], "healthy");
+}
+
+#[test]
 fn a_sound_plan_alone_does_not_make_a_network_healthy() {
     let folder = with_plan(PLAN);
     folder.run(&["analyze", "."]).exits(3);

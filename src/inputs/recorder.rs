@@ -24,6 +24,10 @@ pub(super) struct Recorder<'a> {
     first_open: usize,
     /// The track of each interface of the present file.
     routes: Vec<Option<usize>>,
+    /// The same for each of its parts that a damaged place has ended.
+    earlier_routes: Vec<Vec<Option<usize>>>,
+    /// The file before lacks its end.
+    after_hole: bool,
     inputs: Vec<Input>,
     chains: Vec<Chain>,
     /// Frame numbers run on through the files of a chain.
@@ -77,6 +81,8 @@ impl<'a> Recorder<'a> {
             tracks: Vec::new(),
             first_open: 0,
             routes: Vec::new(),
+            earlier_routes: Vec::new(),
+            after_hole: false,
             inputs: Vec::new(),
             chains: Vec::new(),
             numbers_before: 0,
@@ -107,6 +113,7 @@ impl<'a> Recorder<'a> {
     /// one would show the pause as loss. The next file of a ring buffer follows on whatever the pause.
     pub fn begin(&mut self, path: String, first_frame: Option<Instant>, is_next_in_ring: bool) {
         let follows_on = match first_frame.zip(self.last_time).map(|(first, last)| first - last) {
+            _ if self.after_hole => false,
             Some(gap) => gap >= -self.longest_gap && (is_next_in_ring || gap <= self.longest_gap * 2),
             None => !self.chains.is_empty(),
         };
@@ -123,11 +130,18 @@ impl<'a> Recorder<'a> {
         }
         (self.last_number, self.outside_window) = (0, 0);
         self.routes.clear();
+        self.earlier_routes.clear();
+        self.after_hole = false;
         self.inputs.push(input);
     }
 
     #[inline]
     pub fn observe(&mut self, interface: &Interface, frame: &Frame<'_>) {
+        // What was lost with a damaged place must not look like loss in the network.
+        while self.earlier_routes.len() < interface.part {
+            self.earlier_routes.push(std::mem::take(&mut self.routes));
+            (self.first_open, self.last_time) = (self.tracks.len(), None);
+        }
         self.last_number = self.last_number.max(frame.number);
         if let Some(last) = self.last_time.replace(frame.time) {
             self.longest_gap = self.longest_gap.max(frame.time - last);
@@ -174,6 +188,7 @@ impl<'a> Recorder<'a> {
 
     pub fn end(&mut self, outcome: Result<Summary, String>, was_stopped: bool, sha256: Option<String>) {
         let Some(mut input) = self.inputs.pop() else { return };
+        self.after_hole = outcome.as_ref().is_ok_and(|it| it.damage.last().is_some_and(|last| last.resumed.is_none()));
         let summary = match outcome {
             Ok(summary) => summary,
             Err(reason) => {
@@ -182,13 +197,14 @@ impl<'a> Recorder<'a> {
             }
         };
         let mut notes = Vec::new();
-        if was_stopped || summary.damage.is_some() {
+        if was_stopped || !summary.damage.is_empty() {
             input.status = InputStatus::Partial;
-            let damage = summary.damage.as_ref().filter(|_| !was_stopped);
-            notes.push(damage.map_or_else(|| "reading was stopped".to_owned(), ToString::to_string));
+            let damage = summary.damage.iter().filter(|damage| !was_stopped || damage.resumed.is_some());
+            notes.extend(damage.map(ToString::to_string).chain(was_stopped.then(|| "reading was stopped".to_owned())));
         }
         notes.extend(input.reason.take().into_iter().chain(summary.notes()));
-        for (interface, track) in summary.interfaces.iter().zip(&self.routes) {
+        let parts = self.earlier_routes.iter().chain([&self.routes]);
+        for (interface, track) in parts.flat_map(|routes| summary.interfaces.iter().zip(routes)) {
             if let Some(source) = track.map(|track| &mut self.tracks[track].source) {
                 source.dropped = source.dropped.saturating_add(interface.dropped);
             }
@@ -201,8 +217,12 @@ impl<'a> Recorder<'a> {
         self.inputs.push(Input { frames: Some(summary.records), taps: self.taps_of_file(), reason, sha256, ..input });
     }
 
+    fn tracks_of_file(&self) -> impl Iterator<Item = &usize> {
+        self.earlier_routes.iter().flatten().chain(&self.routes).flatten()
+    }
+
     fn note_on_missing_tap(&self) -> Option<String> {
-        self.routes.iter().flatten().find(|&&track| self.tracks[track].key.is_err())?;
+        self.tracks_of_file().find(|&&track| self.tracks[track].key.is_err())?;
         let taps: Vec<&str> = self.plan.taps.iter().map(|tap| tap.name.as_str()).collect();
         let subject = if self.taps_of_file().is_empty() { "belongs" } else { "some of its interfaces belong" };
         (!taps.is_empty())
@@ -210,8 +230,7 @@ impl<'a> Recorder<'a> {
     }
 
     fn taps_of_file(&self) -> Vec<String> {
-        let mut taps: Vec<TapId> =
-            self.routes.iter().flatten().filter_map(|&it| self.tracks[it].key.clone().ok()).collect();
+        let mut taps: Vec<TapId> = self.tracks_of_file().filter_map(|&it| self.tracks[it].key.clone().ok()).collect();
         taps.sort_unstable();
         taps.dedup();
         taps.into_iter().map(|tap| self.plan[tap].name.clone()).collect()

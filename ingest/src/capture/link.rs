@@ -2,7 +2,7 @@
 
 use super::fcs::{Detector, Fcs};
 use super::mpacket::{self, Assembly, Delimiter, Ending};
-use super::{Fault, Interface, LinkType, Sink, Stop, Summary, Unused, cooked, ethernet, limits};
+use super::{Damage, Fault, Interface, LinkType, Sink, Stop, Summary, Unused, cooked, ethernet, limits};
 use crate::protocols::{esl, netanalyzer, tecmp};
 use crate::{Frame, Heading, Preemption};
 use rustc_hash::FxHashMap;
@@ -63,12 +63,21 @@ pub(super) struct Links<'a> {
     channels: FxHashMap<(usize, Channel), usize>,
     number: u64,
     records: u64,
+    part: usize,
     unused: BTreeMap<Unused, u64>,
 }
 
 impl<'a> Links<'a> {
     pub fn new(sink: &'a mut Sink<'a>) -> Self {
-        Self { sink, links: Vec::new(), channels: FxHashMap::default(), number: 0, records: 0, unused: BTreeMap::new() }
+        Self {
+            sink,
+            links: Vec::new(),
+            channels: FxHashMap::default(),
+            number: 0,
+            records: 0,
+            part: 0,
+            unused: BTreeMap::new(),
+        }
     }
 
     /// Returns the interface's index: that of its like in an earlier section, unless it is `taken` in this one.
@@ -89,7 +98,7 @@ impl<'a> Links<'a> {
             return Err(Fault::TooManyInterfaces);
         }
         let (fcs, assemblies, esl_clock, tecmp_counters) = Default::default();
-        let interface = Interface { index, ..interface };
+        let interface = Interface { index, part: self.part, ..interface };
         self.links.push(Link { interface, fcs, assemblies, esl_clock, tecmp_counters });
         Ok(index)
     }
@@ -276,10 +285,23 @@ impl<'a> Links<'a> {
         Ok(())
     }
 
-    pub fn into_summary(self) -> Summary {
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+
+    /// Behind a damaged place, no piece or message continues an earlier one.
+    pub fn start_part(&mut self) {
+        self.part += 1;
+        for link in &mut self.links {
+            link.interface.part = self.part;
+            (link.assemblies, link.tecmp_counters) = Default::default();
+        }
+    }
+
+    pub fn into_summary(self, damage: Vec<Damage>) -> Summary {
         let interfaces = self.links.into_iter().map(|link| link.interface).collect();
         let (records, unused) = (self.records, self.unused);
-        Summary { records, interfaces, unused, damage: None }
+        Summary { records, interfaces, unused, damage }
     }
 }
 

@@ -11,6 +11,7 @@ mod link;
 mod mpacket;
 mod pcap;
 mod pcapng;
+mod resync;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -32,6 +33,8 @@ mod limits {
     pub const RECORD: usize = 16 << 20;
     /// Interfaces in one file, the ports of measuring devices included.
     pub const INTERFACES: usize = 256;
+    /// Damaged places in one file that reading resumes behind.
+    pub const HOLES: usize = 8;
     /// Decompressed bytes for each compressed one, once [`FREE_EXPANSION`] is used up.
     pub const EXPANSION: u64 = 1_000;
     /// Decompressed bytes that any file may yield.
@@ -70,7 +73,8 @@ pub fn sniff(head: &[u8]) -> Option<Format> {
 /// Hands every Ethernet frame of a capture to `sink`, in the order of the file, until the sink breaks.
 ///
 /// `input` needs no buffering, and a frame is delivered as soon as its bytes have come. A file that is cut off or
-/// damaged behind its header is no error: the frames before that place are delivered, and [`Summary::damage`] is set.
+/// damaged behind its header is no error: see [`Summary::damage`]. Frames are missing at a damaged place, so the sink
+/// must not take those of different [`Interface::part`]s for one recording.
 pub fn read(
     mut input: impl Read,
     mut sink: impl FnMut(&Interface, &Frame<'_>) -> ControlFlow<()>,
@@ -79,6 +83,15 @@ pub fn read(
 }
 
 type Sink<'a> = dyn FnMut(&Interface, &Frame<'_>) -> ControlFlow<()> + 'a;
+
+/// A file format.
+trait Container {
+    /// From the record at the start of the window, which a fault leaves there.
+    fn read(&mut self, window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop>;
+
+    /// Moves the window to the next sound records. False: there are none.
+    fn resync(&mut self, window: &mut Window<'_>) -> bool;
+}
 
 /// Why reading ended before the file did.
 enum Stop {
@@ -109,20 +122,28 @@ fn read_plain(input: &mut dyn Read, sink: &mut Sink<'_>) -> Result<Summary, Capt
     let mut window = Window::new(input);
     let format = Format::of(window.up_to(MAGIC_BYTES)?).ok_or(CaptureError::NotACapture)?;
     let mut links = Links::new(sink);
-    let mut end = match format {
-        Format::Pcap => pcap::read(&mut window, &mut links),
-        Format::Pcapng => pcapng::read(&mut window, &mut links),
+    let container: &mut dyn Container = match format {
+        Format::Pcap => &mut pcap::Reader::default(),
+        Format::Pcapng => &mut pcapng::Section::default(),
     };
-    if !matches!(end, Err(Stop::Cancelled)) {
-        end = end.and(links.flush());
-    }
-    let mut summary = links.into_summary();
-    match end {
-        Ok(()) | Err(Stop::Cancelled) => {}
-        Err(Stop::Fault(fault)) if window.offset() == 0 => return Err(fault.into()),
-        Err(Stop::Fault(fault)) => {
-            summary.damage = Some(Damage { offset: window.offset(), records: summary.records, fault });
+    let mut damage = Vec::new();
+    loop {
+        let mut end = container.read(&mut window, &mut links);
+        if !matches!(end, Err(Stop::Cancelled)) {
+            end = end.and(links.flush());
         }
+        let (Err(Stop::Fault(fault)), offset) = (end, window.offset()) else { break };
+        if offset == 0 {
+            return Err(fault.into());
+        }
+        // A damaged length may also point past the file's end.
+        let is_local = matches!(fault, Fault::Malformed(_) | Fault::RecordTooLarge(_) | Fault::CutOff);
+        let resumes = is_local && damage.len() < limits::HOLES && container.resync(&mut window);
+        damage.push(Damage { offset, records: links.records(), fault, resumed: resumes.then(|| window.offset()) });
+        if !resumes {
+            break;
+        }
+        links.start_part();
     }
-    Ok(summary)
+    Ok(links.into_summary(damage))
 }

@@ -2,10 +2,10 @@
 
 use super::link::{Links, Record};
 use super::window::Window;
-use super::{Fault, Interface, Stop};
+use super::{Container, Fault, Interface, Stop, Unused, resync};
 use crate::Heading;
 use crate::octets::Octets;
-use pcap_parser::{parse_pcap_frame, parse_pcap_frame_be, parse_pcap_frame_modified, parse_pcap_header};
+use pcap_parser::parse_pcap_header;
 use tsndiag_model::{Instant, Nanos};
 
 const FILE_HEADER: usize = 24;
@@ -23,48 +23,146 @@ fn starts_again(head: &[u8]) -> bool {
     starts(head) && matches!(head.array(4), Some([2, 0, 4, 0] | [0, 2, 0, 4]))
 }
 
-pub(super) fn read(window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop> {
-    while !window.at_end()? {
-        read_file(window, links)?;
-    }
-    Ok(())
+#[derive(Default)]
+pub(super) struct Reader {
+    /// `None` before a file's header.
+    layout: Option<Layout>,
+    /// Of the latest record.
+    seconds: Option<u32>,
 }
 
-fn read_file(window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop> {
-    let (_, header) =
-        parse_pcap_header(window.exactly(FILE_HEADER)?).map_err(|_| Fault::Malformed("unknown file header"))?;
-    window.consume(FILE_HEADER);
-    let tick = if header.is_nanosecond_precision() { Nanos(1) } else { Nanos::micros(1) };
-    let link = header.network.0 as u32;
-    let has_fcs = link & FCS_LENGTH_GIVEN != 0 && link >> 28 == 2;
-    let interface = links.declare(Interface::new((link as u16).into(), tick), &[])?;
-    let (big_endian, modified) = (header.is_bigendian(), header.is_modified_format());
-    let header_size = if modified { 24 } else { 16 };
+#[derive(Clone, Copy)]
+struct Layout {
+    interface: usize,
+    tick: Nanos,
+    has_fcs: bool,
+    big_endian: bool,
+    modified: bool,
+    longest: u32,
+}
 
-    while !window.at_end()? {
-        let head = window.exactly(header_size)?;
-        if starts_again(head) {
-            break;
-        }
-        let captured = if big_endian { head.be32(8) } else { head.le32(8) }.unwrap_or(0);
-        if captured > header.snaplen.max(USUAL_RECORD) {
-            return Err(Fault::Malformed("a record is longer than the snap length").into());
-        }
-        if captured == 0 && head.iter().all(|&byte| byte == 0) {
-            return Err(Fault::Malformed("zeros stand in place of a record").into());
-        }
-        let size = (captured as usize).saturating_add(header_size);
-        let bytes = window.exactly(size)?;
-        let parsed = match (modified, big_endian) {
-            (true, _) => parse_pcap_frame_modified(bytes),
-            (false, true) => parse_pcap_frame_be(bytes),
-            (false, false) => parse_pcap_frame(bytes),
-        };
-        let (_, block) = parsed.map_err(|_| Fault::CutOff)?;
-        let time = Instant(0) + Nanos::secs(block.ts_sec.into()) + tick * block.ts_usec.into();
-        let (data, length) = (block.data, block.origlen.max(block.caplen));
-        links.record(interface, Record { time, data, length, heading: Heading::Unknown, has_fcs, damaged: false })?;
-        window.consume(size);
+/// The words of a record's header.
+struct Head {
+    seconds: u32,
+    fraction: u32,
+    captured: u32,
+    length: u32,
+}
+
+impl Layout {
+    fn read(window: &mut Window<'_>, links: &mut Links<'_>) -> Result<Self, Fault> {
+        let (_, header) =
+            parse_pcap_header(window.exactly(FILE_HEADER)?).map_err(|_| Fault::Malformed("unknown file header"))?;
+        window.consume(FILE_HEADER);
+        let tick = if header.is_nanosecond_precision() { Nanos(1) } else { Nanos::micros(1) };
+        let link = header.network.0 as u32;
+        Ok(Self {
+            interface: links.declare(Interface::new((link as u16).into(), tick), &[])?,
+            tick,
+            has_fcs: link & FCS_LENGTH_GIVEN != 0 && link >> 28 == 2,
+            big_endian: header.is_bigendian(),
+            modified: header.is_modified_format(),
+            longest: header.snaplen.max(USUAL_RECORD),
+        })
     }
-    Ok(())
+
+    fn header_size(self) -> usize {
+        if self.modified { 24 } else { 16 }
+    }
+
+    #[inline]
+    fn head(self, bytes: &[u8]) -> Head {
+        let word = |at| if self.big_endian { bytes.be32(at) } else { bytes.le32(at) }.unwrap_or(0);
+        Head { seconds: word(0), fraction: word(4), captured: word(8), length: word(12) }
+    }
+
+    /// Whether these bytes can be the header of a record that follows one from this second.
+    #[inline]
+    fn check(self, bytes: &[u8], before: Option<u32>) -> Result<(), Fault> {
+        let head = self.head(bytes);
+        let problem = if head.has_usual_lengths() {
+            return Ok(());
+        } else if head.captured > self.longest {
+            "a record is longer than the snap length"
+        } else if bytes.iter().all(|&byte| byte == 0) {
+            "zeros stand in place of a record"
+        } else if head.has_usual_time(self.tick, before) {
+            return Ok(());
+        } else {
+            "a record has neither a plausible time nor a plausible length"
+        };
+        Err(Fault::Malformed(problem))
+    }
+}
+
+impl Head {
+    fn has_usual_lengths(&self) -> bool {
+        const ETHERNET_HEADER: u32 = 14;
+        ETHERNET_HEADER <= self.captured && self.captured <= self.length && self.length <= USUAL_RECORD
+    }
+
+    fn has_usual_time(&self, tick: Nanos, before: Option<u32>) -> bool {
+        const DAY: u32 = 86_400;
+        tick * self.fraction.into() < Nanos::secs(1) && before.is_none_or(|before| before.abs_diff(self.seconds) <= DAY)
+    }
+}
+
+impl Container for Reader {
+    fn read(&mut self, window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop> {
+        while !window.at_end()? {
+            let layout = match self.layout {
+                Some(layout) => layout,
+                None => *self.layout.insert(Layout::read(window, links)?),
+            };
+            self.read_records(layout, window, links)?;
+            *self = Self::default();
+        }
+        Ok(())
+    }
+
+    fn resync(&mut self, window: &mut Window<'_>) -> bool {
+        let Some(layout) = self.layout else { return false };
+        let size_at = |window: &mut Window<'_>, at: usize| {
+            let head = layout.head(window.exactly(at + layout.header_size()).ok()?.get(at..)?);
+            let is_plausible = head.has_usual_lengths() && head.has_usual_time(layout.tick, self.seconds);
+            is_plausible.then(|| head.captured as usize + layout.header_size())
+        };
+        // The damage may end within the time of the run's first record.
+        let first = resync::next_run(window, size_at).then(|| size_at(window, 0)).flatten();
+        window.consume(first.unwrap_or(0));
+        first.is_some()
+    }
+}
+
+impl Reader {
+    /// Up to the end, or to the header of another file.
+    fn read_records(&mut self, layout: Layout, window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop> {
+        let Layout { interface, tick, has_fcs, .. } = layout;
+        while !window.at_end()? {
+            let bytes = window.exactly(layout.header_size())?;
+            if starts_again(bytes) {
+                break;
+            }
+            let head = layout.head(bytes);
+            layout.check(bytes, self.seconds)?;
+            let size = (head.captured as usize).saturating_add(layout.header_size());
+            window.exactly(size)?;
+            let (record, rest) = window.at_hand().split_at(size);
+            // Damage mostly begins within a record, and shows only in the next header. That is not waited for.
+            let next = rest.get(..layout.header_size()).filter(|next| !starts_again(next));
+            if let Some(Err(fault)) = next.map(|next| layout.check(next, Some(head.seconds))) {
+                links.unusable_record(Unused::BeforeDamage);
+                window.consume(size);
+                return Err(fault.into());
+            }
+            let data = &record[layout.header_size()..];
+            let time = Instant(0) + Nanos::secs(head.seconds.into()) + tick * head.fraction.into();
+            let length = head.length.max(head.captured);
+            links
+                .record(interface, Record { time, data, length, heading: Heading::Unknown, has_fcs, damaged: false })?;
+            self.seconds = Some(head.seconds);
+            window.consume(size);
+        }
+        Ok(())
+    }
 }

@@ -2,7 +2,7 @@
 
 use super::link::{Links, Record};
 use super::window::Window;
-use super::{Fault, Interface, Stop, Unused};
+use super::{Container, Fault, Interface, Stop, Unused, resync};
 use crate::Heading;
 use crate::octets::Octets;
 use pcap_parser::{
@@ -23,35 +23,60 @@ pub(super) fn starts(head: &[u8]) -> bool {
     head.le32(0) == Some(SHB_MAGIC)
 }
 
-pub(super) fn read(window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop> {
-    let mut section = Section { order: Order::Little, interfaces: Vec::new() };
-    while !window.at_end()? {
-        let head = window.exactly(SMALLEST_BLOCK)?;
-        if starts(head) {
-            section = Section { order: Order::of_section(head)?, interfaces: Vec::new() };
+impl Container for Section {
+    fn read(&mut self, window: &mut Window<'_>, links: &mut Links<'_>) -> Result<(), Stop> {
+        while !window.at_end()? {
+            let head = window.exactly(SMALLEST_BLOCK)?;
+            if starts(head) {
+                // Should its header be damaged, the packets behind it are not those of the earlier interfaces.
+                self.interfaces.clear();
+                *self = Self { order: Order::of_section(head)?, ..Self::default() };
+            }
+            let (kind, size) = (self.order.u32(head, 0).unwrap_or(0), self.order.u32(head, 4).unwrap_or(0));
+            if (size as usize) < SMALLEST_BLOCK || size % 4 != 0 {
+                return Err(Fault::Malformed("a block has an impossible length").into());
+            }
+            let block = window.exactly(size as usize)?;
+            if self.order.u32(block, block.len() - 4) != Some(size) {
+                return Err(Fault::Malformed("the two lengths of a block differ").into());
+            }
+            match kind {
+                EPB_MAGIC | OBSOLETE_PACKET_BLOCK => self.packet(kind, block, links)?,
+                IDB_MAGIC if self.has_hole => {}
+                IDB_MAGIC | ISB_MAGIC => self.about_interface(block, links)?,
+                SPB_MAGIC => links.unusable_record(Unused::Untimed),
+                CB_MAGIC | DCB_MAGIC | SJE_MAGIC => links.skip_number(),
+                _ => {}
+            }
+            window.consume(size as usize);
         }
-        let (kind, size) = (section.order.u32(head, 0).unwrap_or(0), section.order.u32(head, 4).unwrap_or(0));
-        if (size as usize) < SMALLEST_BLOCK || size % 4 != 0 {
-            return Err(Fault::Malformed("a block has an impossible length").into());
-        }
-        let block = window.exactly(size as usize)?;
-        if section.order.u32(block, block.len() - 4) != Some(size) {
-            return Err(Fault::Malformed("the two lengths of a block differ").into());
-        }
-        match kind {
-            EPB_MAGIC | OBSOLETE_PACKET_BLOCK => section.packet(kind, block, links)?,
-            IDB_MAGIC | ISB_MAGIC => section.about_interface(block, links)?,
-            SPB_MAGIC => links.unusable_record(Unused::Untimed),
-            CB_MAGIC | DCB_MAGIC | SJE_MAGIC => links.skip_number(),
-            _ => {}
-        }
-        window.consume(size as usize);
+        Ok(())
     }
-    Ok(())
+
+    fn resync(&mut self, window: &mut Window<'_>) -> bool {
+        let (order, mut next_section) = (self.order, u64::MAX);
+        let found = resync::next_run(window, |window, at| {
+            let offset = window.offset() + at as u64;
+            let head = window.exactly(at + SMALLEST_BLOCK).ok()?.get(at..)?;
+            if starts(head) && Order::of_section(head).is_ok() {
+                next_section = next_section.min(offset);
+            }
+            let size = order.u32(head, 4)? as usize;
+            let may_start = at > 0 || starts(head) || order.u32(head, 0) == Some(EPB_MAGIC);
+            if !may_start || !(SMALLEST_BLOCK..=resync::LONGEST_RECORD).contains(&size) || !size.is_multiple_of(4) {
+                return None;
+            }
+            (order.u32(window.exactly(at + size).ok()?, at + size - 4)? as usize == size).then_some(size)
+        });
+        self.has_hole = true;
+        // Packets are of no use without the interfaces of their own section.
+        found && (window.offset() == next_section || window.offset() < next_section && !self.interfaces.is_empty())
+    }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Order {
+    #[default]
     Little,
     Big,
 }
@@ -78,9 +103,12 @@ impl Order {
     }
 }
 
-struct Section {
+#[derive(Default)]
+pub(super) struct Section {
     order: Order,
     interfaces: Vec<Declared>,
+    /// Interfaces are numbered by their order, so behind a damaged place no further one can be.
+    has_hole: bool,
 }
 
 /// An interface as one section declares it.

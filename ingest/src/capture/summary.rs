@@ -13,8 +13,8 @@ pub struct Summary {
     pub interfaces: Vec<Interface>,
     /// How many records gave no frame, by reason.
     pub unused: BTreeMap<Unused, u64>,
-    /// Set when the file was read only in part.
-    pub damage: Option<Damage>,
+    /// Empty when the whole file was read.
+    pub damage: Vec<Damage>,
 }
 
 impl Summary {
@@ -38,6 +38,8 @@ pub struct Interface {
     pub link_type: LinkType,
     /// The step of its timestamps, at least 1 ns.
     pub resolution: Nanos,
+    /// How many damaged places lie before its latest frame.
+    pub part: usize,
     /// Frames delivered so far.
     pub frames: u64,
     /// Frames that the capture says it dropped. Most files tell only at their end.
@@ -47,7 +49,7 @@ pub struct Interface {
 impl Interface {
     pub(super) fn new(link_type: LinkType, resolution: Nanos) -> Self {
         let (name, description, parent) = (None, None, None);
-        Self { index: 0, name, description, parent, link_type, resolution, frames: 0, dropped: 0 }
+        Self { index: 0, name, description, parent, link_type, resolution, part: 0, frames: 0, dropped: 0 }
     }
 }
 
@@ -88,9 +90,11 @@ pub enum Unused {
     Untimed,
     #[error("a piece of a preempted frame whose start is missing")]
     StrayFragment,
+    #[error("the damage behind it may begin within it")]
+    BeforeDamage,
 }
 
-/// Where and why reading ended early.
+/// Where and why a part of the file could not be read.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Damage {
     /// The start of the record that could not be read, in decompressed bytes.
@@ -98,11 +102,18 @@ pub struct Damage {
     /// Records read before it.
     pub records: u64,
     pub fault: Fault,
+    /// Where reading went on.
+    pub resumed: Option<u64>,
 }
 
 impl fmt::Display for Damage {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "after record {} (byte {}): {}", self.records, self.offset, self.fault)
+        let Self { offset, records, fault, resumed } = self;
+        write!(out, "after record {records} (byte {offset}): ")?;
+        match resumed {
+            Some(resumed) => write!(out, "{} bytes are damaged, and what follows is judged apart", resumed - offset),
+            None => write!(out, "{fault}"),
+        }
     }
 }
 

@@ -187,8 +187,8 @@ fn a_file_cut_at_any_byte_gives_what_it_holds_or_a_clear_error() {
                 continue;
             };
             assert!(summary.records >= before);
-            assert!(summary.damage.as_ref().is_none_or(|damage| damage.fault == Fault::CutOff), "{summary:?}");
-            looks_whole += usize::from(summary.damage.is_none());
+            assert!(summary.damage.iter().all(|damage| damage.fault == Fault::CutOff), "{summary:?}");
+            looks_whole += usize::from(summary.damage.is_empty());
             before = summary.records;
         }
         assert_eq!(before, 3);
@@ -210,13 +210,13 @@ fn a_live_pipe_delivers_each_frame_before_more_is_read_and_can_be_left() {
     encoder.write_all(&file).and_then(|()| encoder.flush()).unwrap();
     for start in [&file, encoder.get_ref()] {
         let summary = read(start.as_slice().chain(Blocks), |_, _| ControlFlow::Break(())).unwrap();
-        assert!(summary.damage.is_none() && summary.records == 1);
+        assert!(summary.damage.is_empty() && summary.records == 1);
     }
 }
 
 #[test]
 fn limits_end_the_reading_with_their_name() {
-    let fault = |file: &[u8]| collect(file, |_, _| ()).1.damage.unwrap().fault;
+    let fault = |file: &[u8]| collect(file, |_, _| ()).1.damage.remove(0).fault;
     let huge = [section(), [6, 0x7000_0000, 0].map(u32::to_be_bytes).concat()].concat();
     assert_eq!(fault(&huge), Fault::RecordTooLarge(0x7000_0000));
     assert_eq!(fault(&[section(), interface(&[]).repeat(limits::INTERFACES + 1)].concat()), Fault::TooManyInterfaces);
@@ -225,6 +225,71 @@ fn limits_end_the_reading_with_their_name() {
     let packed = |bytes: &[u8]| zstd::encode_all(bytes, 1).unwrap();
     let bomb = [packed(&section()), packed(&block(99, &vec![0; 8 << 20], &[])).repeat(40)].concat();
     assert_eq!(fault(&bomb), Fault::ExpandsTooMuch);
+}
+
+/// Each record holds its index. Returns the file and the size of a record.
+fn numbered(is_pcapng: bool, count: u16) -> (Vec<u8>, usize) {
+    let records: Vec<_> = (0..count).map(|index| frame(&[[0x88, 0xb5], index.to_be_bytes()].concat(), 1000)).collect();
+    if !is_pcapng {
+        return (pcap(1, 1500, &records), 1016);
+    }
+    let packets = records.iter().map(|record| packet(0, 1, record, &[]));
+    ([section(), interface(&[])].into_iter().chain(packets).flatten().collect(), 1032)
+}
+
+/// The first and the last index in each part.
+fn parts(file: &[u8]) -> Vec<(u8, u8)> {
+    let (frames, _) = collect(file, |at, it| (at.part, it.payload[1]));
+    frames.chunk_by(|one, next| one.0 == next.0).map(|part| (part[0].1, part[part.len() - 1].1)).collect()
+}
+
+#[test]
+fn reading_resumes_behind_damage_in_a_new_part() {
+    for is_pcapng in [false, true] {
+        let (file, record) = numbered(is_pcapng, 200);
+        let start = |index: usize| file.len() - (200 - index) * record;
+        // Of pcap, the records on both sides of the damage are not trusted.
+        let margin = u8::from(!is_pcapng);
+        for filling in [vec![0; 4096], vec![0xa5; 777], vec![0xff; 3]] {
+            let damaged = [&file[..start(50)], &filling, &file[start(53) + 20..]].concat();
+            assert_eq!(parts(&damaged), [(0, 49 - margin), (54 + margin, 199)]);
+            assert_eq!(parts(&gzip(&damaged))[1..], [(54 + margin, 199)]);
+            let damage = &collect(&damaged, |_, _| ()).1.damage[0];
+            assert_eq!(
+                (damage.offset, damage.resumed),
+                (start(50) as u64, Some((start(51 + usize::from(margin)) + filling.len() - 20) as u64))
+            );
+        }
+        // In pcap these bytes make up a record with a wild time, which reaches into the next.
+        let near_the_end = [&file[..start(190)], &[0xa5; 9], &file[start(190)..]].concat();
+        assert_eq!(parts(&near_the_end), [(0, 189), (190 + 2 * margin, 199)]);
+    }
+}
+
+#[test]
+fn a_capture_inside_a_frame_is_not_resumed_at() {
+    for is_pcapng in [false, true] {
+        let (file, record) = numbered(is_pcapng, 200);
+        let start = |index: usize| file.len() - (200 - index) * record;
+        let inner = &file[start(7)..start(27)];
+        let damaged = [&file[..start(50)], &[0xa5; 30], inner, &[0xa5; 6], &file[start(60)..]].concat();
+        assert_eq!(parts(&damaged)[1..], [(60 + u8::from(!is_pcapng), 199)]);
+    }
+}
+
+#[test]
+fn packets_are_not_given_the_interfaces_of_another_section() {
+    let (file, _) = numbered(true, 100);
+    assert_eq!(parts(&[&file[..], &[0xa5; 30], &file].concat()), [(0, 99), (0, 99)]);
+    assert_eq!(parts(&[&file[..], &[0xa5; 30], &section(), &[0xa5; 30], &file[48..]].concat()), [(0, 99)]);
+}
+
+#[test]
+fn resuming_ends_at_its_limit() {
+    let (file, record) = numbered(false, 100);
+    let again = [&[0xa5; 30], &file[file.len() - 100 * record..]].concat();
+    let (_, summary) = collect(&[file, again.repeat(limits::HOLES + 3)].concat(), |_, _| ());
+    assert_eq!((summary.records, summary.damage[limits::HOLES].resumed), (100 + 99 * limits::HOLES as u64, None));
 }
 
 #[test]

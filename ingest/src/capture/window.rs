@@ -44,10 +44,17 @@ impl<'a> Window<'a> {
         Ok(self.up_to(1)?.is_empty())
     }
 
+    /// The bytes that have come already.
+    #[inline]
+    pub fn at_hand(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
     /// Passes over bytes that were lent out.
     #[inline]
     pub fn consume(&mut self, count: usize) {
-        self.start = self.end.min(self.start + count);
+        let count = count.min(self.end - self.start);
+        self.start += count;
         self.offset += count as u64;
     }
 
@@ -57,13 +64,13 @@ impl<'a> Window<'a> {
         if count > limits::RECORD {
             return Err(Fault::RecordTooLarge(count as u64));
         }
-        self.buffer.copy_within(self.start..self.end, 0);
-        self.end -= self.start;
-        self.start = 0;
-        if self.buffer.len() < count {
-            self.buffer.resize(count, 0);
+        if self.start + count > self.buffer.len() {
+            self.buffer.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.end - self.start);
+            // With room to spare, so that a search byte by byte does not move the buffer at each step.
+            self.buffer.resize(self.buffer.len().max(count + CAPACITY / 2), 0);
         }
-        while self.end < count {
+        while self.end < self.start + count {
             match self.input.read(&mut self.buffer[self.end..]) {
                 Ok(0) => break,
                 Ok(read) => self.end += read,
