@@ -55,9 +55,8 @@ pub fn ptp(input: &[u8]) {
 pub fn lldp(input: &[u8]) {
     let Some(it) = Lldp::parse(input) else { return };
     black_box((it.chassis.mac(), it.port.name(), it.system_name(), it.system_description(), it.port_description()));
-    black_box((it.station_name(), it.is_bridge(), it.port_vlan(), it.vlans().count(), it.flow_controlled()));
-    black_box((it.phy().map(|phy| (phy.speed(), phy.is_half_duplex())), it.max_frame_size(), it.eee_wake_time()));
-    black_box((it.preemption(), it.is_profinet(), it.interface_mac(), it.cable_delay(), it.rt_class_3_state()));
+    black_box((it.station_name(), it.is_bridge(), it.phy().map(|phy| (phy.speed(), phy.is_half_duplex()))));
+    black_box((it.preempts(), it.is_profinet(), it.interface_mac()));
 }
 
 /// Chassis, port, time to live, system name, and one TLV each of IEEE 802.3 and PROFINET.

@@ -1,8 +1,8 @@
-//! A view of an LLDP frame (IEEE 802.1AB) with the TLVs of IEEE 802.1, IEEE 802.3 and PROFINET. Nothing is allocated.
+//! A view of an LLDP frame (IEEE 802.1AB) with the TLVs of IEEE 802.3 and PROFINET. Nothing is allocated.
 
 use crate::{Frame, ethertype};
 use std::fmt;
-use tsndiag_model::{Mac, Nanos, Priorities, Speed};
+use tsndiag_model::{Mac, Speed};
 
 const CHASSIS_ID: u8 = 1;
 const PORT_ID: u8 = 2;
@@ -12,7 +12,6 @@ const SYSTEM_NAME: u8 = 5;
 const SYSTEM_DESCRIPTION: u8 = 6;
 const CAPABILITIES: u8 = 7;
 const ORGANISATION: u8 = 127;
-const IEEE_802_1: [u8; 3] = [0x00, 0x80, 0xc2];
 const IEEE_802_3: [u8; 3] = [0x00, 0x12, 0x0f];
 const PROFINET: [u8; 3] = [0x00, 0x0e, 0xcf];
 
@@ -37,19 +36,8 @@ pub enum Id<'a> {
 /// The MAC/PHY configuration of the sending port (IEEE 802.3, clause 79.3.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Phy {
-    pub autonegotiation: bool,
     /// From the IANA MAU MIB.
-    pub mau_type: u16,
-}
-
-/// The additional Ethernet capabilities (IEEE 802.3, clause 79.3.7).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct PreemptionStatus {
-    pub supported: bool,
-    pub enabled: bool,
-    pub active: bool,
-    /// The smallest fragment that the sender can receive, in bytes.
-    pub min_fragment: u16,
+    mau_type: u16,
 }
 
 impl<'a> Lldp<'a> {
@@ -95,43 +83,14 @@ impl<'a> Lldp<'a> {
         self.basic(CAPABILITIES)?.get(3).map(|enabled| enabled & 0x04 != 0)
     }
 
-    /// The VLAN of untagged frames.
-    pub fn port_vlan(&self) -> Option<u16> {
-        self.word(IEEE_802_1, 1).filter(|&id| id != 0)
-    }
-
-    /// The VLANs that the sender names for this port.
-    pub fn vlans(&self) -> impl Iterator<Item = u16> + 'a {
-        self.specific(IEEE_802_1, 3).filter_map(|value| value.first_chunk().copied().map(u16::from_be_bytes))
-    }
-
-    /// The priorities with priority-based flow control.
-    pub fn flow_controlled(&self) -> Option<Priorities> {
-        self.specific(IEEE_802_1, 11).next()?.get(1).copied().map(Priorities)
-    }
-
     pub fn phy(&self) -> Option<Phy> {
-        let &[status, _, _, high, low] = self.specific(IEEE_802_3, 1).next()?.first_chunk()?;
-        Some(Phy { autonegotiation: status & 0x02 != 0, mau_type: u16::from_be_bytes([high, low]) })
+        let &[_, _, _, high, low] = self.specific(IEEE_802_3, 1).next()?.first_chunk()?;
+        Some(Phy { mau_type: u16::from_be_bytes([high, low]) })
     }
 
-    pub fn max_frame_size(&self) -> Option<u16> {
-        self.word(IEEE_802_3, 4)
-    }
-
-    /// How long the sender holds frames back after low-power idle, if it speaks Energy Efficient Ethernet.
-    pub fn eee_wake_time(&self) -> Option<Nanos> {
-        self.word(IEEE_802_3, 5).map(|micros| Nanos::micros(micros.into()))
-    }
-
-    pub fn preemption(&self) -> Option<PreemptionStatus> {
-        let bits = self.word(IEEE_802_3, 7)?;
-        Some(PreemptionStatus {
-            supported: bits & 1 != 0,
-            enabled: bits & 2 != 0,
-            active: bits & 4 != 0,
-            min_fragment: 64 * (1 + (bits >> 3 & 3)),
-        })
+    /// From the additional Ethernet capabilities (IEEE 802.3, clause 79.3.7).
+    pub fn preempts(&self) -> Option<bool> {
+        self.word(IEEE_802_3, 7).map(|bits| bits & 4 != 0)
     }
 
     pub fn is_profinet(&self) -> bool {
@@ -141,17 +100,6 @@ impl<'a> Lldp<'a> {
     /// PROFINET: the address of the station's interface, which its cyclic frames carry.
     pub fn interface_mac(&self) -> Option<Mac> {
         self.specific(PROFINET, 5).next()?.first_chunk().copied().map(Mac)
-    }
-
-    /// PROFINET: the cable delay that the port has measured.
-    pub fn cable_delay(&self) -> Option<Nanos> {
-        let delay = u32::from_be_bytes(*self.specific(PROFINET, 1).next()?.get(16..)?.first_chunk()?);
-        (delay != 0).then_some(Nanos(delay.into()))
-    }
-
-    /// PROFINET: the state of the port's isochronous phase: 0 off, 2 up, 4 running.
-    pub fn rt_class_3_state(&self) -> Option<u8> {
-        self.specific(PROFINET, 2).next()?.get(3).map(|status| status & 0x07)
     }
 
     fn basic(&self, kind: u8) -> Option<&'a [u8]> {
@@ -240,10 +188,9 @@ mod tests {
     }
 
     #[test]
-    fn reads_the_tlvs_of_all_three_organisations() {
+    fn reads_the_tlvs_of_both_organisations() {
         let bytes = payload(&[
             (5, b"host"),
-            (127, b"\x00\x80\xc2\x01\x00\x64"),
             (127, b"\x00\x12\x0f\x01\x03\x6c\x00\x00\x0f"),
             (127, b"\x00\x12\x0f\x07\x00\x0b"),
             (127, b"\x00\x0e\xcf\x05\x02\0\0\0\0\x09"),
@@ -251,10 +198,8 @@ mod tests {
         let lldp = Lldp::parse(&bytes).unwrap();
         assert_eq!((lldp.chassis.to_string().as_str(), lldp.time_to_live), ("02:00:00:00:00:01", 20));
         assert_eq!((lldp.system_name(), lldp.station_name()), (Some("host"), Some("drive-1")));
-        assert_eq!(lldp.port_vlan(), Some(100));
         assert_eq!(lldp.phy().map(|phy| (phy.speed(), phy.is_half_duplex())), Some((Some(Speed::mbit(100)), true)));
-        let status = PreemptionStatus { supported: true, enabled: true, active: false, min_fragment: 128 };
-        assert_eq!(lldp.preemption(), Some(status));
+        assert_eq!(lldp.preempts(), Some(false));
         assert_eq!(lldp.interface_mac(), Some(Mac([2, 0, 0, 0, 0, 9])));
     }
 
@@ -265,7 +210,7 @@ mod tests {
         fn a_damaged_tail_leaves_the_mandatory_tlvs(tail: Vec<u8>) {
             let bytes = [payload(&[]), tail].concat();
             let lldp = Lldp::parse(&bytes).unwrap();
-            let _ = (lldp.station_name(), lldp.phy(), lldp.preemption(), lldp.cable_delay(), lldp.vlans().count());
+            let _ = (lldp.station_name(), lldp.phy(), lldp.preempts(), lldp.interface_mac());
             prop_assert_eq!(lldp.port.name(), Some("port-001.drive-1"));
         }
     }

@@ -94,7 +94,7 @@ fn senders(seen: &Observation) -> impl Iterator<Item = (Heard, Lldp<'_>)> {
             is_bridge: lldp.is_bridge(),
             speed: lldp.phy().and_then(|phy| phy.speed()),
             full_duplex: lldp.phy().map(|phy| !phy.is_half_duplex()),
-            preemption_active: lldp.preemption().map(|status| status.active),
+            preemption_active: lldp.preempts(),
         };
         let addresses = lldp.interface_mac().into_iter().chain([source]).collect();
         Some((
