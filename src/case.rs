@@ -19,6 +19,8 @@ pub(crate) struct Case {
     pub taps: Vec<Observation>,
     pub exports: Arc<[Export]>,
     pub inputs: Vec<Input>,
+    /// `--from` or `--to` was given.
+    pub has_window: bool,
     pub answers: Vec<Answer>,
     /// Where answers are kept. The file may not exist yet.
     pub answers_file: Option<PathBuf>,
@@ -31,6 +33,7 @@ impl Case {
             plan: Arc::clone(&self.plan),
             exports: Arc::clone(&self.exports),
             inputs: self.inputs.clone(),
+            has_window: self.has_window,
             answers: self.answers.clone(),
             answers_file: self.answers_file.clone(),
             ..Self::default()
@@ -63,6 +66,7 @@ impl Case {
             plan: Arc::clone(&self.plan),
             measurements: Arc::new(measurements),
             inputs: self.inputs.clone(),
+            window_is_empty: self.has_window && self.taps.iter().all(|tap| tap.frames == 0),
             answers: self.answers.clone(),
             labels: labels(knowledge, &reasoning, &self.answers),
             reasoning,

@@ -21,9 +21,11 @@ pub enum Format {
 }
 
 impl Format {
+    /// `None`: the extension promises something that tsndiag does not write.
     pub(crate) fn of_file(path: &Path) -> Option<Self> {
-        match path.extension()?.to_str()?.to_ascii_lowercase().as_str() {
-            "txt" => Some(Self::Text),
+        let Some(extension) = path.extension() else { return Some(Self::Text) };
+        match extension.to_str()?.to_ascii_lowercase().as_str() {
+            "txt" | "log" => Some(Self::Text),
             "htm" => Some(Self::Html),
             extension => clap::ValueEnum::from_str(extension, false).ok(),
         }

@@ -210,3 +210,46 @@ fn lines_that_were_not_understood_are_counted_and_can_be_listed() {
     assert!(!folder.run(&["analyze", "sw1.txt"]).stdout.contains("Segmentation"));
     assert!(folder.run(&["analyze", "sw1.txt", "--not-understood"]).stdout.contains("5: Segmentation fault"));
 }
+
+#[test]
+fn the_headline_says_why_no_check_could_be_made() {
+    let folder = lossy_case();
+    folder.write("other.pcap", pcap(0, 0..3));
+    folder.write("empty.pcap", pcap(0, []));
+    for (args, reason) in [
+        (&["case", "--from", "10s"][..], "All frames lie before --from or after --to"),
+        (&["--plan", "case/plan.toml", "other.pcap"], "No capture belongs to a tap of the plan"),
+        (&["--plan", "case/plan.toml"], "There is no capture and no export"),
+        (&["empty.pcap"], "The captures hold no frame"),
+        (&["other.pcap"], "No cyclic stream was found in the traffic"),
+    ] {
+        assert_eq!(folder.analyze(args)["summary"], format!("no check could be made. {reason}"));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn the_headline_says_that_no_plan_was_used_and_names_one_beside_the_captures() {
+    let folder = Folder::new();
+    folder.write("<b>/mp1.pcap", pcap(0, 0..300));
+    let headline = |input| folder.analyze(&[input])["summary"].as_str().unwrap().to_owned();
+    assert!(headline("<b>/mp1.pcap").ends_with("; no plan was used"));
+    folder.write("<b>/plan.toml", PLAN);
+    assert!(headline("<b>/mp1.pcap").ends_with("; no plan was used, try --plan <b>/plan.toml"));
+    assert!(!headline("<b>").contains("no plan"));
+    for format in ["html", "markdown"] {
+        assert!(!folder.run(&["analyze", "<b>/mp1.pcap", "--format", format]).exits(0).stdout.contains("plan <b>"));
+    }
+}
+
+#[test]
+fn an_extension_of_no_known_format_is_refused_unless_a_format_is_named() {
+    let folder = lossy_case();
+    assert!(folder.run(&["analyze", "case", "-o", "r.pdf"]).exits(2).stderr.contains("--format"));
+    assert!(folder.run(&["compare", "case", "case", "-o", "r.html"]).exits(2).stderr.contains("--format"));
+    assert!(!folder.path().join("r.pdf").exists() && !folder.path().join("r.html").exists());
+    for output in [&["r.out", "--format", "text"][..], &["r.log"], &["r"]] {
+        folder.run(&[&["analyze", "case", "-o"], output].concat()).exits(1);
+        assert!(folder.read(output[0]).starts_with("FAULTY"));
+    }
+}

@@ -1,6 +1,6 @@
 //! The knowledge base as a product: checking, extending and explaining it.
 
-use crate::support::{Folder, classes, tsndiag};
+use crate::support::{Folder, classes, lossy_case, tsndiag, wire};
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::Path;
@@ -30,8 +30,7 @@ fn the_shipped_files_have_no_flaw() {
 
 #[test]
 fn the_catalogue_is_current() {
-    let page = fs::read_to_string(in_project("docs/fault-catalogue.md")).unwrap().replace("\r\n", "\n");
-    let is_current = page == tsndiag(&["kb", "catalogue"]).exits(0).stdout;
+    let is_current = page("docs/fault-catalogue.md") == tsndiag(&["kb", "catalogue"]).exits(0).stdout;
     assert!(is_current, "run: cargo run -- kb catalogue --output docs/fault-catalogue.md");
 }
 
@@ -100,17 +99,21 @@ fn a_rule_that_never_ends_is_stopped_and_named() {
 fn without_a_family_s_rules_its_causes_vanish() {
     let folder = simulated("talker-late");
     assert_eq!(classes(&folder.analyze(&["case"]), "causes")[0], "TalkerOffsetWrong");
-    let report = folder.analyze(&["case", "--without-rules", "traffic-talkers"]);
+    // Both families propose it, one from the pattern's shape and one from a replay of the plan.
+    let report = folder.analyze(&["case", "--without-rules", "traffic-talkers", "--without-rules", "traffic-replay"]);
     assert!(!classes(&report, "causes").iter().any(|class| class.contains("Talker")), "{report}");
     assert!(folder.run(&["analyze", "case", "--without-rules", "none"]).exits(2).stderr.contains("paper"));
 }
 
-#[test]
-fn the_tutorial_works_as_written() {
-    let page = fs::read_to_string(in_project("docs/tutorial.md")).unwrap().replace("\r\n", "\n");
+fn page(path: &str) -> String {
+    fs::read_to_string(in_project(path)).unwrap().replace("\r\n", "\n")
+}
+
+/// Saves a page's knowledge file, runs its console blocks, and looks for the output that they show.
+fn follow(folder: &Folder, path: &str, file: &str) {
+    let page = page(path);
     let blocks = |language: &'static str| page.split("```").filter_map(move |block| block.strip_prefix(language));
-    let folder = Folder::new();
-    folder.write("plant.omn", blocks("omn\n").next().unwrap());
+    folder.write(file, blocks("omn\n").next().unwrap());
     let (mut output, mut expectations) = (String::new(), 0);
     for line in blocks("console\n").flat_map(str::lines) {
         if let Some(command) = line.strip_prefix("$ tsndiag ") {
@@ -123,6 +126,31 @@ fn the_tutorial_works_as_written() {
         }
     }
     assert!(expectations > 0);
+}
+
+#[test]
+fn the_readme_the_tutorial_and_the_example_file_work_as_written_in_one_folder() {
+    let folder = Folder::new();
+    for (name, tap) in
+        [("capture.pcapng", 0), ("good/mp1.pcap", 0), ("good/mp2.pcap", 1), ("mp1.pcap", 0), ("mp2.pcap", 1)]
+    {
+        folder.write(name, wire::pcap(tap, 0..300));
+    }
+    let needs_more = |command: &&str| ["tui", "ptp4l.log", "'"].iter().any(|part| command.contains(part));
+    let readme = page("README.md");
+    let commands = readme
+        .split("```sh")
+        .skip(1)
+        .filter_map(|rest| rest.split("```").next())
+        .flat_map(str::lines)
+        .filter_map(|line| line.strip_prefix("tsndiag ")?.split(" #").next());
+    for command in commands.filter(|command| !needs_more(command)) {
+        let run = folder.run(&command.split_whitespace().collect::<Vec<_>>());
+        assert!(run.status < 2 && !run.stdout.contains("no tap"), "{command}: {run:?}");
+    }
+    assert!(folder.read("plan.toml").contains("mp2") && folder.read("report.html").contains("<svg"));
+    follow(&folder, "docs/tutorial.md", "plant.omn");
+    follow(&folder, "docs/knowledge.md", "slip-ring.omn");
 }
 
 #[test]
@@ -170,4 +198,36 @@ fn explain_gives_proofs_failed_conditions_and_the_manual() {
         assert!(wanted.iter().all(|part| text.contains(part)), "{wanted:?}:\n{text}");
     }
     assert!(folder.run(&["explain", "LosyLink"]).exits(2).stderr.contains("did you mean `LossyLink`?"));
+}
+
+#[test]
+fn the_next_check_is_no_repair_and_no_tap_behind_one_that_shows_the_fault() {
+    let folder = Folder::new();
+    folder.write("plan.toml", wire::plan_with_one_tap());
+    folder.run(&["simulate", "case", "--plan", "plan.toml", "--fault", "talker-late,at=plc,size=100us"]).exits(0);
+    let first = folder.analyze(&["case"]);
+    assert_eq!(first["next_check"]["if_ok"], "readTalkerLog@plc=ok", "{first:#}");
+    let second = folder.analyze(&["case", "--answer", "readTalkerLog@plc=ok"]);
+    assert_eq!(second["next_check"]["if_ok"], "readClockState@plc=ok", "{second:#}");
+    let third = folder.analyze(&["case", "--answer", "TalkerOffsetWrong@plc=ok"]);
+    assert_eq!(third["next_check"]["if_ok"], "readClockState@plc=ok", "{third:#}");
+}
+
+#[test]
+fn explain_names_the_symptom_that_a_losing_cause_leaves_open() {
+    let folder = lossy_case();
+    let rule = "Class: Frayed SubClassOf: LinkFault Individual: frayed Types: Frayed
+        Rule: PacketLoss(?s), mayOriginateAt(?s, ?port), onLink(?port, ?link) -> hasCause(?link, frayed)";
+    folder.write("own.omn", format!("{HEADER}{rule}"));
+    let text = folder.run(&["explain", "Frayed", "case", "--rules", "own.omn"]).exits(0).stdout;
+    assert!(text.contains("it does not explain:\n    ScatteredLoss: "), "{text}");
+}
+
+#[test]
+fn explain_gives_the_probability_first_and_proves_consequences_on_request() {
+    let folder = lossy_case();
+    let text = folder.run(&["explain", "LossyLink", "case"]).exits(0).stdout;
+    assert!(text.find("came about").unwrap() < text.find("Proposed by").unwrap(), "{text}");
+    assert!(text.contains("limits broken") && !text.contains("isExplainedBy("), "{text}");
+    assert!(folder.run(&["explain", "LossyLink", "case", "-v"]).exits(0).stdout.contains("isExplainedBy("));
 }

@@ -120,3 +120,9 @@ fn exports_hold_the_version_the_rules_and_the_case() {
             .contains("prov:wasDerivedFrom case:finding-1")
     );
 }
+
+#[test]
+fn an_empty_answer_without_a_case_says_that_none_was_named() {
+    assert!(tsndiag(&["query", "evidence"]).exits(0).stderr.contains("name its folder"));
+    assert_eq!(tsndiag(&["query", "causes"]).exits(0).stderr, "");
+}

@@ -43,17 +43,19 @@ fn the_page_holds_the_pictures_and_the_checksums_of_files_and_pipes() {
 #[test]
 fn neither_an_input_nor_an_earlier_report_is_damaged() {
     let folder = lossy_case();
-    assert!(folder.run(&["analyze", "case", "-o", "./case/plan.toml"]).exits(2).stderr.contains("is an input"));
+    assert!(
+        folder.run(&["analyze", "case", "-ftext", "-o", "./case/plan.toml"]).exits(2).stderr.contains("is an input")
+    );
     assert_eq!(folder.read("case/plan.toml"), wire::PLAN);
     let (rules, damaged) = ("Ontology: <https://example.org/own>", &wire::pcap(0, [])[..10]);
     folder.write("own/rules.omn", rules);
     folder.write("case/damaged.pcap", damaged);
     for line in [
         "tui case --screenshot case/mp1.pcap",
-        "analyze case -o case/damaged.pcap",
-        "analyze case --rules own -o own/rules.omn",
-        "plan check case --rules own -o own/rules.omn",
-        "compare case case --rules own -o own/rules.omn",
+        "analyze case -f text -o case/damaged.pcap",
+        "analyze case --rules own -f text -o own/rules.omn",
+        "plan check case --rules own -f text -o own/rules.omn",
+        "compare case case --rules own -f text -o own/rules.omn",
         "kb catalogue --rules own -o own/rules.omn",
     ] {
         assert!(folder.run(&line.split(' ').collect::<Vec<_>>()).exits(2).stderr.contains("is an input"), "{line}");

@@ -1,6 +1,6 @@
 //! `tsndiag simulate` and `tsndiag demo`.
 
-use crate::support::{Folder, tsndiag};
+use crate::support::{Folder, tsndiag, wire};
 use serde_json::{Value, json};
 use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Mechanism, test_bed};
@@ -46,7 +46,7 @@ fn a_plan_that_cannot_meet_its_deadline_is_simulated_with_a_warning() {
 fn a_folder_with_files_is_left_alone() {
     let folder = Folder::new();
     folder.write("case/plan.toml", "mine");
-    assert!(folder.run(&["simulate", "case"]).exits(2).stderr.contains("not empty"));
+    assert!(folder.run(&["simulate", "case"]).exits(2).stderr.contains("not empty; name a new one"));
     assert_eq!(folder.read("case/plan.toml"), "mine");
 }
 
@@ -88,4 +88,18 @@ fn every_way_of_recording_holds_the_same_frames() {
     for change in changes {
         assert_eq!(streams_seen(change), [60; 5], "three streams at mp1 and two at mp2");
     }
+}
+
+#[test]
+fn a_fault_that_no_tap_sees_is_simulated_with_a_warning() {
+    let folder = Folder::new();
+    folder.write("plan.toml", wire::plan_with_one_tap());
+    let simulate = |name, fault, duration| {
+        folder.run(&["simulate", name, "--plan", "plan.toml", "--fault", fault, "--duration", duration]).exits(0).stderr
+    };
+    let hidden = simulate("behind", "lossy-link,at=sw1:p2,size=10%", "100ms");
+    assert!(hidden.contains("no clear sign at any tap, so") && !hidden.contains("diagnoses it"), "{hidden}");
+    assert!(simulate("long", "lossy-link,at=sw1:p2,size=10%", "3s").contains("in a trial of 2 s"));
+    let late = simulate("before", "talker-late,at=plc,size=100us,from=2500ms", "3s");
+    assert!(late.contains("diagnoses it") && !late.contains("warning"), "{late}");
 }

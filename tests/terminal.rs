@@ -190,3 +190,16 @@ fn the_demo_opens_in_the_terminal_ui_and_writes_nothing() {
     terminal.shows("FAULTY").press("x").shows("not saved");
     assert_eq!(terminal.press("q").ends(), 0);
 }
+
+#[test]
+fn esc_gives_up_a_pipe_that_has_sent_nothing() {
+    let folder = Folder::new();
+    let pipe = fifo(&folder);
+    let gives_up = |arguments| {
+        let mut terminal = Terminal::run(&folder, arguments, "");
+        assert_eq!(terminal.shows("Waiting for data").press("\x1b").shows("before it sent anything").ends(), 2);
+    };
+    gives_up("tui - < wire");
+    drop(pipe);
+    gives_up("tui wire");
+}

@@ -136,13 +136,18 @@ impl<'a> Answers<'a> {
         let at = place.map(|place| format!(" at {}", place.name(self.plan))).unwrap_or_default();
         let label = self.kb.label(inspection.term);
         let is_cause = self.kb.is_a(inspection.term, CAUSE);
+        let summary = match outcome {
+            Outcome::Ok if is_cause => format!("You ruled out{at}: {label}."),
+            Outcome::Fault if is_cause => format!("You found{at}: {label}."),
+            Outcome::Ok if inspection.is_tap => format!("Your capture{at} shows no disturbance."),
+            Outcome::Fault if inspection.is_tap => format!("Your capture{at} shows the disturbance."),
+            Outcome::Ok => format!("Your check \"{label}\"{at} found no fault."),
+            Outcome::Fault => format!("Your check \"{label}\"{at} found a fault."),
+        };
         let finding = match outcome {
-            Outcome::Ok if is_cause => Finding::in_order("InspectionPassed", format!("You ruled out{at}: {label}.")),
-            Outcome::Ok => Finding::in_order("InspectionPassed", format!("Your check{at} found no fault: {label}.")),
-            Outcome::Fault => {
-                let class = if inspection.is_tap { "DisturbedAtTap" } else { "InspectionFailed" };
-                Finding::symptom(class, format!("Your check{at} found a fault: {label}."))
-            }
+            Outcome::Ok => Finding::in_order("InspectionPassed", summary),
+            Outcome::Fault if inspection.is_tap => Finding::symptom("DisturbedAtTap", summary),
+            Outcome::Fault => Finding::symptom("InspectionFailed", summary),
         };
         finding.placed("observedAt", place.cloned())
     }

@@ -77,6 +77,25 @@ impl<'a> Routes<'a> {
         names.filter(|name| seen.insert(*name)).filter_map(|name| self.streams.get(name).copied()).collect()
     }
 
+    /// The ports at which a further tap would show a hypothesis. Behind a tap that has shown a stream's symptoms, that
+    /// stream is disturbed whatever the cause.
+    pub fn worth_tapping(&self, hypothesis: &Hypothesis, findings: &[Finding]) -> FxHashSet<PortId> {
+        let mut witnesses: FxHashMap<&str, FxHashSet<&str>> = FxHashMap::default();
+        for symptom in hypothesis.links.iter().map(|link| &findings[link.symptom]) {
+            if let Some(stream) = &symptom.stream {
+                witnesses.entry(stream).or_default().extend(symptom.tap.as_deref());
+            }
+        }
+        let mut ports = FxHashSet::default();
+        for (stream, taps) in witnesses.iter().filter_map(|(name, taps)| Some((*self.streams.get(name)?, taps))) {
+            let tapped = taps.iter().filter_map(|tap| self.plan.tap_named(tap));
+            let tapped = tapped.flat_map(|tap| self.plan.ports_seen_by(tap));
+            let known: FxHashSet<PortId> = tapped.flat_map(|port| self.behind(&Place::Port(port), &[stream])).collect();
+            ports.extend(self.behind(&hypothesis.place, &[stream]).difference(&known));
+        }
+        ports
+    }
+
     /// The egress ports at which these streams have already passed the place.
     pub fn behind(&self, place: &Place, streams: &[&Stream]) -> FxHashSet<PortId> {
         let mut ports = FxHashSet::default();

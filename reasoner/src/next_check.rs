@@ -1,6 +1,5 @@
 //! Chooses the inspection that is expected to tell most about what is still open.
 
-use crate::describe::actions_of;
 use crate::inspection::{Inspection, Routes, covers};
 use crate::template::Filler;
 use crate::{Answer, NextCheck, Outcome, Ranked};
@@ -21,6 +20,8 @@ const PRICE_OF_EFFORT: f64 = 0.03;
 const DEVICE_EFFORT: f64 = 0.5;
 /// "Look for this cause" says less about how to do it than an inspection of the ontology.
 const UNGUIDED_EFFORT: f64 = 4.0;
+/// Nor is it taken to be surer than one.
+const UNGUIDED_STRENGTH: f64 = 0.99;
 
 /// Where to look, and the hypotheses that would show there.
 type Views = BTreeMap<Place, Vec<usize>>;
@@ -36,7 +37,11 @@ impl Ranked<'_> {
         let classes: BTreeSet<Term> = open.iter().map(|index| self.hypotheses[*index].class).collect();
         let unguided = classes.into_iter().filter_map(|class| Inspection::new(self.kb, class));
         let mut inspections = Inspection::all(self.kb);
-        inspections.extend(unguided.map(|inspection| Inspection { effort: UNGUIDED_EFFORT, ..inspection }));
+        inspections.extend(unguided.map(|inspection| Inspection {
+            effort: UNGUIDED_EFFORT,
+            strength: UNGUIDED_STRENGTH,
+            ..inspection
+        }));
 
         let mut best: Option<(f64, NextCheck)> = None;
         for inspection in &inspections {
@@ -81,7 +86,7 @@ impl Ranked<'_> {
         let mut views = Views::new();
         for index in detected {
             let hypothesis = &self.hypotheses[*index];
-            for port in routes.behind(&hypothesis.place, &routes.suffering(hypothesis, self.findings)) {
+            for port in routes.worth_tapping(hypothesis, self.findings) {
                 views.entry(Place::Port(port)).or_default().push(*index);
             }
         }
@@ -104,11 +109,8 @@ impl Ranked<'_> {
         }
         let filler = Filler { plan: self.plan, places: std::slice::from_ref(&place), findings };
         let text = if kb.is_a(inspection.term, CAUSE) {
-            let how =
-                actions_of(kb, inspection.term).into_iter().find_map(|action| filler.prose(kb.definition(action)));
-            let text =
-                format!("Look at {name} for this cause: {}. {}", kb.label(inspection.term), how.unwrap_or_default());
-            text.trim_end().to_owned()
+            let (label, definition) = (kb.label(inspection.term), kb.definition(inspection.term));
+            format!("See whether \"{label}\" holds at {name}. {definition}").trim_end().to_owned()
         } else {
             filler.prose(kb.definition(inspection.term))?
         };

@@ -67,6 +67,7 @@ impl Filler<'_> {
                     Some(text.split_whitespace().map(shell_word).collect::<Vec<_>>().join(" "))
                 }
                 (Some(value), _) if is_command => in_unit(value, 1.0).or_else(|| Some(shell_word(&value.to_string()))),
+                (Some(Value::Number(number)), _) => Some(readable(*number)),
                 (Some(value), _) => Some(value.to_string()),
                 (None, _) if is_command => self.names(name).first().map(|name| shell_word(name)),
                 (None, _) => alternatives(&self.names(name)),
@@ -106,6 +107,17 @@ impl Filler<'_> {
             Place::Seen(_) => None,
         }
     }
+}
+
+/// A measured number, with no more digits than a reader can use: 0.012, 5.7, 27.9, 204.
+fn readable(number: f64) -> String {
+    let decimals = match number.abs() {
+        100.0.. => 0.0,
+        1.0.. => 1.0,
+        small => (1.0 - small.log10().floor()).min(9.0),
+    };
+    let scale = 10_f64.powf(decimals);
+    ((number * scale).round() / scale).to_string()
 }
 
 fn alternatives(names: &[String]) -> Option<String> {
@@ -154,6 +166,12 @@ mod tests {
         assert_eq!(filler.command("{base} {window:us} {speed:mbit}").unwrap(), "1700000000000000001 26.76 100");
         assert_eq!(filler.command("x {list} {device}").unwrap(), r"x S 0x40 '$(reboot)' 'it'\''s; me'");
         assert_eq!(filler.command("ethtool {port}"), None);
+    }
+
+    #[test]
+    fn measured_numbers_are_rounded_in_prose() {
+        let numbers = [0.0, 0.000_123_4, 0.5, 5.718, -27.93, 204.11];
+        assert_eq!(numbers.map(readable), ["0", "0.00012", "0.5", "5.7", "-27.9", "204"]);
     }
 
     proptest! {

@@ -15,6 +15,8 @@ pub struct Diagnosis {
     /// The tables and series. Its findings are in `reasoning`.
     pub measurements: Arc<Measurements>,
     pub inputs: Vec<Input>,
+    /// `--from` and `--to` left no frame of the captures.
+    pub window_is_empty: bool,
     pub answers: Vec<Answer>,
     pub reasoning: Reasoning,
     /// The knowledge base's label for each class of finding.

@@ -12,7 +12,7 @@ const MOST_ROWS: usize = 50;
 
 pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
     let mut out = format!("# Network diagnosis: {}\n\n", diagnosis.verdict().word());
-    out += &format!("{}. Inputs: {}.\n", capitalised(&diagnosis.headline()), text(&diagnosis.inputs_in_brief()));
+    out += &format!("{}. Inputs: {}.\n", text(&capitalised(&diagnosis.headline())), text(&diagnosis.inputs_in_brief()));
     let (shown, others) = diagnosis.causes_by_weight(verbose);
     for (rank, cause) in shown.iter().enumerate() {
         let title = text(&diagnosis.title(cause, 12));
@@ -71,7 +71,7 @@ fn details(diagnosis: &Diagnosis, cause: &Cause, verbose: bool) -> String {
 fn findings(diagnosis: &Diagnosis, heading: &str, ids: &[FindingId], verbose: bool) -> String {
     let mut out = String::new();
     for group in diagnosis.fold(ids, verbose) {
-        let label = text(&capitalised(diagnosis.label(&group.worst.class)));
+        let label = text(&diagnosis.caption(group.worst));
         out += &format!("- **{label}:** {}\n", text(&group.sentence()));
         for (place, detail) in group
             .worst

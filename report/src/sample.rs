@@ -46,6 +46,7 @@ pub fn faulty(prefix: &str) -> Diagnosis {
     let labels =
         [("Slip", "frames slip a cycle"), ("Late", "deadline missed"), ("OnTime", "on time"), ("Load", "overload")];
     Diagnosis {
+        window_is_empty: false,
         measurements: Arc::new(measurements(&plan, ports, &text)),
         reasoning: reasoning(ports, &text),
         plan: Arc::new(plan),
@@ -220,6 +221,7 @@ fn measurements(plan: &Plan, ports: [PortId; 2], text: &dyn Fn(&str) -> String) 
         grandmaster: Some(text("plc")),
         state: text(if parent.is_some() { "locked" } else { "grandmaster" }),
         offset: if parent.is_some() { series(|nth| nth * 53 % 400 - 200) } else { Vec::new() },
+        free_tap: None,
         peer_delay: series(|nth| 150 + nth % 7),
     };
     out.time_sync.clocks = vec![clock("sw2", Some("sw1")), clock("plc", None), clock("sw1", Some("plc"))];

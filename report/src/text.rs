@@ -1,6 +1,6 @@
 //! The report for a terminal: the verdict, each cause with evidence and action, then what stayed open.
 
-use crate::words::{Group, capitalised, count, instant, percent, wrap};
+use crate::words::{Group, count, instant, percent, wrap};
 use crate::{Diagnosis, FindingId, InputStatus, Verdict, printable, table};
 use tsndiag_reasoner::{Cause, NextCheck};
 use tsndiag_symptoms::Status;
@@ -153,8 +153,7 @@ fn findings(page: &mut Page, diagnosis: &Diagnosis, ids: &[FindingId], indent: &
         let finding = group.worst;
         match finding.status {
             Status::NotChecked => {
-                let label = capitalised(diagnosis.label(&finding.class));
-                page.say(&bullet, ink::PLAIN, &format!("{label}? {}", group.sentence()));
+                page.say(&bullet, ink::PLAIN, &format!("{}: {}", diagnosis.caption(finding), group.sentence()));
             }
             _ => page.say(&bullet, ink::PLAIN, &group.sentence()),
         }

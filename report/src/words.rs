@@ -169,6 +169,16 @@ impl Diagnosis {
 
     /// The reason for the verdict.
     pub fn headline(&self) -> String {
+        let is_overlooked = |it: &&Input| it.kind == Some(InputKind::Plan) && it.status == InputStatus::Skipped;
+        let outcome = self.outcome();
+        match self.inputs.iter().find(is_overlooked) {
+            Some(plan) => format!("{outcome}; no plan was used, try --plan {}", plan.path),
+            None if !self.has_plan() && self.verdict() == Verdict::Healthy => format!("{outcome}; no plan was used"),
+            None => outcome,
+        }
+    }
+
+    fn outcome(&self) -> String {
         let symptoms = count(self.ids(Status::Symptom).len(), "symptom");
         let likely = self.reasoning.causes.iter().filter(|cause| cause.probability >= LIKELY).count();
         let passed = self.ids(Status::InOrder).len();
@@ -185,13 +195,41 @@ impl Diagnosis {
                 open => format!("{} passed, {open} could not be made", count(passed, "check")),
             },
             Verdict::Inconclusive if self.ids(Status::Symptom).is_empty() => {
-                "the inputs allowed no check; a plan, a capture or a ptp4l log would".to_owned()
+                format!("no check could be made. {}", self.why_nothing_was_checked())
             }
             Verdict::Inconclusive if !self.reasoning.causes.is_empty() => {
                 format!("{symptoms}, and {} but no likely one", count(self.reasoning.causes.len(), "possible cause"))
             }
             Verdict::Inconclusive => format!("{symptoms} that no known cause explains"),
         }
+    }
+
+    fn why_nothing_was_checked(&self) -> &str {
+        let has_frames = self.used(InputKind::Capture).any(|capture| capture.frames > Some(0));
+        let has_tap = self.inputs.iter().any(|input| !input.taps.is_empty());
+        let stated = self.reasoning.findings.iter().find(|finding| finding.status == Status::NotChecked);
+        match (self.used(InputKind::Capture).count(), self.used(InputKind::Export).count(), stated) {
+            (0, 0, _) => "There is no capture and no export",
+            _ if has_frames && self.window_is_empty => "All frames lie before --from or after --to",
+            _ if has_frames && !has_tap && !self.plan.taps.is_empty() => "No capture belongs to a tap of the plan",
+            (_, 0, _) if !has_frames => "The captures hold no frame",
+            (0, _, _) if self.has_plan() && self.inputs.iter().all(|input| input.device.is_none()) => {
+                "No export belongs to a device of the plan"
+            }
+            (.., Some(finding)) => finding.summary.split(". ").next().unwrap_or_default().trim_end_matches('.'),
+            _ if self.has_plan() => "The inputs hold nothing that the plan speaks of",
+            _ => "The inputs hold nothing that can be judged without a plan",
+        }
+    }
+
+    fn used(&self, kind: InputKind) -> impl Iterator<Item = &Input> {
+        self.inputs.iter().filter(move |input| input.kind == Some(kind) && input.status != InputStatus::Skipped)
+    }
+
+    /// What stands before a finding's sentence. A check that was not made must not read like its symptom.
+    pub fn caption(&self, finding: &Finding) -> String {
+        let label = self.label(&finding.class);
+        if finding.status == Status::NotChecked { format!("No test for \"{label}\"") } else { capitalised(label) }
     }
 
     /// Where to look: the file within the case with its frames or line, and the display filter or the line's text.
@@ -222,8 +260,7 @@ impl Diagnosis {
 
     /// `2 captures with 19,310 frames, no plan`.
     pub fn inputs_in_brief(&self) -> String {
-        let used =
-            |kind| self.inputs.iter().filter(move |it| it.kind == Some(kind) && it.status != InputStatus::Skipped);
+        let used = |kind| self.used(kind);
         let mut parts = Vec::new();
         if let captures @ 1.. = used(InputKind::Capture).count() {
             let frames: u64 = used(InputKind::Capture).filter_map(|input| input.frames).sum();

@@ -2,9 +2,11 @@
 
 use crate::engine::sources::{sync_interval, sync_ports};
 use crate::survey::{Seen, View, latest_allowed};
-use crate::{Scenario, Survey};
+use crate::{Fault, Scenario, Survey};
 use std::collections::BTreeSet;
 use tsndiag_model::{Nanos, Stream, TapClock, TapId};
+
+const LONGEST_TRIAL_CYCLES: i64 = 2_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Sign {
@@ -31,12 +33,33 @@ impl Scenario {
     /// Whether each fault leaves a sign at a tap that the same run without this fault does not.
     /// `healthy` is the survey of the run without any fault.
     pub fn faults_show(&self, healthy: &Survey) -> bool {
+        self.hidden_faults(healthy).next().is_none()
+    }
+
+    /// The faults that leave no sign, each as `--fault` names it, and the length of the run that showed this.
+    /// A long run is judged by a shorter trial in which the faults strike in every cycle.
+    pub fn faults_without_sign(&self) -> (Vec<String>, Nanos) {
+        let duration = self.duration.min(Self::cycle(&self.plan) * LONGEST_TRIAL_CYCLES);
+        if self.faults.is_empty() {
+            return (Vec::new(), duration);
+        }
+        let mut trial = Self { duration, faults: Vec::new(), ..self.clone() };
+        let healthy = trial.survey();
+        let scaled = |onset: Nanos| Nanos::from_f64(onset.as_f64() * duration.as_f64() / self.duration.as_f64());
+        let shortened = |fault: &Fault| Fault { onset: fault.onset.map(scaled), every: None, ..*fault };
+        trial.faults =
+            if duration < self.duration { self.faults.iter().map(shortened).collect() } else { self.faults.clone() };
+        let named = |index: usize| Self { faults: vec![self.faults[index]], ..self.clone() }.truth().note;
+        (trial.hidden_faults(&healthy).map(named).collect(), duration)
+    }
+
+    fn hidden_faults<'a>(&'a self, healthy: &'a Survey) -> impl Iterator<Item = usize> + 'a {
         let all = self.signs(&self.survey(), healthy);
-        (0..self.faults.len()).all(|index| {
+        (0..self.faults.len()).filter(move |&index| {
             let mut without = self.clone();
             without.faults.remove(index);
             let rest = if without.faults.is_empty() { healthy } else { &without.survey() };
-            !all.is_subset(&self.signs(rest, healthy))
+            all.is_subset(&self.signs(rest, healthy))
         })
     }
 

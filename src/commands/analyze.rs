@@ -27,6 +27,6 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let (knowledge, diagnosis) = args.case.diagnose(args.report.shows_checksums())?;
+    let (knowledge, diagnosis) = args.case.diagnose(args.report.shows_checksums()?)?;
     args.report.write(&knowledge, diagnosis)
 }

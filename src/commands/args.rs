@@ -157,7 +157,7 @@ pub(super) fn diagnose(request: &Request, knowledge: &KnowledgeArgs) -> Result<(
 #[derive(clap::Args, Clone, Default)]
 #[command(next_help_heading = "Report")]
 pub(super) struct ReportArgs {
-    /// [default: by the extension of --output, or else text]
+    /// [default: by the extension of --output, or text without one]
     #[arg(short, long)]
     format: Option<Format>,
     /// Write the report to this file, whole or not at all
@@ -172,12 +172,16 @@ pub(super) struct ReportArgs {
 }
 
 impl ReportArgs {
-    fn format(&self) -> Format {
-        self.format.or_else(|| Format::of_file(self.output.as_deref()?)).unwrap_or(Format::Text)
+    fn format(&self) -> Result<Format> {
+        let hint = "end the name in .html, .md, .json, .csv or .txt, or give --format; a browser prints HTML as PDF";
+        match (self.format, &self.output) {
+            (None, Some(path)) => Format::of_file(path).ok_or_else(|| Error::in_file(path, hint)),
+            (format, _) => Ok(format.unwrap_or(Format::Text)),
+        }
     }
 
-    pub fn shows_checksums(&self) -> bool {
-        self.format().shows_checksums()
+    pub fn shows_checksums(&self) -> Result<bool> {
+        self.format().map(Format::shows_checksums)
     }
 
     /// Returns the exit status for the verdict.
@@ -189,7 +193,7 @@ impl ReportArgs {
             diagnosis.inputs.iter_mut().for_each(|input| input.not_understood.clear());
         }
         let style = TextStyle { verbose: self.verbose, ..text_style(self.output.as_deref()) };
-        output::write(self.output.as_deref(), self.format().render(&diagnosis, style))?;
+        output::write(self.output.as_deref(), self.format()?.render(&diagnosis, style))?;
         Ok(ExitCode::from(diagnosis.verdict().exit_status()))
     }
 }

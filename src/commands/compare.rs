@@ -26,7 +26,7 @@ pub(super) struct Args {
     /// The plan of both [default: plan.toml in each case folder]
     #[arg(short, long, value_name = "FILE")]
     plan: Option<PathBuf>,
-    /// [default: json if --output ends in .json, or else text]
+    /// [default: by the extension of --output, or text without one]
     #[arg(short, long)]
     format: Option<Format>,
     /// Write the comparison to this file, whole or not at all
@@ -46,9 +46,16 @@ enum Format {
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
+    let format = match (args.format, &args.output) {
+        (None, Some(path)) => match crate::Format::of_file(path) {
+            Some(crate::Format::Json) => Format::Json,
+            Some(crate::Format::Text) => Format::Text,
+            _ => return Err(Error::in_file(path, "end the name in .json or .txt, or give --format")),
+        },
+        (format, _) => format.unwrap_or(Format::Text),
+    };
     let comparison = Comparison::new(&args.report(&args.before)?, &args.report(&args.after)?);
-    let is_json = args.output.as_deref().and_then(crate::Format::of_file) == Some(crate::Format::Json);
-    let content = match args.format.unwrap_or(if is_json { Format::Json } else { Format::Text }) {
+    let content = match format {
         Format::Json => comparison.json(),
         Format::Text => {
             comparison.text(TextStyle { verbose: args.verbose, ..args::text_style(args.output.as_deref()) })

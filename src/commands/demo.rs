@@ -48,7 +48,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut scenario = test_bed_for(&faults.iter().map(|fault| fault.kind).collect::<Vec<_>>(), args.seed);
     faults.into_iter().try_for_each(|fault| scenario.inject(fault)).map_err(Error::new)?;
     output::note(format_args!("Simulated {} of the test bed: {}\n", scenario.duration, scenario.truth().note));
-    let request = Request { checksums: args.report.shows_checksums(), ..request(&scenario)? };
+    let request = Request { checksums: args.report.shows_checksums()?, ..request(&scenario)? };
     if args.tui {
         return workbench::open(request, args.knowledge.load()?).map(|()| ExitCode::SUCCESS);
     }

@@ -22,11 +22,14 @@ pub(super) struct Args {
     /// A name from the knowledge base; with inputs, a cause
     #[arg(required_unless_present_any = ["plan", "tap", "device", "symptom", "answers"])]
     name: Option<String>,
+    /// Also prove the consequences of a cause
+    #[arg(short, long)]
+    verbose: bool,
     #[command(flatten)]
     case: CaseArgs,
 }
 
-pub(super) fn run(Args { mut name, mut case }: Args) -> Result<ExitCode> {
+pub(super) fn run(Args { mut name, verbose, mut case }: Args) -> Result<ExitCode> {
     let is_input = |name: &mut String| name == "-" || name.contains(['.', '/', '\\']) && !name.contains("://");
     let is_known = |name: &str| case.knowledge.load().is_ok_and(|knowledge| knowledge.base().named(name).is_some());
     if let Some(path) = name.take_if(|name| is_input(name) || Path::new(name).exists() && !is_known(name)) {
@@ -37,7 +40,7 @@ pub(super) fn run(Args { mut name, mut case }: Args) -> Result<ExitCode> {
     let term = name.map(|name| subject.named(&name)).transpose()?.map(|term| kb.cause_class(term).unwrap_or(term));
     let outline = match &subject.diagnosis {
         Some(diagnosis) if term.is_none_or(|term| kb.is_a(term, CAUSE)) => {
-            explain(kb, &diagnosis.plan, &diagnosis.reasoning, term)
+            explain(kb, &diagnosis.plan, &diagnosis.reasoning, term, verbose)
         }
         _ => manual_entry(kb, term.unwrap_or(CAUSE)),
     };

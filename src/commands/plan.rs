@@ -66,7 +66,7 @@ fn check(args: CheckArgs) -> Result<ExitCode> {
     let path = args.plan.unwrap_or(args.path);
     let file = File::at(if path.is_dir() { path.join("plan.toml") } else { path });
     let plan = read_plan(&file)?.into();
-    let sha256 = args.report.shows_checksums().then(|| file.checksum()).flatten();
+    let sha256 = args.report.shows_checksums()?.then(|| file.checksum()).flatten();
     let input = Input { path: file.name(), kind: Some(InputKind::Plan), sha256, ..Input::default() };
     let case = Case { plan, inputs: vec![input], ..Case::default() };
     let measurements = Measurements { findings: plan_check::check_alone(&case.plan), ..Measurements::default() };

@@ -85,6 +85,9 @@ fn answer(args: &Args, text: &str) -> Result<Vec<u8>> {
     let bindings: Vec<(String, String)> = args.bind.iter().map(binding).collect::<Result<_>>()?;
     let store = Store::new(&subject.graph()?).map_err(Error::new)?;
     let result = store.query(text, &bindings, limit).map_err(Error::new)?;
+    if subject.diagnosis.is_none() && result.table().1.is_empty() {
+        output::note("note: only the knowledge base was asked; to ask about a case, name its folder after the query");
+    }
     let format = match args.format {
         Format::Csv => ResultFormat::Csv,
         Format::Tsv => ResultFormat::Tsv,

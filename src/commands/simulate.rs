@@ -66,6 +66,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     };
     let scenario = scenario(&args)?;
     if folder == Path::new("-") {
+        warn_of_hidden_faults(&scenario);
         return match scenario.record_merged(io::stdout().lock()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::in_file("standard output", error)),
             _ => Ok(ExitCode::SUCCESS),
@@ -79,8 +80,23 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             output::note(format_args!("warning: even without a fault, {breach}"));
         }
     }
-    output::note(format_args!("Wrote the case folder {}; `tsndiag analyze` diagnoses it.", folder.display()));
+    let outlook = if warn_of_hidden_faults(&scenario) { "" } else { "; `tsndiag analyze` diagnoses it" };
+    output::note(format_args!("Wrote the case folder {}{outlook}.", folder.display()));
     Ok(ExitCode::SUCCESS)
+}
+
+/// Whether there are any.
+fn warn_of_hidden_faults(scenario: &Scenario) -> bool {
+    let (hidden, tried) = scenario.faults_without_sign();
+    let within = if tried < scenario.duration { format!(" in a trial of {tried}") } else { String::new() };
+    let own = if scenario.faults.len() > 1 { " of its own" } else { "" };
+    for fault in &hidden {
+        output::note(format_args!(
+            "warning: {fault} leaves no clear sign{own} at any tap{within}, so `tsndiag analyze` may miss it. \
+             Either no tap lies behind it, or it is too small to break a limit of the plan."
+        ));
+    }
+    !hidden.is_empty()
 }
 
 fn scenario(args: &Args) -> Result<Scenario> {
@@ -109,7 +125,7 @@ fn scenario(args: &Args) -> Result<Scenario> {
 /// The folder appears whole or not at all, and never replaces anything.
 fn write_folder(scenario: &Scenario, folder: &Path) -> io::Result<Survey> {
     if folder.exists() && fs::read_dir(folder)?.next().is_some() {
-        return Err(io::Error::other("the folder is not empty"));
+        return Err(io::Error::other("the folder is not empty; name a new one, or delete this one first"));
     }
     let folder = std::path::absolute(folder)?;
     let parent = folder.parent().unwrap_or(&folder);

@@ -4,7 +4,7 @@
 use super::content::{Capture, Meter};
 use super::recorder::Recorder;
 use super::taps::{self, FileName, Owner};
-use super::{Progress, Request, Watcher};
+use super::{Request, TICK, Watcher};
 use crate::case::Case;
 use std::collections::HashMap;
 use std::ops::ControlFlow;
@@ -18,7 +18,6 @@ use tsndiag_ingest::exports::FrameTable;
 use tsndiag_model::{Instant, Plan};
 use tsndiag_report::{Input, InputKind};
 
-const TICK: Duration = Duration::from_millis(100);
 const LIVE_REFRESH: Duration = Duration::from_millis(500);
 const MAX_THREADS: usize = 16;
 
@@ -71,10 +70,7 @@ pub(super) fn read(
         }
         let (mut next_refresh, mut shown) = (time::Instant::now(), 0);
         while all_done.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-            let bytes = meter.bytes.load(Relaxed);
-            if !watcher.goes_on(Progress { bytes, total }) {
-                meter.stopped.store(true, Relaxed);
-            }
+            let bytes = meter.report_to(watcher, total);
             let now = time::Instant::now();
             if is_live && now >= next_refresh && bytes != shown {
                 watcher.interim(joined(&case, &recorders));

@@ -1,5 +1,6 @@
 //! The bytes of one input, wherever they come from.
 
+use super::{Progress, TICK, Watcher};
 use crate::error::{Error, Result};
 use sha2::{Digest, Sha256};
 use std::fs;
@@ -8,7 +9,6 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 use tsndiag_ingest::{capture, exports, text};
 
 /// Enough to tell text from other bytes.
@@ -53,6 +53,17 @@ pub(super) struct Meter {
     pub stopped: AtomicBool,
 }
 
+impl Meter {
+    /// Stops the readers if the watcher says so. Returns the bytes read until now.
+    pub fn report_to(&self, watcher: &mut dyn Watcher, total: Option<u64>) -> u64 {
+        let bytes = self.bytes.load(Relaxed);
+        if !watcher.goes_on(Progress { bytes, total }) {
+            self.stopped.store(true, Relaxed);
+        }
+        bytes
+    }
+}
+
 /// A plan, answers or another small text, in any encoding.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
     File::at(path).text()
@@ -87,7 +98,7 @@ impl File {
     }
 
     /// `None` for what can be read only once.
-    fn size(&self) -> Option<u64> {
+    pub(super) fn size(&self) -> Option<u64> {
         match &self.content {
             Content::Disk => fs::metadata(&self.path).ok().filter(fs::Metadata::is_file).map(|it| it.len()),
             Content::Memory(bytes) => Some(bytes.len() as u64),
@@ -135,10 +146,10 @@ impl File {
 
     fn try_open(&self, meter: &Arc<Meter>, with_checksum: bool) -> io::Result<Opened> {
         let (size, pipe_checksum) = (self.size(), Arc::new(OnceLock::new()));
-        let mut reader = self.reader()?;
-        if size.is_none() {
-            reader = Box::new(Pipe::new(reader, meter, with_checksum.then(|| Arc::clone(&pipe_checksum))));
-        }
+        let mut reader = match size {
+            Some(_) => self.reader()?,
+            None => Box::new(Pipe::new(self.clone(), meter, with_checksum.then(|| Arc::clone(&pipe_checksum)))),
+        };
         let mut bytes = Vec::new();
         // In steps, since a live capture may send no more than its header for a long time.
         for more in [MAGIC, HEAD, capture::SNIFF_BYTES] {
@@ -147,6 +158,9 @@ impl File {
                 let pipe = size.is_none().then(|| Box::new(Cursor::new(bytes).chain(reader)) as Box<dyn Read + Send>);
                 return Ok(Opened::Capture(Capture { file: self.clone(), size, pipe, pipe_checksum }));
             }
+        }
+        if bytes.is_empty() && size.is_none() && meter.stopped.load(Relaxed) {
+            return Err(io::Error::other("reading was stopped before it sent anything"));
         }
         let head = text::decode(&bytes[..bytes.len().min(HEAD)]);
         if tsndiag_report::is_report(&head) {
@@ -196,9 +210,14 @@ struct Pipe {
 }
 
 impl Pipe {
-    fn new(mut source: Box<dyn Read + Send>, meter: &Arc<Meter>, checksum: Option<Arc<OnceLock<String>>>) -> Self {
+    fn new(file: File, meter: &Arc<Meter>, checksum: Option<Arc<OnceLock<String>>>) -> Self {
         let (sender, chunks) = mpsc::sync_channel(PIPE_CHUNKS_AHEAD);
         std::thread::spawn(move || {
+            // Opening a named pipe waits for its writer.
+            let mut source = match file.reader() {
+                Ok(source) => source,
+                Err(error) => return drop(sender.send(Err(error))),
+            };
             let (mut buffer, mut hasher) = (vec![0; PIPE_CHUNK], checksum.is_some().then(Sha256::new));
             loop {
                 let chunk = match source.read(&mut buffer) {
@@ -223,7 +242,7 @@ impl Pipe {
 impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         while self.chunk.position() >= self.chunk.get_ref().len() as u64 {
-            match self.chunks.recv_timeout(Duration::from_millis(100)) {
+            match self.chunks.recv_timeout(TICK) {
                 Ok(chunk) => self.chunk = Cursor::new(chunk?),
                 Err(RecvTimeoutError::Timeout) if !self.meter.stopped.load(Relaxed) => {}
                 Err(_) => return Ok(0),

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use tsndiag_model::Plan;
-use tsndiag_report::Input;
+use tsndiag_report::{Input, InputKind};
 
 const PLAN: &str = "plan.toml";
 const ANSWERS: &str = "answers.toml";
@@ -78,6 +78,14 @@ pub(super) fn gather(request: &Request) -> Result<Gathered> {
 }
 
 impl Gathered {
+    /// With no plan, the one that lies beside a file that was named. It may be of another network, so it is not read.
+    pub fn overlooked_plan(&self) -> Option<Input> {
+        let on_disk = self.files.iter().filter(|it| self.plan.is_none() && matches!(it.file.content, Content::Disk));
+        let path = on_disk.map(|found| found.file.path.with_file_name(PLAN)).find(|path| path.is_file())?;
+        let input = skipped(path.display().to_string(), "lies beside the inputs, but was not given with --plan");
+        Some(Input { kind: Some(InputKind::Plan), ..input })
+    }
+
     fn add_given(&mut self, file: File, flags: Flags<'_>) -> Result<()> {
         let is_regular = match file.content {
             Content::Disk => {
@@ -157,6 +165,9 @@ impl Gathered {
                 first.name(),
                 file.name()
             ))),
+            Some(GivenPlan::Parsed(plan)) if plan.devices.is_empty() => {
+                self.skip(&file.path, "this is a plan, where captures are expected")
+            }
             Some(_) => self.skip(&file.path, "another plan was given"),
             None => {
                 self.plan = Some(GivenPlan::File(file));

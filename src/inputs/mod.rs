@@ -17,11 +17,16 @@ use content::{Meter, Opened};
 use gather::Gathered;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::Duration;
 use tsndiag_ingest::exports::{self, Export};
 use tsndiag_model::{Plan, TapClock};
 use tsndiag_reasoner::Answer;
 use tsndiag_report::words::listed;
 use tsndiag_report::{Input, InputKind, InputLine, InputStatus};
+
+/// How often a [`Watcher`] is asked.
+const TICK: Duration = Duration::from_millis(100);
 
 /// What to read.
 #[derive(Clone, Debug, Default)]
@@ -91,12 +96,12 @@ impl Request {
         let gathered = gather::gather(self)?;
         let mut case = self.read_plan_and_answers(&gathered)?;
         self.check_names(&case.plan)?;
-        let given = gathered.files.len();
+        let (given, overlooked_plan) = (gathered.files.len(), gathered.overlooked_plan());
         let (mut captures, mut exports) = (Vec::new(), Vec::new());
         for found in gathered.files {
             let name = found.file.name();
             let options = exports::Options { device: found.device_in(&case.plan), columns: self.columns.clone() };
-            let read = found.file.open(&meter, self.checksums).and_then(|opened| match opened {
+            let read = open(&found.file, &meter, self.checksums, watcher).and_then(|opened| match opened {
                 Opened::Capture(capture) => {
                     captures.push((found.tap.clone(), capture));
                     Ok(None)
@@ -131,13 +136,15 @@ impl Request {
         }
         case.exports = exports.into_iter().map(|(_, export, _)| export).collect();
         case.inputs.extend(gathered.skipped);
-        let case = captures::read(case, captures, tables, self, &meter, watcher);
+        let mut case = captures::read(case, captures, tables, self, &meter, watcher);
         refuse_if_nothing_was_read(&case, given)?;
+        case.inputs.extend(overlooked_plan);
         Ok(case)
     }
 
     fn read_plan_and_answers(&self, gathered: &Gathered) -> Result<Case> {
-        let mut case = Case { answers_file: gathered.answers.clone(), ..Case::default() };
+        let has_window = self.window.from.or(self.window.to).is_some();
+        let mut case = Case { answers_file: gathered.answers.clone(), has_window, ..Case::default() };
         let read = |file: &File, kind| Input {
             path: file.name(),
             kind: Some(kind),
@@ -179,6 +186,23 @@ impl Request {
         check("tap", &self.taps, plan.taps.iter().map(|tap| tap.name.as_str()).collect())?;
         check("device", &self.devices, plan.devices.iter().map(|device| device.name.as_str()).collect())
     }
+}
+
+/// A pipe may stay silent for ever, so a live watcher can give up the wait for its first bytes.
+fn open(file: &File, meter: &Arc<Meter>, with_checksum: bool, watcher: &mut dyn Watcher) -> Result<Opened, String> {
+    if !watcher.is_live() || file.size().is_some() {
+        return file.open(meter, with_checksum);
+    }
+    let (sender, opened) = mpsc::channel();
+    std::thread::scope(|scope| {
+        scope.spawn(move || sender.send(file.open(meter, with_checksum)).is_ok());
+        loop {
+            match opened.recv_timeout(TICK) {
+                Err(RecvTimeoutError::Timeout) => _ = meter.report_to(watcher, None),
+                outcome => return outcome.map_err(|error| error.to_string())?,
+            }
+        }
+    })
 }
 
 fn skipped(path: String, reason: impl ToString) -> Input {

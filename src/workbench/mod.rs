@@ -106,6 +106,7 @@ impl Engine for Workbench {
             plan: Arc::clone(&diagnosis.plan),
             measurements: Arc::clone(&diagnosis.measurements),
             inputs: diagnosis.inputs.clone(),
+            window_is_empty: diagnosis.window_is_empty,
             answers: answers.to_vec(),
             labels: case::labels(knowledge, &reasoning, answers),
             reasoning,

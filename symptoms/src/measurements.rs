@@ -123,6 +123,8 @@ pub struct ClockRow {
     pub grandmaster: Option<String>,
     pub state: String,
     pub offset: Vec<Point>,
+    /// The free-running tap that `offset` was taken against. Then it is no true offset: only jumps and wander are left.
+    pub free_tap: Option<String>,
     pub peer_delay: Vec<Point>,
 }
 

@@ -24,6 +24,8 @@ fn the_learned_plan_fits_its_recording_and_shows_a_later_fault() {
     let plan = folder.read("good/plan.toml");
     assert_eq!(plan.matches("[[stream]]").count(), 4, "{plan}");
     assert!(plan.contains("period = \"1ms\"") && plan.contains("# guessed") && !plan.contains("route"), "{plan}");
+    assert!(plan.contains("name = \"000002-to-000001\""), "{plan}");
+    assert!(folder.run(&["plan", "learn", "good/plan.toml"]).exits(2).stderr.contains("this is a plan"));
     assert_healthy(&folder.analyze(&["good"]));
     let report = folder.analyze(&["--plan", "good/plan.toml", "bad"]);
     assert!(classes(&report, "causes").contains(&"TalkerStopped"), "{report:#}");

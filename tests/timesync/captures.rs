@@ -158,3 +158,26 @@ fn an_input_that_cannot_show_sync_does_not_miss_it() {
         assert!(report.to_string().contains("too little of each frame"), "{report:#}");
     }
 }
+
+#[test]
+fn the_step_to_a_new_grandmaster_is_told_but_is_no_fault() {
+    let (mut capture, port) = (Capture::default(), Port::of(5));
+    (0..80).for_each(|k| capture.time(port, k * INTERVAL, k, k * INTERVAL - after(k, 3 * SECOND), 0, 0));
+    (0..10).for_each(|k| capture.announce(port, k * SECOND + MS, k, if k < 5 { (200, 1) } else { (100, 2) }, 1));
+    let report = analyze([capture]);
+    assert_healthy(&report);
+    let remarks = report["remarks"].to_string();
+    assert!(remarks.contains(&format!("to the grandmaster {}, and stepped by -3 s", name(2))), "{remarks}");
+    assert!(remarks.contains("the traffic shows no cyclic one") && !remarks.contains("0 devices"), "{remarks}");
+}
+
+#[test]
+fn a_free_tap_on_both_directions_names_the_sender_and_keeps_its_drift_to_itself() {
+    let folder = Folder::new();
+    let plan = crate::support::wire::PLAN.replace("sw1:p2\"\nclock = \"ptp\"", "sw1:p2\"\ndirection = \"both\"");
+    folder.write("plan.toml", plan + "[ptp]\nprofile = 'gptp'\ngrandmaster = 'plc'\n");
+    folder.run(&["simulate", "case", "--plan", "plan.toml", "--duration", "1s"]).exits(0);
+    let page = folder.run(&["analyze", "case", "--format", "html"]).exits(0).stdout;
+    assert!(page.contains("Time of sw1 at tap mp2, drift removed") && page.contains("Offset of plc"));
+    assert!(!page.contains("Offset of sw1") && !page.contains(".fffe."));
+}

@@ -7,10 +7,10 @@ mod why_not;
 use crate::describe::rounded;
 use crate::graph::pointer;
 use crate::ranking::{leak, ranked_as};
-use crate::{Cause, Proof, Reasoning, Role};
+use crate::{Argument, Cause, Proof, Reasoning, Role};
 pub use catalogue::catalogue;
 pub use manual::manual_entry;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::Plan;
 use tsndiag_ontology::{KnowledgeBase, Term};
 use tsndiag_symptoms::Place;
@@ -44,8 +44,9 @@ impl Outline {
 }
 
 /// The proofs of the ranked causes of a class, or why there is none. With no class, those of all ranked causes.
-pub fn explain(kb: &KnowledgeBase, plan: &Plan, reasoning: &Reasoning, class: Option<Term>) -> Outline {
-    let mut explainer = Explainer { kb, plan, reasoning, out: Outline::default() };
+/// Consequences are proved only if `verbose`.
+pub fn explain(kb: &KnowledgeBase, plan: &Plan, reasoning: &Reasoning, class: Option<Term>, verbose: bool) -> Outline {
+    let mut explainer = Explainer { kb, plan, reasoning, verbose, out: Outline::default() };
     let is_asked =
         |cause: &&Cause| class.is_none_or(|class| kb.named(&cause.class).is_some_and(|own| kb.is_a(own, class)));
     reasoning.causes.iter().filter(is_asked).for_each(|cause| explainer.cause(cause));
@@ -66,6 +67,7 @@ struct Explainer<'a> {
     kb: &'a KnowledgeBase,
     plan: &'a Plan,
     reasoning: &'a Reasoning,
+    verbose: bool,
     out: Outline,
 }
 
@@ -80,7 +82,10 @@ impl Explainer<'_> {
         self.out.heading(self.headline(cause));
         self.out.say(1, &cause.definition);
         cause.setting.iter().for_each(|setting| self.out.say(1, format!("Here: {setting}")));
-        for argument in &cause.arguments {
+        self.probability(cause);
+        let (proved, named): (Vec<_>, Vec<_>) =
+            cause.arguments.iter().partition(|argument| self.verbose || argument.role != Role::Explains);
+        for argument in proved {
             let role = match argument.role {
                 Role::Proposes => "Proposed by",
                 Role::Explains => "A consequence, by",
@@ -98,7 +103,12 @@ impl Explainer<'_> {
                 self.findings(2, &others);
             }
         }
-        self.probability(cause);
+        if !named.is_empty() {
+            self.out.heading("Its consequences follow by these rules; --verbose proves them");
+        }
+        for Argument { rule, origin, strength_text, .. } in named {
+            self.out.say(1, format!("\"{rule}\" ({origin}), strength {strength_text}"));
+        }
     }
 
     fn proof(&mut self, depth: usize, proof: &Proof, shown: &mut Vec<usize>) {
@@ -150,7 +160,7 @@ impl Explainer<'_> {
             self.out.list(2, cause.candidates.iter().map(|it| format!("{}: {}", it.class, percent(it.probability))));
         }
         if cause.places.len() > 1 {
-            self.out.say(1, "It is shared among places; the proofs above are for the first:");
+            self.out.say(1, "It is shared among places; the proofs below are for the first:");
             self.out.list(
                 2,
                 cause.places.iter().map(|at| format!("{}: {}", at.place.name(self.plan), percent(at.probability))),
@@ -161,17 +171,25 @@ impl Explainer<'_> {
         }
     }
 
-    /// Lists the ranked causes that explain some of these symptoms. Whether there are any.
+    /// Lists the ranked causes that explain some of these symptoms, and what only they explain. Whether there are any.
     fn rivals(&mut self, depth: usize, symptoms: &[usize], own: Option<&Cause>) -> bool {
-        let symptoms: rustc_hash::FxHashSet<usize> = symptoms.iter().copied().collect();
-        let others = self.reasoning.causes.iter().filter(|other| own.is_none_or(|own| !std::ptr::eq(own, *other)));
-        let rivals = others.filter(|other| other.explains.iter().any(|symptom| symptoms.contains(symptom)));
-        let lines: Vec<String> = rivals.map(|rival| self.headline(rival)).collect();
-        let any = !lines.is_empty();
-        if any {
-            self.out.say(depth, "Its symptoms are also explained by:");
-            self.out.list(depth + 1, lines.into_iter());
+        let Reasoning { causes, findings, .. } = self.reasoning;
+        let symptoms: BTreeSet<usize> = symptoms.iter().copied().collect();
+        let others = causes.iter().filter(|other| own.is_none_or(|own| !std::ptr::eq(own, *other)));
+        let rivals: Vec<&Cause> =
+            others.filter(|other| other.explains.iter().any(|symptom| symptoms.contains(symptom))).collect();
+        if rivals.is_empty() {
+            return false;
         }
-        any
+        self.out.say(depth, "Its symptoms are also explained by:");
+        let lines: Vec<String> = rivals.iter().map(|rival| self.headline(rival)).collect();
+        self.out.list(depth + 1, lines.into_iter());
+        let theirs: BTreeSet<usize> = rivals.iter().flat_map(|rival| &rival.explains).copied().collect();
+        let missed: Vec<_> = theirs.difference(&symptoms).map(|index| &findings[*index]).collect();
+        if !missed.is_empty() {
+            self.out.say(depth, "Unlike them, it does not explain:");
+            self.out.list(depth + 1, missed.iter().map(|symptom| format!("{}: {}", symptom.class, symptom.summary)));
+        }
+        true
     }
 }

@@ -13,7 +13,7 @@ fn every_explanation_names_the_share_that_scales_a_rule() {
     let findings = [symptom(&plan, "Odd", [0]).with("measured", 0.2)];
     for answers in [vec![], vec![Answer::rule_out("LinkDown").unwrap()]] {
         let reasoning = diagnose(&kb, &plan, &findings, &answers).unwrap();
-        let proof = text(explain(&kb, &plan, &reasoning, kb.named("LinkDown")));
+        let proof = text(explain(&kb, &plan, &reasoning, kb.named("LinkDown"), false));
         assert!(proof.contains("strength 0.18 (0.9 × measured)") && !proof.contains("0.180"), "{proof}");
     }
 }

@@ -28,7 +28,7 @@ pub fn render(diagnosis: &Diagnosis, verbose: bool) -> String {
          <h1>Network diagnosis</h1>\n<p class=\"soft\">{name}</p>\n\
          <p class=\"verdict {verdict}\"><strong>{verdict}</strong> <span>{}</span></p>\n",
         include_str!("style.css"),
-        capitalised(&diagnosis.headline())
+        text(&capitalised(&diagnosis.headline()))
     );
     let (shown, others) = diagnosis.causes_by_weight(verbose);
     let causes = shown.iter().enumerate().map(|(rank, it)| cause(diagnosis, rank + 1, it, verbose));
@@ -116,7 +116,7 @@ fn findings(diagnosis: &Diagnosis, ids: &[FindingId], verbose: bool) -> String {
                 text(detail)
             )
         });
-        let label = text(&capitalised(diagnosis.label(&group.worst.class)));
+        let label = text(&diagnosis.caption(group.worst));
         format!("<b>{label}:</b> {}{}", text(&group.sentence()), shown.collect::<String>())
     });
     list("ul", items)

@@ -37,7 +37,11 @@ impl<'a> Plot<'a> {
     }
 
     pub(crate) fn of_offset(clock: &'a ClockRow, limit: Option<Nanos>) -> Self {
-        Self::new(format!("Offset of {}", clock.name), &clock.offset, limit.map(|it| -it), limit)
+        let ClockRow { name, offset, .. } = clock;
+        match &clock.free_tap {
+            Some(tap) => Self::new(format!("Time of {name} at tap {tap}, drift removed"), offset, None, None),
+            None => Self::new(format!("Offset of {name}"), offset, limit.map(|it| -it), limit),
+        }
     }
 
     /// Offset and peer delay, as far as they were measured. They share their time axis if they overlap in time.

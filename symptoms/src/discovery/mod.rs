@@ -106,18 +106,19 @@ fn what_was_inferred(views: &[View<'_>], names: &Names<'_>) -> Vec<Finding> {
     stations.sort();
     stations.dedup();
     let listed = if stations.is_empty() { String::new() } else { format!(" ({})", tally::list(&stations)) };
-    let summary = format!(
-        "No streams are planned. The traffic shows {} and {}{listed}, judged by what they declare and by their own \
-         regularity. A plan would add deadlines, gates, latencies and the port at fault; `tsndiag plan learn` writes \
-         one from a recording of the healthy network.",
-        plural(count as u64, "cyclic stream"),
-        plural(stations.len() as u64, "device"),
-    );
-    let mut findings = vec![Finding::remark("InferredWithoutPlan", summary)];
-    if count == 0 {
-        findings.push(Finding::not_checked("PacketLoss", "No cyclic stream was found in the traffic."));
+    let devices = format!("{}{listed}", plural(stations.len() as u64, "device"));
+    let (summary, not_checked) = if count == 0 {
+        let names = if stations.is_empty() { String::new() } else { format!(" It names {devices}.") };
+        let summary = format!("No streams are planned, and the traffic shows no cyclic one.{names}");
+        (summary, Finding::not_checked("PacketLoss", "No cyclic stream was found in the traffic."))
     } else {
-        findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", "Deadlines and gates need a plan."));
-    }
-    findings
+        let summary = format!(
+            "No streams are planned. The traffic shows {} and {devices}, judged by what they declare and by their own \
+             regularity. A plan would add deadlines, gates, latencies and the port at fault; `tsndiag plan learn` \
+             writes one from a recording of the healthy network.",
+            plural(count as u64, "cyclic stream"),
+        );
+        (summary, Finding::not_checked("DeadlineScheduledTrafficViolated", "Deadlines and gates need a plan."))
+    };
+    vec![Finding::remark("InferredWithoutPlan", summary), not_checked]
 }

@@ -151,10 +151,7 @@ impl<'a> Network<'a> {
         let (identity, address) = (heard.sender.source.clock, heard.sender.address);
         // gPTP messages are never forwarded, so the frame and the tapped port tell their sender.
         let by_frame = || self.plan.device_with(address).filter(|_| heard.sender.is_gptp());
-        let by_tap = || match self.plan.ports_seen_by(heard.tap.tap?)[..] {
-            [port] if heard.sender.is_gptp() && heard.others().next().is_none() => Some(self.plan[port].device),
-            _ => None,
-        };
+        let by_tap = || self.sending_port(heard).filter(|_| heard.sender.is_gptp()).map(|port| self.plan[port].device);
         let place = match self.place_of(identity) {
             Place::Seen(name) if !self.by_identity.contains_key(&identity) => {
                 let device = by_frame().or_else(|| by_tap().filter(|&device| self.plan[device].macs.is_empty()));
@@ -163,6 +160,21 @@ impl<'a> Network<'a> {
             known => known,
         };
         self.clock_mut(place, Some(identity)).heard.push(heard);
+    }
+
+    /// Which end of the tap's link a sender of unknown address is: the only one that is seen, the one that the other
+    /// senders leave over, or the one from which time is planned to come.
+    fn sending_port(&self, heard: Heard<'_>) -> Option<PortId> {
+        let mut ports = self.plan.ports_seen_by(heard.tap.tap?);
+        for other in heard.others() {
+            let device = self.plan.device_with(other.address).or_else(|| self.device_with(other.source.clock))?;
+            ports.retain(|&port| self.plan[port].device != device);
+        }
+        if let [only] = ports[..] {
+            return Some(only);
+        }
+        let tree = Tree::from(self.plan, self.planned_grandmaster().filter(|_| heard.sender.syncs.count > 0)?);
+        ports.into_iter().find(|&port| tree.must_send(self.plan, port))
     }
 }
 

@@ -1,13 +1,14 @@
 //! The clock tree, its series and its events, for people to look at.
 
-use super::clock::Clock;
+use super::clock::{Clock, Heard};
 use super::history::{Source, Witness};
 use super::network::Network;
+use super::wire::MAX_RATE_OFFSET_PPM;
 use super::{peers, servo, time_quality};
 use crate::series::Series;
 use crate::{ClockRow, Point, SyncEvent, TimeSync};
 use tsndiag_ingest::linuxptp::{Event, PortState, ServoState};
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::{Instant, Nanos, TapClock};
 
 /// The latest events of each clock are kept.
 const MAX_EVENTS: usize = 200;
@@ -48,7 +49,8 @@ fn rows(network: &Network<'_>, clock: &Clock<'_>) -> Vec<ClockRow> {
     let term = clock.histories.iter().find_map(|history| history.last());
     let leader = term.and_then(|term| network.leader(clock, term));
     let leads = leader.as_ref() == Some(&clock.place);
-    let sends = clock.heard.iter().find(|heard| heard.sender.syncs.count > 0);
+    let runs_free = |heard: &Heard<'_>| heard.tap.tap.is_none_or(|tap| network.plan[tap].clock == TapClock::Free);
+    let sends = clock.heard.iter().filter(|heard| heard.sender.syncs.count > 0).min_by_key(|heard| runs_free(heard));
     let has = |state| clock.ports.iter().any(|port| port.state == Some(state));
     let state = match term {
         _ if has(PortState::Slave) => "following",
@@ -112,7 +114,11 @@ fn rows(network: &Network<'_>, clock: &Clock<'_>) -> Vec<ClockRow> {
     }
     if let Some(heard) = sends.filter(|_| main.offset.is_empty()) {
         // The tap's clock has any epoch, so only the change counts.
-        let points = heard.sender.syncs.offsets.points();
+        let mut points = heard.sender.syncs.offsets.points();
+        if runs_free(heard) {
+            remove_drift(&mut points, heard.sender.syncs.noise());
+            main.free_tap = Some(heard.tap.source.name.clone());
+        }
         let origin = points.first().map(|point| point.value).unwrap_or_default();
         main.offset = points.into_iter().map(|point| Point { value: point.value - origin, ..point }).collect();
     }
@@ -125,6 +131,18 @@ fn rows(network: &Network<'_>, clock: &Clock<'_>) -> Vec<ClockRow> {
             .unwrap_or_default();
     }
     std::iter::once(main).chain(inner).collect()
+}
+
+/// A steady drift against a free-running tap is the tap's own. Steps that no oscillator explains are left in.
+fn remove_drift(points: &mut [Point], noise: Nanos) {
+    let steps = points.windows(2).map(|two| (two[1].time - two[0].time, two[1].value - two[0].value));
+    let (span, change) = steps
+        .filter(|(span, change)| change.abs() <= Nanos::from_f64(span.as_f64() * MAX_RATE_OFFSET_PPM / 1e6) + noise * 4)
+        .fold((Nanos::ZERO, Nanos::ZERO), |sum, step| (sum.0 + step.0, sum.1 + step.1));
+    let Some(start) = points.first().map(|point| point.time).filter(|_| span > Nanos::ZERO) else { return };
+    for point in points {
+        point.value = point.value - Nanos::from_f64((point.time - start).as_f64() * change.as_f64() / span.as_f64());
+    }
 }
 
 fn events(network: &Network<'_>, clock: &Clock<'_>) -> Vec<(Instant, String)> {
@@ -162,6 +180,22 @@ fn events(network: &Network<'_>, clock: &Clock<'_>) -> Vec<(Instant, String)> {
             .extend(heard.sender.syncs.gaps.iter().map(|gap| (gap.before.time, format!("no Sync for {}", gap.length))));
         let jumps = time_quality::real_jumps(network, heard).into_iter().filter(|jump| jump.by_sender);
         events.extend(jumps.map(|jump| (jump.at.time, format!("time jumped by {}", jump.size))));
+        let steps = time_quality::steps_to_new_grandmasters(network, heard);
+        events.extend(steps.map(|(jump, _)| (jump.at.time, format!("stepped by {} to the new time", jump.size))));
     }
     events
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_drift_of_a_tap_goes_and_a_step_stays() {
+        let step = |k: i64| Nanos(if k >= 10 { 3_000_000 } else { 0 });
+        let point = |k: i64| Point { time: Instant(k * 125_000_000), value: Nanos(k * 3_500) + step(k), number: 0 };
+        let mut points: Vec<Point> = (0..20).map(point).collect();
+        remove_drift(&mut points, Nanos(4_096));
+        assert!(points.iter().zip(0..).all(|(point, k)| point.value == step(k)), "{points:?}");
+    }
 }

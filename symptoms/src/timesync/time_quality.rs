@@ -3,7 +3,7 @@
 use super::clock::{Clock, Heard};
 use super::network::Network;
 use super::paths::AlongThePath;
-use super::wire::Jump;
+use super::wire::{Announced, Jump};
 use super::{START_UP, is_leap_seconds, times};
 use crate::median::lower_median;
 use crate::{Finding, Place};
@@ -18,6 +18,7 @@ const LEAST_UTC_OFFSET: i64 = 10;
 pub(super) fn check(network: &Network<'_>, out: &mut Vec<Finding>) {
     for (clock, heard) in network.senders().filter(|(_, heard)| heard.sender.syncs.complete > 0) {
         let found = offset(network, clock, heard).into_iter().chain(jumps(network, clock, heard));
+        let found = found.chain(new_time(network, clock, heard));
         out.extend(found.map(|finding| finding.at_tap(&heard.tap.source.name).observed_at(clock.place.clone())));
     }
     out.extend(utc_offsets(network));
@@ -53,17 +54,43 @@ fn clock_symptom(
     finding.through(network.way_to_tap(clock, heard)).affecting(network.behind(&clock.place))
 }
 
-/// Jumps beyond the noise, apart from those with which the sender took on a new grandmaster's time.
-pub(super) fn real_jumps<'a>(network: &Network<'_>, heard: Heard<'a>) -> Vec<&'a Jump> {
-    let syncs = &heard.sender.syncs;
+/// Jumps beyond the noise, each with the new grandmaster whose time the sender took on with it, if it did.
+fn clear_jumps<'a>(
+    network: &Network<'_>,
+    heard: Heard<'a>,
+) -> impl Iterator<Item = (&'a Jump, Option<&'a Announced>)> + use<'a> {
+    let (syncs, announced) = (&heard.sender.syncs, &heard.sender.announced);
     let tap_error = precision(network, heard).unwrap_or(heard.tap.source.resolution) * 4;
     let least = network.max_offset().unwrap_or(LEAST_JUMP).max(syncs.noise() * 10).max(tap_error);
-    let interval = heard.sender.announced.last().and_then(|last| last.interval).unwrap_or_default();
-    let locking_in = |jump: &Jump| {
-        let mut changes = heard.sender.announced.iter().skip(1).map(|term| term.first.time);
-        changes.any(|change| jump.at.time >= change - interval && jump.at.time < change + START_UP / 2)
-    };
-    syncs.jumps.iter().filter(|jump| jump.size.abs() > least && !locking_in(jump)).collect()
+    let interval = announced.last().and_then(|last| last.interval).unwrap_or_default();
+    syncs.jumps.iter().filter(move |jump| jump.size.abs() > least).map(move |jump| {
+        let locks_in =
+            |term: &&Announced| (term.first.time - interval..term.first.time + START_UP / 2).contains(&jump.at.time);
+        (jump, announced.iter().skip(1).rfind(locks_in))
+    })
+}
+
+/// The jumps that no new grandmaster explains.
+pub(super) fn real_jumps<'a>(network: &Network<'_>, heard: Heard<'a>) -> Vec<&'a Jump> {
+    clear_jumps(network, heard).filter(|(_, term)| term.is_none()).map(|(jump, _)| jump).collect()
+}
+
+pub(super) fn steps_to_new_grandmasters<'a>(
+    network: &Network<'_>,
+    heard: Heard<'a>,
+) -> impl Iterator<Item = (&'a Jump, &'a Announced)> + use<'a> {
+    clear_jumps(network, heard).filter_map(|(jump, term)| Some((jump, term.filter(|_| jump.by_sender)?)))
+}
+
+fn new_time(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {
+    let (jump, term) = steps_to_new_grandmasters(network, heard).max_by_key(|(jump, _)| jump.size.abs())?;
+    let summary = format!(
+        "{} changed to the grandmaster {}, and stepped by {} to take on its time. That is not counted as a jump.",
+        clock.name,
+        network.name_of(term.announce.grandmaster.identity),
+        jump.size
+    );
+    Some(Finding::remark("EarlierTimeEvent", summary).shown_by(heard.evidence([term.first.number, jump.at.number])))
 }
 
 fn jumps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {

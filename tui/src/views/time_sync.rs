@@ -87,8 +87,8 @@ impl View for TimeSyncView {
         let cells = clocks.iter().enumerate().map(|(position, &(_, clock))| {
             let branch = branch(&clocks[position..]);
             let name = format!("{branch}{}{}", clock.name, if suspects.contains(&clock.name) { " ✗" } else { "" });
-            let [offset, delay] =
-                [&clock.offset, &clock.peer_delay].map(|series| or_dash(series.last().map(|point| point.value)));
+            let last = [clock.offset.last().filter(|_| clock.free_tap.is_none()), clock.peer_delay.last()];
+            let [offset, delay] = last.map(|point| or_dash(point.map(|point| point.value)));
             vec![name, clock.state.clone(), or_dash(clock.grandmaster.as_ref()), offset, delay]
         });
         let mut lines = columns(&std::iter::once(header).chain(cells).collect::<Vec<_>>(), 3, width).into_iter();

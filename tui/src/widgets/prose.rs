@@ -3,7 +3,7 @@
 use crate::theme;
 use ratatui::style::Style;
 use ratatui::text::{Line, Span};
-use tsndiag_report::words::{capitalised, wrap};
+use tsndiag_report::words::wrap;
 use tsndiag_report::{Diagnosis, FindingId, printable};
 use tsndiag_symptoms::Status;
 
@@ -53,7 +53,7 @@ impl Prose {
         }
         for group in diagnosis.fold(ids, unfolded) {
             let (start, finding) = (self.lines.len(), group.worst);
-            let label = capitalised(diagnosis.label(&finding.class));
+            let label = diagnosis.caption(finding);
             match finding.status {
                 Status::NotChecked => {
                     self.say("• ", theme::PLAIN, &format!("{label}: {}", printable(&group.sentence())))

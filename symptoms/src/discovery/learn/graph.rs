@@ -7,6 +7,8 @@ use tsndiag_model::format::document::{self, Document, Notes, device_name};
 use tsndiag_model::{DeviceKind, Mac, Nanos, Priorities, Schedule, Speed};
 
 const GUESSED_SPEED: Speed = Speed::mbit(1_000);
+/// Starts the name of a device that gives itself none.
+const BY_ADDRESS: &str = "device-";
 
 #[derive(Default)]
 pub(super) struct Graph {
@@ -126,7 +128,7 @@ impl Graph {
         let name = name.map(device_name);
         let known = addresses().find_map(|mac| self.node_with(mac));
         let node = known.or_else(|| self.by_name.get(name.as_ref()?).copied()).unwrap_or_else(|| {
-            let by_address = addresses().next().map(|mac| format!("device-{}", mac.to_string().replace(':', "")));
+            let by_address = addresses().next().map(|mac| format!("{BY_ADDRESS}{}", mac.to_string().replace(':', "")));
             self.add(&name.or(by_address).unwrap_or_else(|| "device".to_owned()))
         });
         for address in addresses() {
@@ -161,6 +163,13 @@ impl Graph {
 
     pub fn name(&self, node: usize) -> String {
         self.nodes[node].name.clone()
+    }
+
+    /// Of a device that is named by its address, only the last three bytes.
+    pub fn short_name(&self, node: usize) -> &str {
+        let name = &self.nodes[node].name;
+        let is_address = |rest: &&str| rest.len() == 12 && rest.bytes().all(|byte| byte.is_ascii_hexdigit());
+        name.strip_prefix(BY_ADDRESS).filter(is_address).map_or(name, |address| &address[6..])
     }
 
     pub fn port(&mut self, node: usize, name: &str) -> &mut Port {

@@ -198,11 +198,7 @@ fn describe(sightings: &Sightings<'_>, sites: &[Site], graph: &mut Graph, views:
     }
     let listener = if listeners.len() == 1 && !stream.key.dst.is_multicast() { listeners.first() } else { None };
     document::Stream {
-        name: format!(
-            "{}-{}",
-            graph.name(talker),
-            listener.map_or_else(|| "multicast".to_owned(), |&it| graph.name(it))
-        ),
+        name: format!("{}-to-{}", graph.short_name(talker), listener.map_or("multicast", |&it| graph.short_name(it))),
         talker: graph.name(talker),
         listeners: listeners.iter().map(|&node| graph.name(node)).collect(),
         route,
