@@ -94,6 +94,30 @@ fn plans_past_a_limit_are_refused() {
 }
 
 #[test]
+fn plans_at_a_limit_end_in_a_report() {
+    let ends = |more: String| {
+        let folder = Folder::new();
+        folder.write("plan.toml", format!("{PLAN}{more}"));
+        folder.write("mp1.pcap", wire::pcap(0, 0..2_000));
+        assert_ne!(within(CAPS, &folder, &["analyze", ".", "-f", "json"]).json()["symptoms"], serde_json::json!([]));
+    };
+    let stream = |period: &'static str| {
+        move |n: usize| {
+            let (matches, times) =
+                (format!("{{ udp_port = {n} }}"), format!("offset = '{}us'\ndeadline = '1s'", n * 4));
+            format!(
+                "[[stream]]\nname = 's{n}'\ntalker = 'plc'\nlisteners = ['io1']\nmatch = {matches}\npriority = 1\nsize = 64\nperiod = '{period}'\n{times}\n"
+            )
+        }
+    };
+    ends(numbered(49_990, stream("200ms")));
+    let entries =
+        "{ open = [0, 1, 2, 3, 4, 5, 6, 7], duration = '2us' }, { open = [], duration = '2us' },".repeat(32_768);
+    let schedule = format!("[[schedule]]\nports = ['sw1:p2']\ncycle = '131072us'\nentries = [{entries}]\n");
+    ends(schedule + &numbered(2_000, stream("131072us")));
+}
+
+#[test]
 fn knowledge_and_answers_past_a_limit_are_refused() {
     let header = "Prefix: : <https://w3id.org/tsndiag/ontology#>\nOntology: <https://example.org/own>\n";
     let refused = |words, more: String| says(words, Some("--rules"), format!("{header}{more}"));

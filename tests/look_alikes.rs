@@ -56,7 +56,7 @@ fn a_priority_map_is_not_taken_for_a_base_time_where_only_one_class_passes() {
 
 #[test]
 fn a_copy_is_told_from_a_surplus_frame_of_the_talker() {
-    let copied = diagnose(&from_afar(Mechanism::Preemption, &["duplication,at=sw1:p2,size=100%"]));
+    let copied = diagnose(&from_afar(Mechanism::Preemption, &["duplication,at=sw1:p2,size=10%"]));
     assert_eq!(copied["causes"][0]["class"], "FrameDuplication");
     let babbled = diagnose(&from_afar(Mechanism::Preemption, &["babbling,at=plc,size=2,every=20"]));
     assert_eq!(likely(&babbled), ["BabblingTalker at plc"]);
@@ -88,14 +88,11 @@ fn a_slow_link_does_not_explain_a_clock_step_or_a_stopped_stream() {
 
 #[test]
 fn the_losses_of_a_full_queue_are_no_lossy_link() {
-    let mut scenario = from_afar(Mechanism::Gates, &["window-short,at=sw1:p2,size=5us"]);
+    let mut scenario = bed(Mechanism::Gates, &["window-short,at=sw1:p2,size=5us"]);
     scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(4_096));
     let report = diagnose(&scenario);
     assert!(report["streams"].as_array().unwrap().iter().any(|stream| stream["lost"].as_u64() > Some(0)));
-    assert!(
-        likely(&report).iter().all(|cause| cause.starts_with("GateWindow") || cause.starts_with("TAS")),
-        "{report}"
-    );
+    assert_eq!(likely(&report), ["GateWindowTooShort at sw1:p2"]);
 }
 
 #[test]
@@ -132,4 +129,19 @@ fn healthy_networks_with_imperfect_taps_raise_no_alarm() {
     for seed in [10_177, 10_188, 11_100, 11_270, 11_297] {
         assert_eq!(diagnose(&Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
     }
+}
+
+#[test]
+fn two_steady_faults_on_one_way_are_both_sized() {
+    let faults = ["talker-late,at=plc,size=20us", "unplanned-switch,at=sw1:p2,size=10us"];
+    let report = diagnose(&bed(Mechanism::Gates, &faults));
+    assert_eq!(likely(&report), ["TalkerOffsetWrong at plc", "UnplannedDevice at sw1:p2, sw2:p1"]);
+}
+
+#[test]
+fn a_size_that_the_times_leave_open_is_given_as_a_range() {
+    let report = diagnose(&from_afar(Mechanism::Gates, &["talker-late,at=plc-io4,size=500us"]));
+    let mut measured = report["measured"].as_array().unwrap().iter();
+    let shift = &measured.find(|fit| fit["class"] == "FitsOtherSendTime").unwrap()["values"]["shiftInWords"];
+    assert!(shift.as_str().is_some_and(|words| words.starts_with("between") && words.ends_with("later")), "{shift}");
 }

@@ -1,6 +1,7 @@
 //! End-to-end tests of the command. They share one test binary, since each further one would be linked anew.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod slips;
 mod support;
 
 mod collect;

@@ -15,7 +15,7 @@ pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
     scenario
 }
 
-fn written(scenario: &Scenario) -> Folder {
+pub fn written(scenario: &Scenario) -> Folder {
     let folder = Folder::new();
     scenario.write_case(folder.path()).unwrap();
     folder

@@ -62,7 +62,7 @@ fn speed(
     let next_lower = lower.clone().next()?;
     let to_the_end = pairs().skip(frames.len() * 3 / 4).any(|pair| is_too_close(next_lower, &pair));
     if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() && to_the_end {
-        let text = format!("Frames at {} follow each other too closely for less than {}.", view.name, link.speed);
+        let text = format!("The spacing of the frames at {} confirms the planned {}.", view.name, link.speed);
         return Some(Finding::in_order("SpacedForPlannedSpeed", text).observed_at(place));
     }
     // A timetable may space its frames by chance as a slower link would; then they are on time.

@@ -17,7 +17,10 @@ const NOTICEABLE: f64 = 0.002;
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
         let span = view.span.1 - view.span.0;
-        let Some(load) = view.record.loads.get(side).filter(|_| span >= Nanos::millis(1)) else { continue };
+        let Some(load) = view.record.loads.get(side).filter(|_| span >= Nanos::millis(1) && view.oncoming.is_empty())
+        else {
+            continue;
+        };
         let tapped = Tapped { scene, view, port, span };
         let flows = || view.record.flows.iter().filter(|flow| flow.side == Some(side as u8) && !flow.management);
         let mut found: Vec<Finding> = tapped.total(load).into_iter().collect();

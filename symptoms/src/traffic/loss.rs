@@ -13,6 +13,8 @@ use tsndiag_model::{LinkId, Nanos, PortId};
 const EXPECTED_LOSSES: f64 = 5.0;
 /// Without a counter, frames that slip into later periods look like this many losses.
 const SLIPS: u64 = 3;
+/// Of the probes through a port.
+const MOST_ASKED: usize = 1_024;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
@@ -84,7 +86,9 @@ fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: 
             later.tally.loss_share() * 3.0 < share
                 && (share * later.tally.expected as f64 >= 3.0 || about_as_long || saw_it_all(scene, later, probe))
         };
-        scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && fewer(later))
+        scene
+            .probes_of(probe.id)
+            .any(|(_, later)| probe.is_before(later) && scene.overlap(probe, later) && fewer(later))
     };
     let (name, reported) = (scene.views[view].name, scene.views[view].observation.source.dropped);
     let text = if lost > 0 && reported >= lost {
@@ -119,8 +123,9 @@ fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
         let others = || {
             scene.through[port.0]
                 .iter()
+                .take(MOST_ASKED)
                 .map(|&other| &scene.probes[other])
-                .filter(|other| other.tally.lost == 0 && passed(other))
+                .filter(|other| other.tally.lost == 0 && scene.overlap(probe, other) && passed(other))
         };
         // The same frames may pass several taps, so each stream counts once.
         let mut streams = BTreeSet::new();
@@ -159,7 +164,7 @@ fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
     let probe = &scene.probes[incident.members[0]];
     let complete = scene.probes.iter().filter(|other| other.view == probe.view && other.tally.lost == 0);
     let frames: u64 = complete.map(|other| other.tally.expected).sum();
-    incident.members.iter().any(|&index| scene.probes[index].view != probe.view)
+    incident.members.iter().any(|&index| scene.view(&scene.probes[index]).tap != scene.view(probe).tap)
         || frames as f64 * probe.tally.loss_share() >= 3.0
 }
 

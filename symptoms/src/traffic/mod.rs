@@ -12,6 +12,7 @@ mod presence;
 mod record;
 mod scene;
 mod shaper;
+mod slips;
 mod stats;
 mod surplus;
 mod tables;
@@ -39,6 +40,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     presence::check(&scene, findings);
     loss::check(&scene, &courses, findings);
     surplus::check(&scene, findings);
+    slips::check(&scene, findings);
     tagging::check(&scene, findings);
     load::check(&scene, findings);
     timing::report(&scene, &courses, findings);

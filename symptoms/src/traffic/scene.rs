@@ -138,9 +138,21 @@ impl<'a> Scene<'a> {
         Some((clock.to_network(trace.first.time), clock.to_network(trace.last.time)))
     }
 
+    /// Whether two probes may have been recorded at the same time.
+    pub fn overlap(&self, one: &Probe<'_>, other: &Probe<'_>) -> bool {
+        let [one, other] = [one, other].map(|probe| self.view(probe));
+        match one.network_span().zip(other.network_span()) {
+            _ if one.tap == other.tap => one.span.0 <= other.span.1 && other.span.0 <= one.span.1,
+            Some((one, other)) => one.0 <= other.1 && other.0 <= one.1,
+            None => true,
+        }
+    }
+
     /// The ports that a flow is certain to have left, the tapped one last.
     pub fn ports_of_flow(&self, view: &View<'_>, flow: &Flow) -> Vec<PortId> {
-        let Some(&port) = flow.side.and_then(|side| view.record.ports.get(usize::from(side))) else {
+        let Some(&port) =
+            flow.side.filter(|_| view.oncoming.is_empty()).and_then(|side| view.record.ports.get(usize::from(side)))
+        else {
             return Vec::new();
         };
         match self.graph.owner(flow.src).filter(|_| !flow.management) {
@@ -241,6 +253,24 @@ impl<'a> Scene<'a> {
             streams.filter(|(_, probes)| probes.is_empty()).map(|(stream, _)| &*stream.name).collect();
         if !unseen.is_empty() {
             skip(format!("No tap lies on the route of {}.", listed(unseen)));
+        }
+        let (mut streams, mut ports) = (Vec::new(), BTreeSet::new());
+        for (stream, probes) in self.plan.streams.iter().zip(&self.of_stream).filter(|(_, probes)| !probes.is_empty()) {
+            let ends = probes
+                .iter()
+                .map(|&index| &self.probes[index])
+                .flat_map(|probe| probe.spare_hops.iter().chain([&probe.hop]));
+            let watched: BTreeSet<PortId> =
+                ends.flat_map(|&end| stream.hops_to(end)).map(|hop| stream.hops[hop].port).collect();
+            let behind: Vec<PortId> =
+                stream.hops.iter().map(|hop| hop.port).filter(|port| !watched.contains(port)).collect();
+            streams.extend((!behind.is_empty()).then_some(&*stream.name));
+            ports.extend(behind);
+        }
+        if !streams.is_empty() {
+            let ports: Vec<String> = ports.into_iter().map(|port| self.plan.port_name(port)).collect();
+            let ports = crate::listed(&ports, 3, "and");
+            skip(format!("Behind the last tap on the route of {}, a fault cannot show: at {ports}.", listed(streams)));
         }
     }
 }

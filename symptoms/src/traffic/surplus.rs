@@ -10,13 +10,16 @@ use tsndiag_model::PortId;
 /// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
 const BUNCH: u64 = 2;
 const EXPECTED_COPIES: f64 = 5.0;
+/// Of the probes through a port.
+const MOST_ASKED: usize = 1_024;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let surplus = |probe: &Probe<'_>| probe.tally.surplus > if probe.tally.repeats > 0 { 0 } else { BUNCH };
     let mut sufferers = Vec::new();
     for (index, probe) in scene.probes.iter().enumerate() {
-        let gone_later =
-            scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && is_sound(later, share(probe)));
+        let gone_later = scene
+            .probes_of(probe.id)
+            .any(|(_, later)| probe.is_before(later) && scene.overlap(probe, later) && is_sound(later, share(probe)));
         if surplus(probe) && gone_later {
             let text =
                 format!("{}: some frames are recorded twice, but a tap further on sees each once.", scene.label(probe));
@@ -40,11 +43,15 @@ fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
     let sound = |port: PortId| {
-        scene.through[port.0].iter().map(|&other| &scene.probes[other]).filter(|other| is_sound(other, share(probe)))
+        scene.through[port.0]
+            .iter()
+            .take(MOST_ASKED)
+            .map(|&other| &scene.probes[other])
+            .filter(|other| scene.overlap(probe, other) && is_sound(other, share(probe)))
     };
     let mut elements: Vec<Element> =
         probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();
-    if !scene.probes_of(probe.id).any(|(_, other)| is_sound(other, share(probe))) {
+    if !scene.probes_of(probe.id).any(|(_, other)| scene.overlap(probe, other) && is_sound(other, share(probe))) {
         elements.push(Element::Stream(probe.id));
         if elements.contains(&Element::Port(probe.stream.hops[0].port)) {
             elements.push(Element::Device(probe.stream.talker));
@@ -67,7 +74,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
     let text = if times < 1.5 {
         format!("{} of the frames of {names} come twice.", percent(share(probe)))
     } else {
-        format!("At {}, {names} brings {times:.1} times the planned frames.", scene.view(probe).name)
+        format!("At {}, there are {times:.1} times the planned frames of {names}.", scene.view(probe).name)
     };
     let routes = incident.members.iter().flat_map(|&index| &scene.probes[index].stream.hops);
     let burdened: BTreeSet<Place> = routes.map(|hop| Place::Port(hop.port)).collect();

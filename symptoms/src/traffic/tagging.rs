@@ -91,7 +91,8 @@ fn moved_station(scene: &Scene<'_>, strays: impl Iterator<Item = StreamId>) -> O
 /// Streams pass a tap that is not on their route. If the tap's own streams are missing, they have taken their place.
 fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Finding> {
     let plan = scene.plan;
-    let is_stray = |id: StreamId| scene.probes_of(id).all(|(_, probe)| probe.view != index);
+    let is_stray =
+        |id: StreamId| !view.oncoming.contains(&id) && scene.probes_of(id).all(|(_, probe)| probe.view != index);
     let strays: Vec<_> = view.record.traces.iter().filter(|(id, trace)| is_stray(**id) && trace.frames >= 4).collect();
     let &(&id, trace) = strays.first()?;
     let port = plan[view.tap].port;
@@ -126,7 +127,7 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
     } else if !replaced {
         Finding::remark(
             "FloodedStream",
-            format!("{names} also passes {}, off its route: a bridge floods it.", view.name),
+            format!("Frames of {names} also pass {}, off their route: a bridge floods them.", view.name),
         )
     } else {
         let text = format!("{} sees {names} in place of {}.", view.name, scene.stream_names(&missing));

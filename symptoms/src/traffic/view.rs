@@ -4,6 +4,7 @@ use super::clock::Clock;
 use super::record::{Observed, Sample, WireFrame};
 use super::stats::circular_median;
 use crate::{Case, Finding, Observation, Place};
+use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction};
 use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, StreamId, TapClock, TapId, wire};
 
@@ -26,6 +27,8 @@ pub(super) struct View<'a> {
     pub clock: Option<Clock>,
     /// It records every frame twice.
     pub doubled: bool,
+    /// Streams that pass it against its planned direction, beside its own. Other frames may then go either way.
+    pub oncoming: BTreeSet<StreamId>,
 }
 
 /// A synchronised stream that passes the tap, for trying clocks on.
@@ -91,6 +94,7 @@ impl<'a> View<'a> {
             precision: plan[tap].precision.unwrap_or(UNSTATED_PRECISION).max(observation.source.resolution),
             clock: None,
             doubled: records_twice(plan, record),
+            oncoming: oncoming(plan, record),
         })
     }
 
@@ -113,6 +117,10 @@ impl<'a> View<'a> {
         self.clock.as_ref().filter(|clock| clock.absolute)
     }
 
+    pub fn network_span(&self) -> Option<(Instant, Instant)> {
+        self.absolute_clock().map(|clock| (clock.to_network(self.span.0), clock.to_network(self.span.1)))
+    }
+
     /// A tap on the receiving end of a link sees frames only after they have crossed it.
     pub fn passage(&self, plan: &Plan, prediction: &Prediction, stream: StreamId, hop: usize) -> Option<Passage> {
         let (passage, port) = (prediction.passage(stream, hop)?, plan[stream].hops[hop].port);
@@ -127,9 +135,15 @@ impl<'a> View<'a> {
     }
 
     /// The sampled frames that left the port of one side.
-    pub fn frames_of(&self, side: usize) -> impl Iterator<Item = &'a WireFrame> + use<'a> {
-        let doubled = self.doubled;
-        self.record.wire.iter().filter(move |frame| frame.side == Some(side as u8) && !(doubled && frame.twin))
+    pub fn frames_of(&self, side: usize) -> impl Iterator<Item = &'a WireFrame> + use<'a, '_> {
+        let is_own = |frame: &&WireFrame| {
+            self.oncoming.is_empty() || frame.stream.is_some_and(|id| !self.oncoming.contains(&id))
+        };
+        self.record
+            .wire
+            .iter()
+            .filter(move |frame| frame.side == Some(side as u8) && !(self.doubled && frame.twin))
+            .filter(is_own)
     }
 
     /// A Linux cooked capture has no destination addresses, so most streams cannot be found in it.
@@ -270,6 +284,12 @@ impl<'a> View<'a> {
                 format!("Tap {name} records every frame twice, as a mirror port does. The copies were left out.");
             findings.push(Finding::remark("TapDoublesFrames", text).at_tap(name));
         }
+        if !self.oncoming.is_empty() {
+            let text = format!(
+                "Tap {name} also sees the opposite direction, so only its planned streams were judged. Give it direction = \"both\" in the plan."
+            );
+            findings.push(Finding::remark("TapSeesBothDirections", text).at_tap(name));
+        }
         let file = &self.observation.source.file;
         if plan.taps.len() == 1 && !file.contains(name) {
             let text = format!("{file} was taken to come from {name}, the plan's only tap.");
@@ -294,4 +314,18 @@ fn records_twice(plan: &Plan, record: &Observed) -> bool {
         streams.len() >= 2 || single().any(|(_, trace)| (trace.bunched * 2).abs_diff(trace.frames) <= 2)
     };
     others_doubled && streams.iter().all(|&doubled| doubled)
+}
+
+/// All streams of the opposite direction, if the tap sees them and all of its own.
+fn oncoming(plan: &Plan, record: &Observed) -> BTreeSet<StreamId> {
+    let [port] = record.ports[..] else { return BTreeSet::new() };
+    let (own, opposite) = (streams_at(plan, &[port]), streams_at(plan, &[plan[port].peer]));
+    let all_seen = own.iter().chain(&opposite).all(|id| record.traces.contains_key(id));
+    if all_seen { &opposite - &own } else { BTreeSet::new() }
+}
+
+/// The streams that leave any of the ports.
+pub(super) fn streams_at(plan: &Plan, ports: &[PortId]) -> BTreeSet<StreamId> {
+    let leaves = |id: &StreamId| plan[*id].hops.iter().any(|hop| ports.contains(&hop.port));
+    (0..plan.streams.len()).map(StreamId).filter(leaves).collect()
 }

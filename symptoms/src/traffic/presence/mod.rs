@@ -78,7 +78,10 @@ fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
 
 /// A tap whose link is down records nothing, just like one that was stopped.
 fn ends_early(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
-    let end = |view: &View<'_>| Some(view.absolute_clock()?.to_network(view.span.1));
+    let end = |view: &View<'_>| Some(view.network_span()?.1);
+    if scene.views.iter().any(|later| later.tap == view.tap && later.span.1 > view.span.1) {
+        return None;
+    }
     let early = scene.views.iter().filter_map(end).max()? - end(view)?;
     let reason = format!(
         "Tap {} records nothing in the last {early}. If it was not stopped then, its link at {} went down.",
@@ -168,11 +171,19 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
     let path = if is_on_one_path(probe) { " on one of their redundant paths" } else { "" };
     let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
+    let stand_in = super::slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
+    let text = stand_in.into_iter().fold(text, |text, flow| {
+        format!(
+            "{text} Unplanned frames from {} to {} have their priority, size and rate, such as frame {}.",
+            flow.src, flow.dst, flow.first_number
+        )
+    });
     let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
     let pattern = Finding::symptom(class, text)
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
+        .with("hasStandIn", stand_in.is_some())
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| is_on_one_path(&scene.probes[index])))
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, probe, incident))

@@ -1,9 +1,10 @@
 //! The one symptom that states an incident's shape, with the quantities that rules tell causes apart by.
 
+use super::Member;
 use super::course::{Basis, Course};
 use super::shape::{FLOOR_SHARE, Shape};
+use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
-use super::{Courses, Member, suspects};
 use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
@@ -21,7 +22,7 @@ pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<M
     members.iter().copied().min_by_key(key)
 }
 
-pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident<Member<'_>>) -> Finding {
+pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &Incident<Member<'_>>) -> Finding {
     let members = incident.members.as_slice();
     let Some((index, course)) = telling(scene, members) else { return Finding::symptom("IrregularDelay", "") };
     let probe = &scene.probes[index];
@@ -46,7 +47,7 @@ pub(super) fn describe(scene: &Scene<'_>, courses: &Courses, incident: &Incident
     if let Some(onset) = course.onset.filter(|_| !matches!(course.shape, Shape::Step { .. })) {
         finding.summary = format!("{} It starts {}.", finding.summary, scene.view(probe).moment(onset.time));
     }
-    let used = incident.ports().filter(|&port| suspects::used_in_time(scene, courses, (index, course), port));
+    let used = incident.ports().filter(|&port| suspects::used_in_time(witnesses, (index, course), port));
     let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
     let mut examples: Vec<_> = troubled.collect();
     let span = examples.first().zip(examples.last()).map(|(first, last)| (first.time, last.time));

@@ -1,7 +1,8 @@
 //! Sorts the troubled probes into incidents.
 
 use super::shape::Shape;
-use super::{Course, Courses, Member, suspects};
+use super::suspects::{self, Witnesses};
+use super::{Course, Member};
 use crate::traffic::locate::{Incident, group};
 use crate::traffic::scene::Scene;
 use std::collections::BTreeMap;
@@ -9,11 +10,12 @@ use tsndiag_model::{Nanos, StreamId};
 
 /// The largest troubles are the only ones asked whether a smaller one follows from them.
 const MOST_LEADERS: usize = 64;
+const MOST_INCIDENTS: usize = 200;
 
 /// Each incident, with the probes that only follow it: a frame out of place holds up those whose place it takes.
 pub(super) fn of<'a>(
     scene: &Scene<'_>,
-    courses: &Courses,
+    witnesses: &Witnesses<'_>,
     mut sufferers: Vec<Member<'a>>,
 ) -> Vec<(Incident<Member<'a>>, Vec<Member<'a>>)> {
     sufferers.sort_by_key(|(index, course)| (-course.severity(), *index));
@@ -31,9 +33,14 @@ pub(super) fn of<'a>(
             None => families.push(vec![member]),
         }
     }
-    let with_suspects = |member: Member<'a>| (member, suspects::of(scene, courses, member));
+    let with_suspects = |member: Member<'a>| (member, suspects::of(witnesses, member));
     let incidents = families.into_iter().flat_map(|family| group(family.into_iter().map(with_suspects).collect()));
     let mut incidents: Vec<_> = incidents.map(|incident| (incident, Vec::new())).collect();
+    // Hundreds of separate troubles tell no more than the first ones, so the others go with the last of these.
+    let further = incidents.split_off(incidents.len().min(MOST_INCIDENTS));
+    if let Some((_, followers)) = incidents.last_mut() {
+        followers.extend(further.into_iter().flat_map(|(incident, _)| incident.members));
+    }
     for follower in followers {
         let in_the_way = |incident: &Incident<Member<'_>>| {
             time_in_the_way(scene, follower, incident.members.iter().take(MOST_LEADERS))

@@ -22,6 +22,7 @@ use super::scene::Scene;
 use crate::{Finding, Place, Status};
 use shape::Shape;
 use std::collections::{BTreeMap, BTreeSet};
+use suspects::Witnesses;
 use tsndiag_model::{DeviceKind, PortId};
 
 /// One for each probe; `None` where its timing could not be checked.
@@ -44,13 +45,14 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let suffers = |course: &Course| {
         is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
     };
-    let incidents = incidents::of(scene, courses, judged().filter(|(_, course)| suffers(course)).collect());
+    let witnesses = Witnesses::new(scene, courses);
+    let incidents = incidents::of(scene, &witnesses, judged().filter(|(_, course)| suffers(course)).collect());
     let mut replayer = replay::Replayer::new(scene, courses);
     let mut steady = BTreeMap::new();
     for (incident, followers) in &incidents {
         let everyone = || incident.members.iter().chain(followers);
         let replayed = replayer.replay(&incident.members).unwrap_or_default();
-        let pattern = pattern(scene, courses, incident, followers).with("liesOnTop", false);
+        let pattern = pattern(scene, &witnesses, incident, followers).with("liesOnTop", false);
         let pattern = replayed.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
         let broken = everyone().flat_map(|&(index, course)| {
             let broken = limits::broken(scene, courses, index, course);
@@ -58,6 +60,10 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         });
         let number = incident::record(findings, pattern, broken);
         findings.extend(replayed.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
+        if let Some((rest, fits)) = replayed.second {
+            let number = incident::record(findings, rest, []);
+            findings.extend(fits.into_iter().map(|fit| fit.with("fitsIncident", number)));
+        }
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
         if let Some(shape) = shape.filter(|shape| !matches!(shape, Shape::Varying { .. } | Shape::Irregular)) {
             steady.extend(everyone().map(|member| (member.0, shape)));
@@ -85,7 +91,12 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     }
 }
 
-fn pattern(scene: &Scene<'_>, courses: &Courses, incident: &Incident<Member<'_>>, followers: &[Member<'_>]) -> Finding {
+fn pattern(
+    scene: &Scene<'_>,
+    witnesses: &Witnesses<'_>,
+    incident: &Incident<Member<'_>>,
+    followers: &[Member<'_>],
+) -> Finding {
     // The clock of a device drives its talker and its gates.
     let clocked = incident.ports().filter(|&port| {
         scene.plan[port].schedule.is_some() || scene.plan[scene.plan[port].device].kind == DeviceKind::EndStation
@@ -93,7 +104,7 @@ fn pattern(scene: &Scene<'_>, courses: &Courses, incident: &Incident<Member<'_>>
     let places: BTreeSet<Place> =
         clocked.map(|port| Place::Device(scene.plan[port].device)).chain(incident.places(scene.plan)).collect();
     let passed = scene.passed(incident.members.iter().chain(followers).map(|member| member.0));
-    features::describe(scene, courses, incident).originating_at(places).placed("passedThrough", passed)
+    features::describe(scene, witnesses, incident).originating_at(places).placed("passedThrough", passed)
 }
 
 /// Takes the steady trouble out of the probes in `steady`, and reports the scatter that is left.
@@ -110,8 +121,9 @@ fn report_scatter_on_top(
     let rest: Courses = courses.iter().enumerate().map(left_over).collect();
     let sufferers = steady.keys().filter_map(|&index| Some((index, rest[index].as_ref()?)));
     let sufferers = sufferers.filter(|(_, course)| course.standing == Standing::Alarming);
-    for (incident, followers) in incidents::of(scene, &rest, sufferers.collect()) {
-        let mut pattern = pattern(scene, &rest, &incident, &followers).with("liesOnTop", true);
+    let witnesses = Witnesses::new(scene, &rest);
+    for (incident, followers) in incidents::of(scene, &witnesses, sufferers.collect()) {
+        let mut pattern = pattern(scene, &witnesses, &incident, &followers).with("liesOnTop", true);
         pattern.summary = format!("Apart from their steady shift: {}", pattern.summary);
         incident::record(findings, pattern, []);
     }

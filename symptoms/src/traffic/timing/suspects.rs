@@ -15,9 +15,26 @@ const EXPECTED_HITS: f64 = 5.0;
 /// A busy port needs no more witnesses than this.
 const MOST_WITNESSES: usize = 64;
 
-struct Trouble<'a> {
+/// The courses, and for each port the probes through it that are not in trouble.
+pub(super) struct Witnesses<'a> {
     scene: &'a Scene<'a>,
     courses: &'a Courses,
+    calm: Vec<Vec<usize>>,
+}
+
+impl<'a> Witnesses<'a> {
+    pub fn new(scene: &'a Scene<'a>, courses: &'a Courses) -> Self {
+        let is_calm =
+            |&probe: &usize| courses[probe].as_ref().is_some_and(|course| course.standing != Standing::Alarming);
+        let calm =
+            scene.through.iter().map(|probes| probes.iter().copied().filter(is_calm).take(MOST_WITNESSES).collect());
+        Self { scene, courses, calm: calm.collect() }
+    }
+}
+
+struct Trouble<'a> {
+    scene: &'a Scene<'a>,
+    witnesses: &'a Witnesses<'a>,
     probe: &'a Probe<'a>,
     course: &'a Course,
     /// The least that another probe would show of it.
@@ -26,9 +43,9 @@ struct Trouble<'a> {
     share: f64,
 }
 
-pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'_>) -> Vec<Element> {
-    let trouble = Trouble::new(scene, courses, index, course);
-    let (plan, probe) = (scene.plan, trouble.probe);
+pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<Element> {
+    let trouble = Trouble::new(witnesses, index, course);
+    let (scene, plan, probe) = (trouble.scene, trouble.scene.plan, trouble.probe);
     let mut elements = Vec::new();
     // What arrived late is not the fault of the ports behind; what was on time at a tap is not that of the ports before.
     let cleared_up_to = scene.probes_of(probe.id).filter(|&(other, before)| {
@@ -66,13 +83,14 @@ pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'
 }
 
 /// Whether frames of the same priority passed `port` in time, only earlier in its window.
-pub(super) fn used_in_time(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'_>, port: PortId) -> bool {
-    let trouble = Trouble::new(scene, courses, index, course);
+pub(super) fn used_in_time(witnesses: &Witnesses<'_>, (index, course): Member<'_>, port: PortId) -> bool {
+    let trouble = Trouble::new(witnesses, index, course);
     trouble.witnesses(port).any(|(other, _)| other.stream.priority == trouble.probe.stream.priority)
 }
 
 impl<'a> Trouble<'a> {
-    fn new(scene: &'a Scene<'a>, courses: &'a Courses, index: usize, course: &'a Course) -> Self {
+    fn new(witnesses: &'a Witnesses<'a>, index: usize, course: &'a Course) -> Self {
+        let scene = witnesses.scene;
         let floor = course.floor();
         let (size, share) = match course.shape {
             Shape::Ramp { moved, .. } | Shape::Step { by: moved } | Shape::Early { by: moved } => (moved.abs(), 1.0),
@@ -87,22 +105,16 @@ impl<'a> Trouble<'a> {
                 )
             }
         };
-        Self { scene, courses, probe: &scene.probes[index], course, size, share }
+        Self { scene, witnesses, probe: &scene.probes[index], course, size, share }
     }
 
     fn witnesses(&self, port: PortId) -> impl Iterator<Item = (&'a Probe<'a>, &'a Course)> + '_ {
-        let calm =
-            |&&other: &&usize| self.courses[other].as_ref().is_some_and(|course| course.standing != Standing::Alarming);
-        self.scene.through[port.0]
-            .iter()
-            .filter(calm)
-            .take(MOST_WITNESSES)
-            .filter_map(move |&other| self.witness(other, port))
+        self.witnesses.calm[port.0].iter().filter_map(move |&other| self.witness(other, port))
     }
 
     /// The other probe, if it would have shown a trouble like this one from `port` and does not.
     fn witness(&self, other: usize, port: PortId) -> Option<(&'a Probe<'a>, &'a Course)> {
-        let (probe, course) = (&self.scene.probes[other], self.courses[other].as_ref()?);
+        let (probe, course) = (&self.scene.probes[other], self.witnesses.courses[other].as_ref()?);
         let behind = probe.path.iter().skip_while(|&&hop| probe.stream.hops[hop].port != port).skip(1);
         let absorbed: Nanos = behind
             .filter_map(|&hop| self.scene.prediction.passage(probe.id, hop))
@@ -139,7 +151,8 @@ impl<'a> Trouble<'a> {
         let usable = !matches!(course.standing, Standing::Alarming | Standing::Tolerable)
             && !measured_from_behind
             && probe.hop_at(port).is_some();
-        (usable && shows_nothing && self.was_watching(probe)).then_some((probe, course))
+        (usable && shows_nothing && self.scene.overlap(self.probe, probe) && self.was_watching(probe))
+            .then_some((probe, course))
     }
 
     fn was_watching(&self, other: &Probe<'_>) -> bool {

@@ -165,7 +165,8 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
         // The shifts that cost the last frames their window lie in narrow ranges.
         let planned = schedule.windows(priority).iter().map(|window| window.length).max().unwrap_or_default();
         for &(length, width, share) in &shorter {
-            trials.push(Alteration::ShortWindow { port, priority, length }.fixed(share));
+            let alteration = Alteration::ShortWindow { port, priority, length };
+            trials.push(Trial { alteration, size: length, scatter: width / 4, share });
             let early = |alteration| Trial {
                 alteration,
                 size: length - planned,

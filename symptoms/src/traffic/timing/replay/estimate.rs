@@ -83,11 +83,16 @@ impl Belief {
         })
     }
 
+    /// Two standard deviations of the size.
+    pub fn doubt_in_size(&self) -> Nanos {
+        Nanos::from_f64(self.covariance[SIZE][SIZE].max(0.0).sqrt() * 2.0)
+    }
+
     /// Holds the marks against `outcome`, which was replayed with the values `replayed`.
     pub fn after(&self, marks: &[Mark], outcome: &Outcome, replayed: &Unknowns, round: Nanos) -> Estimate {
         let mut estimate = Estimate { belief: self.clone(), log_likelihood: 0.0, fitted: Vec::new() };
         for mark in marks {
-            let stray = mark.weight * (mark.stray / STRAY_RANGE.as_f64()).ln();
+            let stray = mark.weight * (mark.stray() / STRAY_RANGE.as_f64()).ln();
             let fit = match mark.residual(outcome, round) {
                 Residual::Off(off) => estimate.belief.take_in(mark, off.time, &off.counts, replayed, stray),
                 Residual::BothEmpty => Some(mark.weight * density(0.0, mark.scatter.as_f64().powi(2))),
@@ -136,7 +141,7 @@ impl Belief {
         let (fit, variance) = if near.0 >= far.0 { near } else { far };
         // The price of fixing an unknown is paid once and serves all later marks, so it does not make a mark stray.
         let regardless = mark.weight * density(0.0, mark.scatter.as_f64().powi(2)) - off * off / variance / 2.0;
-        if fit < stray && (regardless < stray || off * off > variance * 9.0) {
+        if fit < stray && regardless < stray || off * off > variance * 9.0 && (fit < stray || far.0 > near.0) {
             return None;
         }
         for &one in &self.used {

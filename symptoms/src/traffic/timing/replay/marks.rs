@@ -11,6 +11,14 @@ use tsndiag_model::{Instant, Nanos, wire};
 /// How far the clocks of two synchronised devices typically differ.
 const CLOCK_SCATTER: Nanos = Nanos(150);
 
+/// What a probe is to the incident that is replayed.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Role {
+    Member,
+    Sound,
+    InOtherTrouble,
+}
+
 pub(super) struct Mark {
     pub probe: usize,
     node: usize,
@@ -23,12 +31,11 @@ pub(super) struct Mark {
     pub scatter: Nanos,
     /// A probe's marks err together, so their weights sum to 1.
     pub weight: f64,
-    /// The chance that it is off for a reason that the replay does not hold.
-    pub stray: f64,
+    pub role: Role,
     /// How far the slower frames lie above it.
     pub width: Nanos,
-    /// How far all but the very slowest do.
-    pub reach: Nanos,
+    /// How far all but the very slowest do, beyond what other traffic and the tap account for.
+    pub unusual_scatter: Nanos,
 }
 
 /// How a replay compares with a mark.
@@ -45,7 +52,7 @@ pub(super) fn of(
     network: &Network<'_>,
     (index, course): (usize, &Course),
     during: &Range<Instant>,
-    stray: f64,
+    role: Role,
 ) -> Vec<Mark> {
     let probe = &scene.probes[index];
     let Some((node, clock)) = network.node(probe.id, probe.port).zip(scene.view(probe).absolute_clock()) else {
@@ -79,15 +86,20 @@ pub(super) fn of(
             empty_for,
             scatter: CLOCK_SCATTER + course.noise / 4 + (above - floor) * 2 / 3,
             weight: 1.0 / periods as f64,
-            stray,
+            role,
             width: values.quantile(0.85) - floor,
-            reach: values.quantile(0.98) - floor,
+            unusual_scatter: values.quantile(0.98) - floor - course.usual_width(),
         }
     };
     (0..).zip(values).map(mark).collect()
 }
 
 impl Mark {
+    /// The chance that it is off for a reason that the replay does not hold.
+    pub fn stray(&self) -> f64 {
+        if self.role == Role::InOtherTrouble { 0.05 } else { 1e-5 }
+    }
+
     pub fn residual(&self, outcome: &Outcome, round: Nanos) -> Residual {
         let replayed =
             outcome.passings[self.node].iter().map(|pass| if self.behind_link { &pass.far } else { &pass.near });

@@ -6,6 +6,7 @@ mod marks;
 mod network;
 mod run;
 mod search;
+mod verdict;
 mod wording;
 
 use super::shape::Shape;
@@ -15,29 +16,20 @@ use crate::Finding;
 use crate::traffic::scene::{Probe, Scene};
 use alteration::Alteration;
 use estimate::{Belief, Estimate};
-use marks::Mark;
+use marks::{Mark, Role};
 use network::Network;
+use run::{AS_PLANNED, Settled};
 use search::{Fit, Search};
 use std::collections::BTreeSet;
 use std::ops::Range;
 use tsndiag_model::{Instant, Nanos};
+use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
 /// The departures that all replays of one case may have together.
 const BUDGET: i64 = 1_500_000;
 /// The probes that one incident's replays are held against, and those of its members whose ways are altered.
 const MOST_PROBES: usize = 64;
 const MOST_WAYS: usize = 4;
-/// The chance that a mark is off for a reason that no replay holds, and the same for a probe of another incident.
-const STRAY: f64 = 1e-5;
-const STRAY_IN_OTHER_TROUBLE: f64 = 0.05;
-/// A fit accounts for at least this share of an incident's marks, and is this much likelier than the plan, as a logarithm.
-const FITTING: f64 = 0.75;
-const LEAST_GAIN: f64 = 2.0;
-/// Marks err together more than the estimate assumes, so likelihoods are taken to this power.
-const TEMPER: f64 = 0.7;
-const LEAST_LIKELIHOOD: f64 = 0.004;
-/// What is left to explanations that no replay covers, once one fits.
-const DOUBT_IN_A_FIT: f64 = 0.02;
 
 pub(super) struct Replayer<'a> {
     scene: &'a Scene<'a>,
@@ -51,6 +43,8 @@ pub(super) struct Replayed {
     /// How much room the best fit leaves for other explanations. `None`: nothing fits.
     pub doubt: Option<f64>,
     pub findings: Vec<Finding>,
+    /// The symptom that one alteration leaves over, and the second alterations that fit it.
+    pub second: Option<(Finding, Vec<Finding>)>,
 }
 
 impl<'a> Replayer<'a> {
@@ -63,111 +57,104 @@ impl<'a> Replayer<'a> {
         let steady: Vec<Member<'_>> = members.iter().copied().filter(|member| is_steady(member.1)).collect();
         let probes = self.witnesses(&steady);
         let network = Network::around(scene, &probes).filter(|_| steady.len() * 2 > members.len())?;
-        let marks = |during: Range<Instant>| -> Vec<Mark> {
-            let judged = probes.iter().filter_map(|&index| Some((index, self.courses[index].as_ref()?)));
-            let mut judged: Vec<Member<'_>> = judged.collect();
-            // Sound probes first and short ways before long ones, so that the bridges are known when it matters.
-            judged
-                .sort_by_key(|(index, course)| (course.standing != Standing::InOrder, scene.probes[*index].path.len()));
-            let stray = |(index, course): Member<'_>| {
-                let elsewhere = course.standing == Standing::Alarming && steady.iter().all(|member| member.0 != index);
-                if elsewhere { STRAY_IN_OTHER_TROUBLE } else { STRAY }
-            };
-            judged.into_iter().flat_map(|member| marks::of(scene, &network, member, &during, stray(member))).collect()
-        };
-        let (first, last) = (Instant(i64::MIN), Instant(i64::MAX));
+        let marks = |during: Range<Instant>| self.marks(&network, &probes, &steady, &during);
+        let (first, last, onset) = (Instant(i64::MIN), Instant(i64::MAX), self.onset(&steady));
         let mut belief = Belief::planned(&network);
-        let marks = match self.onset(&steady) {
-            Some(onset) => {
-                belief = as_planned(&network, &belief, &marks(first..onset - network.round)).belief;
-                marks(onset + network.round..last)
-            }
-            None => marks(first..last),
-        };
-        let usual = as_planned(&network, &belief, &marks);
-        let is_member = |mark: &Mark| steady.iter().any(|member| member.0 == mark.probe);
-        let own = |fitted: &[bool]| -> f64 {
-            marks
-                .iter()
-                .zip(fitted)
-                .filter(|(mark, fitted)| is_member(mark) && !**fitted)
-                .map(|(mark, _)| mark.weight)
-                .sum()
-        };
-        let weight = |counts: &dyn Fn(&Mark) -> bool| -> f64 {
-            marks.iter().filter(|mark| is_member(mark) && counts(mark)).map(|mark| mark.weight).sum()
-        };
-        let total = weight(&|_| true);
-        let usual_width = |mark: &Mark| self.courses[mark.probe].as_ref().map(Course::usual_width);
-        let covers_scatter = |alteration: Alteration| {
-            let allowed = |mark: &Mark| {
-                Some(usual_width(mark)? + alteration.added_scatter(scene.plan, &scene.probes[mark.probe]))
-            };
-            weight(&|mark| Some(mark.reach) > allowed(mark)) * 3.0 <= total
-        };
-        let shape = features::telling(scene, members)?.1.shape;
-        let is_scatter = matches!(shape, Shape::Varying { .. });
-        let in_two_windows = |mark: &Mark| network.cycle > Nanos::ZERO && mark.width > network.cycle * 2 / 3;
-        let beats =
-            members.iter().any(|member| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. }));
-        let steady_marks = weight(&in_two_windows) * 4.0 < total && !beats;
-        let ways: Vec<&Probe<'_>> = ways(scene, &steady);
-        let trials = alteration::trials(&network, &ways, &run::run(&network, Alteration::None, &belief.unknowns()));
-        self.budget = Some(self.budget - network.departures * trials.len() as i64).filter(|&left| left >= 0)?;
-        let (fits, overfull) = Search { network: &network, marks: &marks, belief: &belief }.fits(&trials);
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "== {:?} marks {} trials {} dep {} usual {:.1} own {:.2}",
-                steady.iter().map(|m| (scene.label(&scene.probes[m.0]), m.1.shape.name())).collect::<Vec<_>>(),
-                marks.len(),
-                trials.len(),
-                network.departures,
-                usual.log_likelihood,
-                own(&usual.fitted)
-            );
-            for fit in fits.iter().take(8) {
-                let off: BTreeSet<String> = marks
-                    .iter()
-                    .zip(&fit.estimate.fitted)
-                    .filter(|m| !*m.1)
-                    .map(|m| scene.label(&scene.probes[m.0.probe]))
-                    .collect();
-                eprintln!(
-                    "   {:.1} own {:.2} {} off {:?}",
-                    fit.log_likelihood,
-                    own(&fit.estimate.fitted),
-                    wording::finding(scene.plan, fit.alteration, fit.size).summary,
-                    off
-                );
-            }
+        if let Some(onset) = onset {
+            belief = as_planned(&network, &belief, &marks(first..onset - network.round)).belief;
         }
-        let accounts = |fit: &&Fit| {
-            let gain = if is_scatter { LEAST_GAIN * 6.0 } else { LEAST_GAIN };
-            steady_marks
-                && (!is_scatter || covers_scatter(fit.alteration))
-                && own(&fit.estimate.fitted) <= total * (1.0 - FITTING)
-                && fit.log_likelihood > usual.log_likelihood + gain
+        let marks = marks(onset.map_or(first, |onset| onset + network.round)..last);
+        let is_scatter = matches!(features::telling(scene, members)?.1.shape, Shape::Varying { .. });
+        let verdict = Verdict { scene, marks: &marks, usual: &as_planned(&network, &belief, &marks), is_scatter };
+        let search = Search { network: &network, marks: &marks, belief: &belief, settled: AS_PLANNED };
+        let (fits, overfull) = self.fits(&search, &steady)?;
+
+        let beats = |member: &Member<'_>| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. });
+        let in_two_windows = |_, mark: &Mark| network.cycle > Nanos::ZERO && mark.width > network.cycle * 2 / 3;
+        let keep_their_times = verdict.share(in_two_windows) < 0.25 && !members.iter().any(beats);
+        let fits: Vec<&Fit> = fits.iter().filter(|_| keep_their_times).collect();
+        if let Some(second) = fits.first().and_then(|first| self.second(&search, &verdict, &steady, first)) {
+            let second = (second.0.with("startsLate", onset.is_some()), second.1);
+            return Some(Replayed {
+                doubt: Some(DOUBT_IN_A_FIT),
+                findings: verdict.findings(&fits),
+                second: Some(second),
+            });
+        }
+        let fits: Vec<&Fit> = fits.into_iter().filter(|fit| verdict.accounts(fit)).collect();
+        let findings = match fits.first() {
+            Some(_) => verdict.findings(&fits),
+            None => overfull.into_iter().filter_map(|alteration| wording::overfull(scene.plan, alteration)).collect(),
         };
-        let best = fits.iter().find(accounts);
-        let Some(best) = best else {
-            let kinds: BTreeSet<Alteration> = overfull.into_iter().collect();
-            let findings = kinds.into_iter().filter_map(|alteration| wording::overfull(scene.plan, alteration));
-            return Some(Replayed { doubt: None, findings: findings.collect() });
+        Some(Replayed { doubt: fits.first().map(|best| verdict.doubt(best)), findings, second: None })
+    }
+
+    /// Tries all alterations on the way of the members. `None`: the budget does not allow that.
+    fn fits(&mut self, search: &Search<'_>, members: &[Member<'_>]) -> Option<(Vec<Fit>, BTreeSet<Alteration>)> {
+        let Search { network, belief, settled, .. } = *search;
+        let usual = run::run(network, settled, Alteration::None, &belief.unknowns());
+        let mut trials = alteration::trials(network, &ways(self.scene, members), &usual);
+        trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
+        self.budget = Some(self.budget - network.departures * trials.len() as i64).filter(|&left| left >= 0)?;
+        Some(search.fits(&trials))
+    }
+
+    /// Where the first fit is clearly there but leaves whole probes out, the alterations that fit these on top of it.
+    fn second(
+        &mut self,
+        search: &Search<'_>,
+        verdict: &Verdict<'_>,
+        members: &[Member<'_>],
+        first: &Fit,
+    ) -> Option<(Finding, Vec<Finding>)> {
+        let is_left = |member: &Member<'_>| {
+            verdict.weight(|index, mark| mark.probe == member.0 && !first.estimate.fitted[index]) > 0.9
         };
-        let likelihood = |log: f64| ((log - best.log_likelihood) * TEMPER).exp();
-        let weighed = fits.iter().filter(accounts).map(|fit| (fit, likelihood(fit.log_likelihood)));
-        let findings = weighed.filter(|(_, likelihood)| *likelihood >= LEAST_LIKELIHOOD).map(|(fit, likelihood)| {
-            wording::finding(scene.plan, fit.alteration, fit.size).with("likelihood", likelihood)
+        let left: Vec<Member<'_>> = members.iter().copied().filter(is_left).collect();
+        if left.is_empty() || verdict.is_scatter || first.log_likelihood < verdict.usual.log_likelihood + CLEAR_GAIN {
+            return None;
+        }
+        let settled: Settled = (first.alteration, first.size);
+        let (fits, _) = self.fits(&Search { settled, ..*search }, &left)?;
+        let completes = |fit: &&Fit| {
+            verdict.unfitted(fit) < 0.3
+                && !verdict.throws_off(fit)
+                && fit.log_likelihood > first.estimate.log_likelihood + CLEAR_GAIN / 2.0
+        };
+        let fits: Vec<&Fit> = fits.iter().filter(completes).collect();
+        let (scene, &(index, course)) = (self.scene, fits.first().and(left.first())?);
+        let left: Vec<usize> = left.iter().map(|member| member.0).collect();
+        let text = format!(
+            "No single altered setting gives the times of {} and of the other streams.",
+            scene.stream_names(&left)
+        );
+        let symptom =
+            Finding::symptom("ShiftLeftOver", text).with("liesOnTop", true).placed("passedThrough", scene.passed(left));
+        Some((
+            scene.about(&scene.probes[index], symptom, course.points.iter().map(|point| point.number)),
+            verdict.findings(&fits),
+        ))
+    }
+
+    fn marks(
+        &self,
+        network: &Network<'_>,
+        probes: &[usize],
+        members: &[Member<'_>],
+        during: &Range<Instant>,
+    ) -> Vec<Mark> {
+        let judged = probes.iter().filter_map(|&index| Some((index, self.courses[index].as_ref()?)));
+        let mut judged: Vec<Member<'_>> = judged.collect();
+        // Sound probes first and short ways before long ones, so that the bridges are known when it matters.
+        judged.sort_by_key(|(index, course)| {
+            (course.standing != Standing::InOrder, self.scene.probes[*index].path.len())
         });
-        // A fit that throws sound probes off is only the best of a bad lot.
-        let sound = |mark: &Mark| !is_member(mark) && mark.stray == STRAY;
-        let thrown = marks
-            .iter()
-            .zip(&best.estimate.fitted)
-            .zip(&usual.fitted)
-            .any(|((mark, now), before)| sound(mark) && *before && !now);
-        let doubt = if thrown { 1.0 } else { DOUBT_IN_A_FIT.max(likelihood(usual.log_likelihood)) };
-        Some(Replayed { doubt: Some(doubt), findings: findings.collect() })
+        let role = |(index, course): Member<'_>| match course.standing {
+            _ if members.iter().any(|member| member.0 == index) => Role::Member,
+            Standing::Alarming => Role::InOtherTrouble,
+            _ => Role::Sound,
+        };
+        judged.into_iter().flat_map(|member| marks::of(self.scene, network, member, during, role(member))).collect()
     }
 
     /// The members, the probes that share a link with them, and any others while there is room.
@@ -209,7 +196,7 @@ fn ways<'a>(scene: &'a Scene<'a>, members: &[Member<'_>]) -> Vec<&'a Probe<'a>> 
 fn as_planned(network: &Network<'_>, belief: &Belief, marks: &[Mark]) -> Estimate {
     let held_against = |near: &Belief| {
         let unknowns = near.unknowns();
-        belief.after(marks, &run::run(network, Alteration::None, &unknowns), &unknowns, network.round)
+        belief.after(marks, &run::run(network, AS_PLANNED, Alteration::None, &unknowns), &unknowns, network.round)
     };
     held_against(&held_against(&belief.with_size(Nanos::ZERO, Nanos::ZERO)).belief)
 }

@@ -12,6 +12,9 @@ pub(super) const UNKNOWNS: usize = MOST_BRIDGES + 1;
 pub(super) const SIZE: usize = MOST_BRIDGES;
 pub(super) type Unknowns = [Nanos; UNKNOWNS];
 
+pub(super) type Settled = (Alteration, Nanos);
+pub(super) const AS_PLANNED: Settled = (Alteration::None, Nanos::ZERO);
+
 /// A link in low power idle has been silent for about this long. Makers choose the time freely.
 const SLEEPS_AFTER: Nanos = Nanos::micros(50);
 
@@ -56,7 +59,8 @@ struct Latest {
 
 struct Run<'a> {
     network: &'a Network<'a>,
-    alteration: Alteration,
+    /// Each with its size.
+    alterations: [(Alteration, Moment); 2],
     unknowns: &'a Unknowns,
     frames: Vec<Frame>,
     agenda: BinaryHeap<Reverse<(Nanos, usize)>>,
@@ -78,15 +82,21 @@ impl Moment {
         self
     }
 
+    fn plus(self, other: Self) -> Self {
+        let counts = std::array::from_fn(|unknown| self.counts[unknown].saturating_add(other.counts[unknown]));
+        Self { time: self.time + other.time, counts }
+    }
+
     fn or_later(self, other: Self) -> Self {
         if other.time > self.time { other } else { self }
     }
 }
 
-pub(super) fn run(network: &Network<'_>, alteration: Alteration, unknowns: &Unknowns) -> Outcome {
+/// `settled`: a further alteration, whose size is known.
+pub(super) fn run(network: &Network<'_>, settled: Settled, alteration: Alteration, unknowns: &Unknowns) -> Outcome {
     let mut run = Run {
         network,
-        alteration,
+        alterations: [(settled.0, Moment::at(settled.1)), (alteration, Moment::at(unknowns[SIZE]).counting(SIZE))],
         unknowns,
         frames: Vec::new(),
         agenda: BinaryHeap::new(),
@@ -127,11 +137,13 @@ impl Run<'_> {
     fn release(&mut self, root: usize, from: Nanos, to: Nanos) {
         let Node { id, stream, .. } = self.network.nodes[root];
         let mut ready = Moment::at(stream.offset.unwrap_or_default());
-        if let Alteration::SendTime { talker, only } = self.alteration
-            && talker == stream.talker
-            && only.is_none_or(|only| only == id)
-        {
-            ready = ready.after(self.unknowns[SIZE]).counting(SIZE);
+        for (alteration, size) in self.alterations {
+            if let Alteration::SendTime { talker, only } = alteration
+                && talker == stream.talker
+                && only.is_none_or(|only| only == id)
+            {
+                ready = ready.plus(size);
+            }
         }
         for due in ((from - Nanos(1)).periods(stream.period)..=to.periods(stream.period)).map(|n| stream.period * n) {
             (0..stream.frames).for_each(|place_in_burst| {
@@ -147,10 +159,15 @@ impl Run<'_> {
 
     fn speed(&self, egress: usize) -> Speed {
         let (plan, port) = (self.network.plan, self.network.ports[egress].port);
-        match self.alteration {
-            Alteration::LinkSpeed { link, speed } if link == plan[port].link => speed,
-            _ => plan.link_of(port).speed,
-        }
+        let altered = self.alterations.iter().find_map(|(alteration, _)| match *alteration {
+            Alteration::LinkSpeed { link, speed } if link == plan[port].link => Some(speed),
+            _ => None,
+        });
+        altered.unwrap_or(plan.link_of(port).speed)
+    }
+
+    fn size_of(&self, wanted: Alteration) -> Option<Moment> {
+        self.alterations.iter().find(|(alteration, _)| *alteration == wanted).map(|(_, size)| *size)
     }
 
     /// `None`: no window is long enough for the frame.
@@ -163,8 +180,8 @@ impl Run<'_> {
         let start = self.start(frame, before)?;
         let slot = speed.slot_time(stream.size);
         let mut onward = start;
-        if self.alteration == (Alteration::ExtraHop { link: plan[port].link }) {
-            onward = start.after(speed.frame_time(stream.size) + self.unknowns[SIZE]).counting(SIZE);
+        if let Some(size) = self.size_of(Alteration::ExtraHop { link: plan[port].link }) {
+            onward = start.after(speed.frame_time(stream.size)).plus(size);
             onward = before.map_or(onward, |before| onward.or_later(before.free_beyond));
         }
         let latest = Latest { start: start.time, free: start.after(slot), free_beyond: onward.after(slot) };
@@ -202,8 +219,10 @@ impl Run<'_> {
             }
         }
         let awake = |(_, other): &(u8, Latest)| (other.start..other.free.time + SLEEPS_AFTER).contains(&start.time);
-        if self.alteration == (Alteration::Wake { link: plan[port].link }) && !self.latest[egress].iter().any(awake) {
-            start = self.gate_opens(frame, start.after(self.unknowns[SIZE]).counting(SIZE))?;
+        if let Some(size) = self.size_of(Alteration::Wake { link: plan[port].link })
+            && !self.latest[egress].iter().any(awake)
+        {
+            start = self.gate_opens(frame, start.plus(size))?;
         }
         Some(start)
     }
@@ -215,22 +234,29 @@ impl Run<'_> {
         let device = plan[gates.port].device;
         let mut schedule = Schedule { entries: Vec::new(), ..*planned };
         let mut windows = self.network.scene.windows(gates.port, stream.priority);
-        let (mut shortened, mut opening) = (Vec::new(), Moment::default());
-        match self.alteration {
-            Alteration::GateTime { bridge, only } if bridge == device && only.is_none_or(|only| only == gates.port) => {
-                schedule.base_time = schedule.base_time + self.unknowns[SIZE];
-                opening = opening.counting(SIZE);
+        let (mut longest, mut opening) = (None, Moment::default());
+        for (alteration, size) in &self.alterations {
+            let is_here = |port, priority| (port, priority) == (gates.port, stream.priority);
+            match *alteration {
+                Alteration::GateTime { bridge, only }
+                    if bridge == device && only.is_none_or(|only| only == gates.port) =>
+                {
+                    schedule.base_time = schedule.base_time + size.time;
+                    opening = Moment { time: Nanos::ZERO, ..opening.plus(*size) };
+                }
+                Alteration::ShortWindow { port, priority, length } if is_here(port, priority) => longest = Some(length),
+                Alteration::OtherWindow { port, priority, host } if is_here(port, priority) => {
+                    windows = self.network.scene.windows(port, host)
+                }
+                Alteration::DoubleCycle { port } if port == gates.port => schedule.cycle = schedule.cycle * 2,
+                _ => {}
             }
-            Alteration::ShortWindow { port, priority, length } if (port, priority) == (gates.port, stream.priority) => {
-                shortened.extend(windows.iter().map(|window| Window { length: window.length.min(length), ..*window }));
-                windows = &shortened;
-            }
-            Alteration::OtherWindow { port, priority, host } if (port, priority) == (gates.port, stream.priority) => {
-                windows = self.network.scene.windows(port, host);
-            }
-            Alteration::DoubleCycle { port } if port == gates.port => schedule.cycle = schedule.cycle * 2,
-            _ => {}
         }
+        let cut = |longest: Nanos| {
+            windows.iter().map(|window| Window { length: window.length.min(longest), ..*window }).collect()
+        };
+        let shortened: Option<Vec<Window>> = longest.map(cut);
+        let windows = shortened.as_deref().unwrap_or(windows);
         let needs = self.speed(egress).frame_time(stream.size).max(plan[device].guard_band.unwrap_or_default());
         let at = plan.network.base_time + ready.time;
         let wait = schedule.next_start(windows, at, needs)? - at;

@@ -4,12 +4,13 @@ use super::alteration::{Alteration, Trial};
 use super::estimate::{Belief, Estimate};
 use super::marks::Mark;
 use super::network::Network;
-use super::run::{SIZE, run};
-use std::collections::BTreeMap;
+use super::run::{SIZE, Settled, run};
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::Nanos;
 
 /// Trials whose likelihood is this far below the best, as a logarithm, are not followed up.
 const HOPELESS: f64 = 12.0;
+const ABOUT_AS_LIKELY: f64 = 2.0;
 const MOST_FOLLOWED_UP: usize = 96;
 /// A replay is linear in the unknowns only near their values, so it is repeated with the estimated ones.
 const REPEATS: usize = 2;
@@ -19,6 +20,8 @@ pub(super) struct Fit {
     /// With its likeliest size.
     pub alteration: Alteration,
     pub size: Nanos,
+    /// The sizes that fit about as well, each with how far it may be off.
+    pub sizes: Vec<(Nanos, Nanos)>,
     pub log_likelihood: f64,
     pub estimate: Estimate,
 }
@@ -27,17 +30,18 @@ pub(super) struct Search<'a> {
     pub network: &'a Network<'a>,
     pub marks: &'a [Mark],
     pub belief: &'a Belief,
+    pub settled: Settled,
 }
 
 impl Search<'_> {
     /// Likeliest first. Also gives the alterations under which a port cannot keep up.
-    pub fn fits(&self, trials: &[Trial]) -> (Vec<Fit>, Vec<Alteration>) {
-        let mut overfull = Vec::new();
+    pub fn fits(&self, trials: &[Trial]) -> (Vec<Fit>, BTreeSet<Alteration>) {
+        let mut overfull = BTreeSet::new();
         let mut rough: Vec<(f64, &Trial, Belief)> = Vec::new();
         for trial in trials {
             let (estimate, is_overfull) = self.estimate(trial, &self.belief.with_size(trial.size, trial.scatter));
             if is_overfull {
-                overfull.push(trial.alteration);
+                overfull.insert(trial.alteration);
             }
             rough.push((estimate.log_likelihood + trial.share.ln(), trial, estimate.belief));
         }
@@ -54,9 +58,12 @@ impl Search<'_> {
         }
         let summed = by_kind.into_values().filter_map(|fits| {
             let sum: f64 = fits.iter().map(|fit| (fit.log_likelihood - best).exp()).sum();
+            let most = fits.iter().map(|fit| fit.estimate.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
+            let alike = fits.iter().filter(|fit| fit.estimate.log_likelihood > most - ABOUT_AS_LIKELY);
+            let sizes = alike.flat_map(|fit| fit.sizes.clone()).collect();
             let likeliest =
                 fits.into_iter().max_by(|one, other| one.log_likelihood.total_cmp(&other.log_likelihood))?;
-            Some(Fit { log_likelihood: best + sum.ln(), ..likeliest })
+            Some(Fit { log_likelihood: best + sum.ln(), sizes, ..likeliest })
         });
         let mut fits: Vec<Fit> = summed.collect();
         fits.sort_by(|one, other| other.log_likelihood.total_cmp(&one.log_likelihood));
@@ -69,13 +76,18 @@ impl Search<'_> {
             estimate = self.estimate(trial, &estimate.belief).0;
         }
         let log_likelihood = estimate.log_likelihood + trial.share.ln();
-        Fit { alteration: trial.alteration, size: estimate.belief.unknowns()[SIZE], log_likelihood, estimate }
+        let size = estimate.belief.unknowns()[SIZE];
+        // Where the marks say nothing of the size, its doubt is the trial's own range.
+        let most =
+            if matches!(trial.alteration, Alteration::ShortWindow { .. }) { trial.scatter * 2 } else { trial.scatter };
+        let sizes = vec![(size, estimate.belief.doubt_in_size().min(most))];
+        Fit { alteration: trial.alteration, size, sizes, log_likelihood, estimate }
     }
 
     /// Replays with the values that `near` holds likeliest.
     fn estimate(&self, trial: &Trial, near: &Belief) -> (Estimate, bool) {
         let unknowns = near.unknowns();
-        let outcome = run(self.network, trial.alteration, &unknowns);
+        let outcome = run(self.network, self.settled, trial.alteration, &unknowns);
         let before = self.belief.with_size(trial.size, trial.scatter);
         (before.after(self.marks, &outcome, &unknowns, self.network.round), outcome.overfull)
     }

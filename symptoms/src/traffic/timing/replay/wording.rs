@@ -1,49 +1,50 @@
 //! An alteration that fits, as a finding.
 
 use super::alteration::Alteration;
+use super::search::Fit;
+use crate::traffic::stats::Sorted;
 use crate::{Finding, Place};
 use tsndiag_model::{Nanos, Plan};
 
-pub(super) fn finding(plan: &Plan, alteration: Alteration, size: Nanos) -> Finding {
+pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
+    let size = fit.size;
     let fits = |class: &str, place: Place, how: String| {
         let text = format!("The plan gives the times that were seen if {} {how}.", place.name(plan));
         Finding::measured(class, text).observed_at(place)
     };
-    let way = if size > Nanos::ZERO { "later" } else { "earlier" };
-    let shifted = |finding: Finding, whole: bool, cycle: Nanos| {
+    let shifted = |class: &str, place: Place, what: String, whole: bool, cycle: Nanos| {
         let is_leap = |leap: Nanos| (size - leap).centred(cycle).abs() <= Nanos::micros(2).min(size.abs() / 8);
-        finding
-            .with("fittedShift", size.abs())
-            .with("shiftedTo", way)
+        let shift = shift_in_words(fit, cycle);
+        fits(class, place, format!("{what} {shift}"))
+            .with("fittedShift", mostly_later(size, cycle))
+            .with("shiftInWords", shift)
             .with("wholeDevice", whole)
             .with("matchesLeapSeconds", is_leap(Nanos::TAI_MINUS_UTC) || is_leap(-Nanos::TAI_MINUS_UTC))
     };
     let cycle_of = |port: tsndiag_model::PortId| plan[port].schedule.as_ref().map(|schedule| schedule.cycle);
-    match alteration {
+    match fit.alteration {
         Alteration::None => Finding::measured("ReplayFit", "The plan gives the times that were seen."),
         Alteration::SendTime { talker, only } => {
-            let own = || plan.streams.iter().filter(|stream| stream.talker == talker);
+            let own = plan.streams.iter().filter(|stream| stream.talker == talker);
+            let period = only.map(|id| plan[id].period).or(own.map(|stream| stream.period).min()).unwrap_or_default();
             let what = only.map_or("all its streams", |id| plan[id].name.as_str());
-            let found = fits("FitsOtherSendTime", Place::Device(talker), format!("sends {what} {} {way}", size.abs()));
-            let period = own().map(|stream| stream.period).min().unwrap_or_default();
-            shifted(found.with("shiftedStreams", what), only.is_none(), period).with("streamCount", own().count())
+            shifted("FitsOtherSendTime", Place::Device(talker), format!("sends {what}"), only.is_none(), period)
+                .with("shiftedStreams", what)
         }
         Alteration::GateTime { bridge, only } => {
             let place = only.map_or(Place::Device(bridge), Place::Port);
-            let found = fits("FitsMovedGates", place, format!("opens its gates {} {way}", size.abs()));
             let cycle = only.into_iter().chain(plan.ports_of(bridge)).find_map(cycle_of).unwrap_or_default();
-            shifted(found, only.is_none(), cycle)
+            shifted("FitsMovedGates", place, "opens its gates".to_owned(), only.is_none(), cycle)
         }
         Alteration::ShortWindow { port, priority, length } => {
             let windows = plan[port].schedule.iter().flat_map(|schedule| schedule.windows(priority));
-            fits(
-                "FitsShorterWindow",
-                Place::Port(port),
-                format!("ends the window of priority {priority} after {length}"),
-            )
-            .with("trafficPriority", priority)
-            .with("fittedWindow", length)
-            .with("windowInPlan", windows.map(|window| window.length).max().unwrap_or_default())
+            let planned = windows.map(|window| window.length).max().unwrap_or_default();
+            let words = window_in_words(fit, planned);
+            fits("FitsShorterWindow", Place::Port(port), format!("gives priority {priority} a window of {words}"))
+                .with("trafficPriority", priority)
+                .with("fittedWindow", length)
+                .with("windowInWords", words)
+                .with("windowInPlan", planned)
         }
         Alteration::OtherWindow { port, priority, host } => {
             let how = format!("sends priority {priority} in the window of priority {host}");
@@ -67,6 +68,38 @@ pub(super) fn finding(plan: &Plan, alteration: Alteration, size: Nanos) -> Findi
         Alteration::Wake { link } => {
             fits("FitsWakeTime", Place::Link(link), format!("sleeps when idle and takes {size} to wake"))
         }
+    }
+}
+
+/// A shift shows only modulo the cycle, and things are far more often late than early by much.
+fn mostly_later(shift: Nanos, cycle: Nanos) -> Nanos {
+    (shift + cycle / 8).modulo(cycle) - cycle / 8
+}
+
+/// The least and the most that fit, on the circle of a cycle, unless they are close together.
+fn range(fit: &Fit, cycle: Nanos) -> Option<(Nanos, Nanos)> {
+    let points =
+        fit.sizes.iter().flat_map(|&(size, doubt)| (-8..=8).map(move |step| (size + doubt * step / 8).modulo(cycle)));
+    let (start, length) = points.collect::<Sorted>().shortest_arc(cycle, 1.0);
+    let low = mostly_later(start, cycle);
+    (length > (mostly_later(fit.size, cycle).abs() / 4).max(Nanos::micros(3))).then_some((low, low + length))
+}
+
+fn shift_in_words(fit: &Fit, cycle: Nanos) -> String {
+    let words = |shift: Nanos| format!("{} {}", shift.abs(), if shift < Nanos::ZERO { "earlier" } else { "later" });
+    match range(fit, cycle) {
+        Some((low, high)) if low >= Nanos::ZERO => format!("between {low} and {}", words(high)),
+        Some((low, high)) if high <= Nanos::ZERO => format!("between {} and {}", -high, words(low)),
+        Some((low, high)) => format!("between {} and {}", words(low), words(high)),
+        None => format!("about {}", words(mostly_later(fit.size, cycle))),
+    }
+}
+
+fn window_in_words(fit: &Fit, planned: Nanos) -> String {
+    match range(fit, planned * 4) {
+        Some((low, high)) if low < Nanos::micros(1) => format!("at most {high}"),
+        Some((low, high)) => format!("between {low} and {high}"),
+        None => format!("about {}", fit.size),
     }
 }
 

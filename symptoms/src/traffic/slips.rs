@@ -1,0 +1,54 @@
+//! Signs that the plan or the naming of the captures is wrong, and not the network.
+
+use super::record::Flow;
+use super::scene::{Probe, Scene};
+use super::stats::ratio;
+use super::view::{View, streams_at};
+use crate::{Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::{DeviceKind, StreamId, TapId, wire};
+
+/// Preamble and gap, and the tags and trailers by which a frame may differ from its planned size.
+const OVERHEAD: u64 = (wire::PREAMBLE + wire::GAP) as u64;
+const TAGS_AND_TRAILERS: u64 = 10;
+
+pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    findings.extend(scene.views.iter().filter_map(|view| fits_another_tap(scene, view)));
+}
+
+/// The capture has streams that do not belong to its tap, and exactly those of another tap or of the opposite direction.
+fn fits_another_tap(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
+    let (plan, port) = (scene.plan, scene.plan[view.tap].port);
+    let seen: BTreeSet<StreamId> = view.record.traces.keys().copied().collect();
+    if seen.is_subset(&streams_at(plan, &view.record.ports)) || !view.oncoming.is_empty() {
+        return None;
+    }
+    let opposite: Vec<_> = view.record.ports.iter().map(|&port| plan[port].peer).collect();
+    let other = (0..plan.taps.len()).map(TapId).find(|&tap| streams_at(plan, &plan.ports_seen_by(tap)) == seen);
+    let fitting = match other {
+        Some(other) => format!("tap {}", plan[other].name),
+        None if streams_at(plan, &opposite) == seen => "the opposite direction".to_owned(),
+        None => return None,
+    };
+    let at_station = |tap: TapId| {
+        plan.link_of(plan[tap].port).ends.iter().any(|&end| plan[plan[end].device].kind != DeviceKind::Bridge)
+    };
+    let text =
+        format!("{}, taken as tap {}, has exactly the streams of {fitting}.", view.observation.source.file, view.name);
+    let finding = Finding::symptom("CaptureFitsElsewhere", text).with("hasShape", true).with("fitsInstead", fitting);
+    let finding = finding.with("bothAtStations", at_station(view.tap) && other.is_some_and(at_station));
+    Some(view.about(port, finding).originating_at([Place::Port(port)]))
+}
+
+/// Unplanned frames that have a missing stream's sender or receiver, and its priority, size and rate.
+pub(super) fn stand_in<'a>(scene: &Scene<'a>, probe: &Probe<'_>) -> Option<&'a Flow> {
+    let stream = probe.stream;
+    let size = u64::from(stream.size.max(wire::MIN_FRAME)) + OVERHEAD;
+    scene.view(probe).record.flows.iter().filter(|flow| flow.frames >= 8 && !flow.management).find(|flow| {
+        let expected = ratio(flow.last - flow.first, stream.period) * f64::from(stream.frames);
+        (stream.matches.dst == Some(flow.dst) || scene.graph.owner(flow.src) == Some(stream.talker))
+            && flow.priority == stream.priority
+            && (flow.bytes / flow.frames).abs_diff(size) <= TAGS_AND_TRAILERS
+            && (0.8..1.25).contains(&(flow.frames as f64 / expected))
+    })
+}

@@ -1,0 +1,65 @@
+//! Mistakes in the plan or in naming the captures, which must not be blamed on a sound network.
+
+use crate::support::classes;
+use crate::traffic::{bed, diagnose, likely, written};
+use serde_json::Value;
+use tsndiag_model::{Direction, Plan, format};
+use tsndiag_sim::Scenario;
+use tsndiag_sim::networks::Mechanism;
+
+fn against_another_plan(scenario: &Scenario, slip: fn(&mut Plan)) -> Value {
+    let (folder, mut plan) = (written(scenario), scenario.plan.clone());
+    slip(&mut plan);
+    folder.write("plan.toml", format::write(&plan));
+    folder.analyze(&["."])
+}
+
+#[test]
+fn swapped_captures_are_no_wrong_cabling() {
+    let taps = ["--tap", "mp1=mp2.pcapng.gz", "--tap", "mp2=mp1.pcapng.gz"];
+    let report = written(&bed(Mechanism::Gates, &[])).analyze(&[&["--plan", "plan.toml"], &taps[..]].concat());
+    assert_eq!(likely(&report), ["CapturesMixedUp at sw2:p2"]);
+}
+
+#[test]
+fn a_tap_that_faces_the_other_way_is_no_dead_link() {
+    let report = against_another_plan(&bed(Mechanism::Gates, &[]), |plan| plan.taps[1].direction = Direction::Ingress);
+    assert_eq!(report["causes"][0]["class"], "CapturesMixedUp");
+}
+
+#[test]
+fn a_tap_that_sees_both_directions_unplanned_is_a_remark() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    scenario.plan.taps[1].direction = Direction::Both;
+    let report = against_another_plan(&scenario, |plan| plan.taps[1].direction = Direction::Egress);
+    assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+    assert!(classes(&report, "remarks").contains(&"TapSeesBothDirections"));
+}
+
+#[test]
+fn a_mistyped_frame_id_is_no_stopped_talker() {
+    let report =
+        against_another_plan(&bed(Mechanism::Gates, &[]), |plan| plan.streams[0].matches.frame_id = Some(0x8fff));
+    assert_eq!(likely(&report), ["StreamMatchWrong at plc"]);
+}
+
+#[test]
+fn the_hops_behind_the_last_tap_are_listed_as_not_checked() {
+    let report = diagnose(&bed(Mechanism::Gates, &["link-down,at=sw3:p2,from=100ms"]));
+    assert_eq!(report["verdict"], "healthy");
+    assert!(report["not_checked"].to_string().contains("sw3:p2"));
+}
+
+#[test]
+fn loss_behind_a_damaged_place_in_a_capture_is_still_loss() {
+    let mut scenario = bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=20%,from=120ms"]);
+    scenario.taps.iter_mut().for_each(|tap| tap.gzip = false);
+    let folder = written(&scenario);
+    let mut capture = std::fs::read(folder.path().join("mp2.pcapng")).unwrap();
+    let middle = capture.len() / 2;
+    capture[middle..middle + 4_096].fill(0xff);
+    folder.write("mp2.pcapng", capture);
+    let report = folder.analyze(&["."]);
+    assert_eq!(likely(&report), ["LossyLink at sw1:p2, sw2:p1"]);
+    assert!(!report["not_checked"].to_string().contains("records nothing"));
+}
