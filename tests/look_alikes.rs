@@ -87,11 +87,11 @@ fn a_slow_link_does_not_explain_a_clock_step_or_a_stopped_stream() {
 }
 
 #[test]
-fn the_losses_of_a_full_queue_are_no_lossy_link() {
+fn a_stream_that_starves_in_a_full_queue_is_no_stopped_talker() {
     let mut scenario = bed(Mechanism::Gates, &["window-short,at=sw1:p2,size=5us"]);
-    scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(4_096));
+    scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(16_384));
     let report = diagnose(&scenario);
-    assert!(report["streams"].as_array().unwrap().iter().any(|stream| stream["lost"].as_u64() > Some(0)));
+    assert_eq!(symptom(&report, "StopsForGood")["stream"], "plc-io2");
     assert_eq!(likely(&report), ["GateWindowTooShort at sw1:p2"]);
 }
 

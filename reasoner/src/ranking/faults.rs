@@ -43,7 +43,11 @@ pub(crate) fn faults(kb: &KnowledgeBase, hypotheses: &[Hypothesis], posterior: &
         let open;
         (open, faults) = faults.into_iter().partition(is_open);
         for (merged, parts) in rivals(open, posterior) {
-            if merged.probability >= enough && parts.iter().any(|part| part.class != merged.class) {
+            // Where only the parent's own rules compete with a likely subclass, that is the better name.
+            let has_rival = |part: &Fault| {
+                part.class != merged.class && (part.class != parent || parts[0].probability < SPECIFIC_ENOUGH)
+            };
+            if merged.probability >= enough && parts.iter().any(has_rival) {
                 faults.push(Fault { class: parent, ..merged });
             } else {
                 faults.extend(parts);
