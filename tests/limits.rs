@@ -189,7 +189,10 @@ fn a_million_addresses_fit_in_150_mb() {
     folder.write("plan.toml", PLAN);
     for input in ["mp1.pcap", "."] {
         let report = within("ulimit -d 146000; ulimit -t 60", &folder, &["analyze", "-f", "json", input]).json();
-        assert_eq!(report["inputs"].as_array().unwrap().last().unwrap()["frames"], 1_000_000);
+        assert_eq!(
+            report["inputs"].as_array().unwrap().iter().find_map(|input| input["frames"].as_u64()),
+            Some(1_000_000)
+        );
     }
 }
 

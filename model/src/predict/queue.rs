@@ -1,6 +1,6 @@
 //! One egress port: how long frames wait for their gate and for each other.
 
-use super::{blocking, in_first_period};
+use super::{blocking, in_first_period, management_blocking};
 use crate::{Nanos, Plan, PortId, Schedule, Stream, Window};
 
 /// More frames than this in a port's common period are not laid out one by one.
@@ -142,7 +142,7 @@ impl Queue<'_> {
 
     fn serve_in_order(&self, instances: &[Instance], common: Nanos, unforeseen: Nanos, starts: &mut [Option<Nanos>]) {
         let widest = self.arrivals.iter().map(|arrival| arrival.ready - arrival.soonest).max().unwrap_or_default();
-        let blocked = self.blocked();
+        let (blocked, management) = (self.blocked(), management_blocking(self.plan, self.port, self.priority));
         let mut busy_until = Nanos::ZERO;
         for (position, instance) in instances.iter().enumerate().take_while(|(_, next)| next.ready < common * 2) {
             let index = instance.arrival;
@@ -155,8 +155,9 @@ impl Queue<'_> {
                 continue;
             }
             if self.contention.is_upper_bound() {
-                // A talker is taken to keep other traffic out of the way of its own streams.
-                let others = if self.arrivals[index].ingress.is_some() { unforeseen + blocked } else { Nanos::ZERO };
+                // A talker is taken to keep other traffic out of the way of its streams, but for its PTP messages.
+                let others =
+                    if self.arrivals[index].ingress.is_some() { unforeseen + blocked } else { blocked.min(management) };
                 let overtaking = self.overtaking(instance, start + others, &instances[position + 1..], widest);
                 start = self.gate_opens(index, start + others + overtaking).unwrap_or(start);
             }

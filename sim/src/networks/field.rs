@@ -176,14 +176,16 @@ fn impair(tap: &mut TapSetup, dice: &mut Dice) {
     }
 }
 
-/// Whether some frames that pass a tap pass a later one, which drops none.
+/// Whether several of the frames that a tap drops can be expected to pass a later one, which drops none.
 fn is_vouched_for(scenario: &Scenario, tap: TapId) -> bool {
     let plan = &scenario.plan;
     let sound = (0..plan.taps.len()).filter(|&other| scenario.taps[other].drops == 0.0);
     let later: Vec<PortId> = sound.flat_map(|other| plan.ports_seen_by(TapId(other))).collect();
     let own = plan.ports_seen_by(tap);
-    plan.streams.iter().filter(|stream| stream.redundancy.is_none()).any(|stream| {
+    let seen_later = plan.streams.iter().filter(|stream| stream.redundancy.is_none()).filter(|stream| {
         let mut ends = (0..stream.hops.len()).filter(|&hop| later.contains(&stream.hops[hop].port));
         ends.any(|end| stream.hops_to(end).into_iter().any(|hop| own.contains(&stream.hops[hop].port)))
-    })
+    });
+    let frames: i64 = seen_later.map(|stream| scenario.duration.periods(stream.period)).sum();
+    frames as f64 * scenario.taps[tap.0].drops >= 8.0
 }

@@ -31,7 +31,7 @@ fn between(scene: &Scene<'_>, from: usize, to: usize) -> Option<Latency> {
     let (sent, seen, uncertainty) = on_one_clock(scene, before, after)?;
     let passages = scene.passage(before).zip(scene.passage(after));
     let identities: FxHashSet<u32> = sent.iter().map(|(_, sample)| sample.identity).collect();
-    let distinct = before.tally.by_counter || identities.len() * 2 > sent.len();
+    let distinct = before.tally.by_counter || identities.len() * 2 > sent.len().max(8);
     let recognised = if distinct { by_identity(&sent, &seen, uncertainty, before.stream.period) } else { Vec::new() };
     let (matched_by, series) = if recognised.len() * 4 >= seen.len().min(sent.len()).max(1) {
         (if before.tally.by_counter { "counter" } else { "content" }, recognised)

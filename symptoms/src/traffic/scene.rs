@@ -61,6 +61,11 @@ impl Probe<'_> {
         self.path.iter().copied().find(|&hop| self.stream.hops[hop].port == port)
     }
 
+    /// The stream is redundant, and the tap sees only one of its paths.
+    pub fn is_on_one_path(&self) -> bool {
+        self.stream.redundancy.is_some() && self.spare_hops.is_empty()
+    }
+
     /// Whether `other` sees the same frames, further along their way.
     pub fn is_before(&self, other: &Probe<'_>) -> bool {
         self.id == other.id

@@ -14,7 +14,10 @@ const EXPECTED_COPIES: f64 = 5.0;
 const MOST_ASKED: usize = 1_024;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
-    let surplus = |probe: &Probe<'_>| probe.tally.surplus > if probe.tally.repeats > 0 { 0 } else { BUNCH };
+    let surplus = |probe: &Probe<'_>| {
+        probe.tally.surplus
+            > if probe.tally.repeats > 0 || is_never_late(probe) && are_copies(scene, probe) { 0 } else { BUNCH }
+    };
     let mut sufferers = Vec::new();
     for (index, probe) in scene.probes.iter().enumerate() {
         let gone_later = scene
@@ -31,6 +34,10 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for incident in group(sufferers) {
         describe(scene, &incident, findings);
     }
+}
+
+fn is_never_late(probe: &Probe<'_>) -> bool {
+    probe.trace.is_some_and(|trace| trace.silences.is_empty())
 }
 
 fn share(probe: &Probe<'_>) -> f64 {

@@ -1,12 +1,12 @@
 //! One tap's record with what is known about the tap: its clock, its precision, its habits.
 
 use super::clock::Clock;
-use super::record::{Observed, Sample, WireFrame};
+use super::record::{Observed, Sample, Trace, WireFrame};
 use super::stats::circular_median;
 use crate::{Case, Finding, Observation, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction};
-use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, StreamId, TapClock, TapId, wire};
+use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, Stream, StreamId, TapClock, TapId, wire};
 
 /// Assumed where the plan states no precision: what software timestamps reach on a quiet host.
 const UNSTATED_PRECISION: Nanos = Nanos::micros(20);
@@ -304,16 +304,22 @@ impl<'a> View<'a> {
 
 /// A mirror port doubles everything: every stream, and the other traffic too.
 fn records_twice(plan: &Plan, record: &Observed) -> bool {
-    let about_half = |twins: u64, frames: u64| (0.4..0.6).contains(&(twins as f64 / frames.max(1) as f64));
-    let single = || record.traces.iter().filter(|(id, trace)| plan[**id].frames == 1 && trace.frames >= 8);
-    let streams: Vec<bool> = single().map(|(_, trace)| about_half(trace.bunched, trace.frames)).collect();
-    let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
-    let others_doubled = if others >= 4 {
-        twins * 4 >= others
-    } else {
-        streams.len() >= 2 || single().any(|(_, trace)| (trace.bunched * 2).abs_diff(trace.frames) <= 2)
+    let traces: Vec<(&Stream, &Trace)> =
+        record.traces.iter().filter(|(_, trace)| trace.frames >= 8).map(|(&id, trace)| (&plan[id], trace)).collect();
+    let is_doubled = |&(stream, trace): &(&Stream, &Trace)| {
+        let periods = trace.frames.saturating_sub(trace.bunched).max(1) as f64;
+        (1.66..2.5).contains(&(trace.frames as f64 / periods / f64::from(stream.frames)))
     };
-    others_doubled && streams.iter().all(|&doubled| doubled)
+    // A shaper spreads a burst over its period, so that its frames cannot be counted by their gaps.
+    let countable = || traces.iter().filter(|(stream, _)| stream.frames == 1 || stream.offset.is_some());
+    let slowest = record.ports.iter().map(|&port| plan.link_of(port).speed).min();
+    let at_once = |&(stream, trace): &(&Stream, &Trace)| {
+        let soon = slowest.map(|speed| speed.slot_time(stream.size) * 2 + Nanos::micros(2));
+        trace.bunched_examples.iter().any(|sample| Some(sample.gap) <= soon)
+    };
+    let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
+    let others_doubled = if others >= 4 { twins * 4 >= others } else { countable().any(at_once) };
+    others_doubled && countable().all(is_doubled)
 }
 
 /// All streams of the opposite direction, if the tap sees them and all of its own.

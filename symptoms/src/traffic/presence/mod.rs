@@ -169,7 +169,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     let witnessed = absent.len() < incident.members.len();
     let (class, what) = wording(scene.view(probe), absence);
     let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
-    let path = if is_on_one_path(probe) { " on one of their redundant paths" } else { "" };
+    let path = if probe.is_on_one_path() { " on one of their redundant paths" } else { "" };
     let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
     let stand_in = super::slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
     let text = stand_in.into_iter().fold(text, |text, flow| {
@@ -184,7 +184,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("trafficPriority", probe.stream.priority)
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("hasStandIn", stand_in.is_some())
-        .with("onOnePathOnly", absent.iter().all(|&(index, _)| is_on_one_path(&scene.probes[index])))
+        .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, probe, incident))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
@@ -196,11 +196,6 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         shown(scene, probe, absence, Finding::symptom("ConnectionLoss", text))
     });
     super::incident::record(findings, shown(scene, probe, absence, pattern), lost);
-}
-
-/// The stream is redundant, and the tap sees only one of its paths.
-fn is_on_one_path(probe: &Probe<'_>) -> bool {
-    probe.stream.redundancy.is_some() && probe.spare_hops.is_empty()
 }
 
 fn wording(view: &View<'_>, absence: Absence) -> (&'static str, String) {

@@ -69,7 +69,9 @@ impl Course {
         };
         let far_off = outside(allowance).max(self.late_points().count()).max(self.beyond_jitter().count());
         let strays = outside(Nanos::ZERO) > 0 || self.raised_floor() > Nanos::ZERO;
-        let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + allowance);
+        // Jitter does not move frames for good, so its limit is no excuse for a clock that has taken them off the plan.
+        let excusable = if strays && self.is_absolute() { scene.allowed_offset() } else { allowance };
+        let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
         let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
         let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
         self.standing = if (far_off > 0 || moved) && within_queueing {

@@ -121,6 +121,11 @@ pub(super) fn kept(scene: &Scene<'_>, index: usize, course: &Course) -> Vec<Find
         }
         _ => about(Finding::in_order("TimingInOrder", format!("{label}: frames {what}."))),
     }];
+    if let (Standing::Tolerable, Shape::Early { by }) = (course.standing, course.shape) {
+        let text =
+            format!("{label}: frames come about {by} earlier than planned, which breaks none of the plan's limits.");
+        findings.push(scene.about(probe, Finding::remark("EarlyWithinLimits", text), worst));
+    }
     if let Some(limit) = course.jitter.filter(|&limit| course.noise * 2 > limit && limit > Nanos::ZERO) {
         let reason =
             format!("{label}: timestamps good to {} are too coarse for a jitter limit of {limit}.", course.noise);

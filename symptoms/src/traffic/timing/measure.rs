@@ -79,7 +79,11 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
     let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
     let mut course = Course::new(scene, probe, basis, points, passage, passage.earliest)?;
     if clock.absolute {
-        course.deadline = stream.deadline.map(|deadline| deadline - remaining(scene, probe) - course.zero);
+        let deadline = stream.deadline.map(|deadline| deadline - remaining(scene, probe) - course.zero);
+        // The deadline is met by whichever copy comes first, so a path may be as slow as it is planned.
+        let planned = course.passage.latest;
+        course.deadline =
+            deadline.map(|deadline| if probe.is_on_one_path() { deadline.max(planned) } else { deadline });
         course.add_hidden_periods(latency);
     } else {
         let others = scene
@@ -180,8 +184,10 @@ impl Course {
         let behind = (probe.hop..stream.hops.len())
             .filter(|&hop| is_behind(hop))
             .filter_map(|hop| scene.prediction.passage(probe.id, hop));
-        let evened_out_later =
-            behind.map(|later| later.queued - passage.queued).fold(Nanos::ZERO, Nanos::max).min(passage.queued);
+        let queues_later = behind.map(|later| later.queued - passage.queued).fold(Nanos::ZERO, Nanos::max);
+        let foreseen =
+            if queues_later > Nanos::ZERO { passage.queued + passage.latest - passage.unhindered } else { Nanos::ZERO };
+        let evened_out = |limit: Nanos| (limit + queues_later.min(passage.queued)).max(foreseen);
         (points.len() >= 2).then(|| Self {
             basis,
             sorted: points.iter().map(|point| point.value).collect(),
@@ -190,7 +196,7 @@ impl Course {
             passage: passage.shifted(-zero),
             zero,
             deadline: None,
-            jitter: stream.jitter.filter(|_| !retimed_later).map(|limit| limit + evened_out_later),
+            jitter: stream.jitter.filter(|_| !retimed_later).map(evened_out),
             tolerance: view.tolerance(),
             noise: view.noise(),
             standing: Standing::InOrder,
@@ -236,7 +242,8 @@ impl Course {
         let mut measured = latency.row.series.iter().peekable();
         let mut hidden = 0;
         for point in &mut self.points {
-            while let Some(same) = measured.next_if(|same| same.number <= point.number) {
+            while measured.next_if(|other| other.number < point.number).is_some() {}
+            if let Some(same) = measured.next_if(|same| same.number == point.number) {
                 // The frame cannot have been here sooner after its period's start than it took from the earlier tap.
                 hidden = (same.value - self.zero - point.value - self.tolerance * 2 + self.period - Nanos(1))
                     .periods(self.period);

@@ -116,6 +116,7 @@ impl<'a> Trouble<'a> {
     fn witness(&self, other: usize, port: PortId) -> Option<(&'a Probe<'a>, &'a Course)> {
         let (probe, course) = (&self.scene.probes[other], self.witnesses.courses[other].as_ref()?);
         let behind = probe.path.iter().skip_while(|&&hop| probe.stream.hops[hop].port != port).skip(1);
+        let gated_behind = behind.clone().any(|&hop| self.scene.plan[probe.stream.hops[hop].port].schedule.is_some());
         let absorbed: Nanos = behind
             .filter_map(|&hop| self.scene.prediction.passage(probe.id, hop))
             .map(|passage| passage.gate_wait)
@@ -126,6 +127,10 @@ impl<'a> Trouble<'a> {
         let shows_nothing = match self.course.shape {
             Shape::Varying { .. } => spread < size && (hits >= EXPECTED_HITS || probe.id == self.probe.id),
             Shape::Sawtooth { .. } | Shape::Irregular => spread < size / 2,
+            // A gate further on holds early frames back, so all that is left of their lead may be little.
+            Shape::Ramp { moved: by, .. } | Shape::Step { by } if by < Nanos::ZERO && gated_behind => {
+                course.is_absolute() && spread <= course.tolerance && absorbed == Nanos::ZERO
+            }
             Shape::Ramp { .. } | Shape::Step { .. } => {
                 course.is_absolute()
                     && course.sorted.spread(0.15) < size / 3
