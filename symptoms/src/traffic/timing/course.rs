@@ -61,8 +61,8 @@ pub(in crate::traffic) struct Course {
 impl Course {
     pub(super) fn settled(mut self, scene: &Scene<'_>, probe: &Probe<'_>) -> Self {
         (self.shape, self.onset) = shape::classify(scene, probe, &self);
-        // Neither a clock's allowed offset nor a talker's allowed jitter may cost a frame its window.
-        let missed = matches!(self.shape, Shape::MissedWindow { .. });
+        // Neither a clock's offset nor a talker's jitter may cost a frame its window, unless the plan allows for that.
+        let missed = matches!(self.shape, Shape::MissedWindow { .. }) && !self.may_miss_its_window();
         let allowance = if missed { Nanos::ZERO } else { scene.allowed_offset() + self.talker_allowance() };
         let outside = |margin: Nanos| {
             self.points.iter().filter(|point| self.deviation(point.value, margin) > Nanos::ZERO).count()
@@ -87,6 +87,12 @@ impl Course {
             Standing::InOrder
         };
         self
+    }
+
+    /// Whether the stream's jitter limit is so wide that it holds the wait for a later window.
+    fn may_miss_its_window(&self) -> bool {
+        let wait = self.sorted.max() - self.passage.unhindered;
+        self.sorted.min() >= -self.tolerance && self.jitter.is_some_and(|limit| wait <= limit + self.tolerance)
     }
 
     /// Whether frames only come earlier than usual, and by no more than they wait for other streams.
