@@ -22,6 +22,18 @@ fn swapped_captures_are_no_wrong_cabling() {
 }
 
 #[test]
+fn swapped_cables_of_two_tapped_stations_stay_a_suspect() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    for (tap, station) in ["io1:p1", "io4:p1"].into_iter().enumerate() {
+        scenario.plan.taps[tap].port = scenario.plan[scenario.plan.port_named(station).unwrap()].peer;
+    }
+    scenario.inject(&"swapped-cables,at=io1+io4".parse().unwrap()).unwrap();
+    let report = diagnose(&scenario);
+    let cabling = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == "WrongCabling");
+    assert!(cabling.is_some_and(|cause| cause["probability"].as_f64() > Some(0.25)), "{}", report["causes"]);
+}
+
+#[test]
 fn a_tap_that_faces_the_other_way_is_no_dead_link() {
     let report = against_another_plan(&bed(Mechanism::Gates, &[]), |plan| plan.taps[1].direction = Direction::Ingress);
     assert_eq!(report["causes"][0]["class"], "CapturesMixedUp");
