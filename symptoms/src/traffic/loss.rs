@@ -13,8 +13,6 @@ use tsndiag_model::{LinkId, Nanos, PortId};
 const EXPECTED_LOSSES: f64 = 5.0;
 /// Without a counter, frames that slip into later periods look like this many losses.
 const SLIPS: u64 = 3;
-/// Of the probes through a port.
-const MOST_ASKED: usize = 1_024;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
@@ -120,13 +118,7 @@ fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
     let share = probe.tally.loss_share();
     let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
-        let others = || {
-            scene.through[port.0]
-                .iter()
-                .take(MOST_ASKED)
-                .map(|&other| &scene.probes[other])
-                .filter(|other| other.tally.lost == 0 && scene.overlap(probe, other) && passed(other))
-        };
+        let others = || scene.meanwhile_through(port, probe).filter(|other| other.tally.lost == 0 && passed(other));
         // The same frames may pass several taps, so each stream counts once.
         let mut streams = BTreeSet::new();
         let frames: u64 = others().filter(|other| streams.insert(other.id)).map(|other| other.tally.expected).sum();

@@ -61,6 +61,12 @@ impl Probe<'_> {
         self.path.iter().copied().find(|&hop| self.stream.hops[hop].port == port)
     }
 
+    /// The ports of its own path, then those of each redundant one that the tap sees too.
+    pub fn ports_of_all_paths(&self) -> impl Iterator<Item = PortId> {
+        let ends = std::iter::once(&self.hop).chain(&self.spare_hops);
+        ends.flat_map(|&end| self.stream.hops_to(end)).map(|hop| self.stream.hops[hop].port)
+    }
+
     /// The stream is redundant, and the tap sees only one of its paths.
     pub fn is_on_one_path(&self) -> bool {
         self.stream.redundancy.is_some() && self.spare_hops.is_empty()
@@ -151,6 +157,13 @@ impl<'a> Scene<'a> {
             Some((one, other)) => one.0 <= other.1 && other.0 <= one.1,
             None => true,
         }
+    }
+
+    /// The probes through a port that may have been recorded at the same time as `probe`.
+    pub fn meanwhile_through(&self, port: PortId, probe: &Probe<'_>) -> impl Iterator<Item = &Probe<'a>> {
+        const MOST_ASKED: usize = 1_024;
+        let others = self.through[port.0].iter().take(MOST_ASKED).map(|&other| &self.probes[other]);
+        others.filter(move |other| self.overlap(probe, other))
     }
 
     /// The ports that a flow is certain to have left, the tapped one last.
@@ -261,12 +274,8 @@ impl<'a> Scene<'a> {
         }
         let (mut streams, mut ports) = (Vec::new(), BTreeSet::new());
         for (stream, probes) in self.plan.streams.iter().zip(&self.of_stream).filter(|(_, probes)| !probes.is_empty()) {
-            let ends = probes
-                .iter()
-                .map(|&index| &self.probes[index])
-                .flat_map(|probe| probe.spare_hops.iter().chain([&probe.hop]));
             let watched: BTreeSet<PortId> =
-                ends.flat_map(|&end| stream.hops_to(end)).map(|hop| stream.hops[hop].port).collect();
+                probes.iter().flat_map(|&index| self.probes[index].ports_of_all_paths()).collect();
             let behind: Vec<PortId> =
                 stream.hops.iter().map(|hop| hop.port).filter(|port| !watched.contains(port)).collect();
             streams.extend((!behind.is_empty()).then_some(&*stream.name));

@@ -10,8 +10,6 @@ use tsndiag_model::PortId;
 /// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
 const BUNCH: u64 = 2;
 const EXPECTED_COPIES: f64 = 5.0;
-/// Of the probes through a port.
-const MOST_ASKED: usize = 1_024;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let surplus = |probe: &Probe<'_>| {
@@ -49,13 +47,7 @@ fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
 }
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
-    let sound = |port: PortId| {
-        scene.through[port.0]
-            .iter()
-            .take(MOST_ASKED)
-            .map(|&other| &scene.probes[other])
-            .filter(|other| scene.overlap(probe, other) && is_sound(other, share(probe)))
-    };
+    let sound = |port: PortId| scene.meanwhile_through(port, probe).filter(|other| is_sound(other, share(probe)));
     let mut elements: Vec<Element> =
         probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();
     if !scene.probes_of(probe.id).any(|(_, other)| scene.overlap(probe, other) && is_sound(other, share(probe))) {

@@ -163,7 +163,8 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
         trials.extend(other_windows(network, port, priority));
         let shorter = short_windows(network, port, priority, usual);
         // The shifts that cost the last frames their window lie in narrow ranges.
-        let planned = schedule.windows(priority).iter().map(|window| window.length).max().unwrap_or_default();
+        let planned =
+            network.scene.windows(port, priority).iter().map(|window| window.length).max().unwrap_or_default();
         for &(length, width, share) in &shorter {
             let alteration = Alteration::ShortWindow { port, priority, length };
             trials.push(Trial { alteration, size: length, scatter: width / 4, share });
@@ -191,13 +192,12 @@ fn other_windows(network: &Network<'_>, port: PortId, priority: u8) -> Vec<Trial
 fn short_windows(network: &Network<'_>, port: PortId, priority: u8, usual: &Outcome) -> Vec<(Nanos, Nanos, f64)> {
     let plan = network.plan;
     let Some(schedule) = &plan[port].schedule else { return Vec::new() };
-    let windows = schedule.windows(priority);
+    let windows = network.scene.windows(port, priority);
     let here = network.nodes.iter().zip(&usual.passings);
     let here = here.filter(|(node, _)| network.ports[node.egress].port == port && node.stream.priority == priority);
     let ends = here.flat_map(|(node, passings)| {
         let speed = plan.link_of(port).speed;
         let burst = speed.slot_time(node.stream.size) * i64::from(node.stream.frames) - speed.slot_time(0);
-        let windows = &windows;
         passings.iter().filter_map(move |passing| {
             let phase = schedule.phase(plan.network.base_time + passing.near.time);
             Some(windows.iter().map(|window| (phase - window.start).modulo(schedule.cycle)).min()? + burst)

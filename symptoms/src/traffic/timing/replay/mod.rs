@@ -55,8 +55,11 @@ impl<'a> Replayer<'a> {
     pub fn replay(&mut self, members: &[Member<'_>]) -> Option<Replayed> {
         let scene = self.scene;
         let steady: Vec<Member<'_>> = members.iter().copied().filter(|member| is_steady(member.1)).collect();
+        if steady.len() * 2 <= members.len() {
+            return None;
+        }
         let probes = self.witnesses(&steady);
-        let network = Network::around(scene, &probes).filter(|_| steady.len() * 2 > members.len())?;
+        let network = Network::around(scene, &probes)?;
         let marks = |during: Range<Instant>| self.marks(&network, &probes, &steady, &during);
         let (first, last, onset) = (Instant(i64::MIN), Instant(i64::MAX), self.onset(&steady));
         let mut belief = Belief::planned(&network);

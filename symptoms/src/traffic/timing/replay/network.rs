@@ -59,11 +59,7 @@ impl<'a> Network<'a> {
             departures: 0,
             by_port: FxHashMap::default(),
         };
-        let probes = || probes.iter().map(|&index| &scene.probes[index]);
-        let ways = probes().flat_map(|probe| {
-            let ends = std::iter::once(probe.hop).chain(probe.spare_hops.iter().copied());
-            ends.flat_map(|end| probe.stream.hops_to(end)).map(|hop| probe.stream.hops[hop].port)
-        });
+        let ways = probes.iter().flat_map(|&index| scene.probes[index].ports_of_all_paths());
         let mut egresses = FxHashMap::default();
         ways.for_each(|port| _ = network.egress(port, &mut egresses));
         let watched: FxHashSet<PortId> = egresses.keys().copied().collect();
