@@ -80,14 +80,18 @@ impl<'a> Engine<'a> {
         // A clock that is off by whole periods releases at the same instants.
         let mut time = planned - self.clock_error(stream.talker, planned).centred(stream.period);
         for fault in self.faults_of(id, due) {
-            let dice = &mut self.talkers[id.0].dice;
+            // Some hosts send all streams from one task, so that a delay strikes them alike.
+            let one_task = self.scenario.seed.is_multiple_of(2) && matches!(fault.place, Place::Device(_));
+            let mut of_the_task = Dice::new(self.scenario.seed, "task", due.0 as usize);
+            let dice = if one_task { &mut of_the_task } else { &mut self.talkers[id.0].dice };
             time = time
                 + match fault.kind {
                     FaultKind::TalkerLate => fault.time(),
                     FaultKind::TalkerEarly => -fault.time().modulo(stream.period),
                     FaultKind::TalkerJitter => dice.time(Nanos::ZERO, fault.time()),
                     FaultKind::LaunchTimeMissed if dice.chance(fault.size) => {
-                        dice.time(stream.period / 20, stream.period / 4)
+                        let period = if one_task { self.cycle } else { stream.period };
+                        dice.time(period / 20, period / 4)
                     }
                     _ => Nanos::ZERO,
                 };
