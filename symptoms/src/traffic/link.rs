@@ -5,6 +5,7 @@ use super::scene::Scene;
 use super::timing::{Courses, Standing};
 use super::view::View;
 use crate::{Finding, Place};
+use std::collections::BTreeSet;
 use tsndiag_ingest::Preemption;
 use tsndiag_model::{Nanos, PortId, Speed, wire};
 
@@ -87,7 +88,11 @@ fn speed(
         let finding =
             Finding::symptom("SpacedForLowerSpeed", text).against(speed, link.speed).originating_at([place.clone()]);
         let finding = finding.with("fittedSpeed", speed).with("speedInPlan", link.speed).with("hasShape", true);
-        let convincing = examples.len() >= ENOUGH.max(frames.len() / 50) && too_close(speed) * 100 <= frames.len();
+        // One pair of streams can be that far apart by chance, period after period.
+        let sizes: BTreeSet<u32> = pairs().filter(tight).map(|(one, ..)| one.size).collect();
+        let convincing = sizes.len() > 1
+            && examples.len() >= ENOUGH.max(frames.len() / 50)
+            && too_close(speed) * 100 <= frames.len();
         (convincing && !is_shaped_to(speed)).then(|| finding.shown_by(view.observation.evidence(examples, "frame")))
     })
 }

@@ -1,5 +1,6 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
+use super::backlog::{is_late, overfull_when_slow};
 use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
@@ -22,7 +23,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     let dropping: BTreeSet<usize> =
         (0..scene.views.len()).filter(|&view| tap_drops(scene, &lossy, view, findings)).collect();
     let sufferers = lossy.iter().filter(|&&index| !dropping.contains(&scene.probes[index].view));
-    let incidents = group(sufferers.map(|&index| (index, suspects(scene, &scene.probes[index]))).collect());
+    let incidents = group(sufferers.map(|&index| (index, suspects(scene, courses, index))).collect());
     let unplaced = |view: usize| {
         incidents
             .iter()
@@ -47,7 +48,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
             );
             findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
         } else {
-            describe(scene, incident, confirmed, findings);
+            describe(scene, courses, incident, confirmed, findings);
         }
     }
     for (index, probe) in seen() {
@@ -115,7 +116,8 @@ fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool
     trace.silences.iter().any(|silence| from < clock.to_network(silence.from) && clock.to_network(silence.to) < to)
 }
 
-fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
+fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> {
+    let probe = &scene.probes[index];
     let share = probe.tally.loss_share();
     let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
         let others = || scene.meanwhile_through(port, probe).filter(|other| other.tally.lost == 0 && passed(other));
@@ -127,7 +129,11 @@ fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
     };
     let links =
         probe.crossed().filter(|&port| !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port)));
-    let queues = probe.ports().filter(|&port| !is_sound(port, &|other| other.stream.priority <= probe.stream.priority));
+    // A full queue drops the streams that come when it is fullest, and only delays the others.
+    let waits_too =
+        |other: &Probe<'_>| is_late(courses, index) && other.id != probe.id && is_late(courses, other.index);
+    let spared = |other: &Probe<'_>| other.stream.priority <= probe.stream.priority && !waits_too(other);
+    let queues = probe.ports().filter(|&port| !is_sound(port, &spared));
     let mut elements: Vec<Element> =
         links.map(|port| Element::Link(scene.plan[port].link)).chain(queues.map(Element::Port)).collect();
     if !is_sound(probe.stream.hops[0].port, &|other| other.id == probe.id) {
@@ -160,7 +166,13 @@ fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
         || frames as f64 * probe.tally.loss_share() >= 3.0
 }
 
-fn describe(scene: &Scene<'_>, incident: &Incident<usize>, confirmed: bool, findings: &mut Vec<Finding>) {
+fn describe(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    incident: &Incident<usize>,
+    confirmed: bool,
+    findings: &mut Vec<Finding>,
+) {
     let members = || incident.members.iter().map(|&index| &scene.probes[index]);
     let (lost, expected) =
         members().fold((0, 0), |sums, probe| (sums.0 + probe.tally.lost, sums.1 + probe.tally.expected));
@@ -183,10 +195,17 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, confirmed: bool, find
         .suspects
         .iter()
         .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
+    let late = incident.members.iter().filter(|&&index| is_late(courses, index)).count();
+    // A slow link overfills the queues at both of its ends.
+    let ends = incident.links(scene.plan).flat_map(|link| scene.plan[link].ends);
+    let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
+    let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", share * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
         .with("tapIsSound", confirmed)
+        .with("restIsLate", late * 2 > incident.members.len())
+        .placed("overfullWhenSlowAt", overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share)))
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))
         .with("sharesQueue", probe.stream.priority == 0)
@@ -213,6 +232,7 @@ fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
         let finding = Finding::symptom("PeriodTooLong", text).against(measured, planned).with("hasShape", true);
         let finding = finding
             .originating_at([Place::Device(probe.stream.talker)])
+            .placed("overfullWhenSlowAt", overfull_when_slow(scene, probe.ports(), probe.stream.priority, None))
             .placed("passedThrough", probe.ports().map(Place::Port));
         scene.about(probe, finding, probe.samples.iter().map(|sample| sample.number))
     })

@@ -19,16 +19,20 @@ pub(super) struct Scene<'a> {
     pub probes: Vec<Probe<'a>>,
     /// For each port, the probes whose path holds it.
     pub through: Vec<Vec<usize>>,
-    /// For each port, the longest period of a stream that leaves it.
+    /// For each port, the streams that leave it, and the longest of their periods.
+    pub leaving: Vec<Vec<&'a Stream>>,
     longest_period: Vec<Nanos>,
     /// For each port and priority; filled when first asked for.
     windows: Vec<OnceCell<[Vec<Window>; 8]>>,
+    busy_ports: OnceCell<BTreeSet<PortId>>,
     /// For each stream, its probes.
     of_stream: Vec<Vec<usize>>,
 }
 
 /// One stream at one tap.
 pub(super) struct Probe<'a> {
+    /// Among the scene's probes.
+    pub index: usize,
     pub view: usize,
     pub id: StreamId,
     pub stream: &'a Stream,
@@ -93,19 +97,32 @@ impl<'a> Scene<'a> {
         }
         let mut through = vec![Vec::new(); plan.ports.len()];
         let mut of_stream = vec![Vec::new(); plan.streams.len()];
-        for (index, probe) in probes.iter().enumerate() {
+        for (index, probe) in probes.iter_mut().enumerate() {
+            probe.index = index;
             probe.ports().for_each(|port| through[port.0].push(index));
             of_stream[probe.id.0].push(index);
         }
-        let mut longest_period = vec![Nanos::ZERO; plan.ports.len()];
+        let mut leaving = vec![Vec::new(); plan.ports.len()];
         for stream in &plan.streams {
-            stream
-                .hops
-                .iter()
-                .for_each(|hop| longest_period[hop.port.0] = stream.period.max(longest_period[hop.port.0]));
+            let ports: BTreeSet<PortId> = stream.hops.iter().map(|hop| hop.port).collect();
+            ports.into_iter().for_each(|port| leaving[port.0].push(stream));
         }
+        let longest = |streams: &Vec<&Stream>| streams.iter().map(|stream| stream.period).max().unwrap_or_default();
+        let longest_period = leaving.iter().map(longest).collect();
         let (graph, windows) = (Graph::new(plan), vec![OnceCell::new(); plan.ports.len()]);
-        let scene = Self { plan, prediction, graph, views, probes, through, longest_period, windows, of_stream };
+        let scene = Self {
+            plan,
+            prediction,
+            graph,
+            views,
+            probes,
+            through,
+            leaving,
+            longest_period,
+            windows,
+            busy_ports: OnceCell::new(),
+            of_stream,
+        };
         scene.report_blind_spots(case, findings);
         scene
     }
@@ -177,6 +194,22 @@ impl<'a> Scene<'a> {
             Some(sender) => self.graph.ports_up_to(sender, port),
             None => vec![port],
         }
+    }
+
+    /// The ports that a tap shows to send unplanned frames at short intervals.
+    pub fn busy_ports(&self) -> &BTreeSet<PortId> {
+        const SHORT_INTERVAL: Nanos = Nanos::micros(200);
+        let of_view = |view: &View<'a>| {
+            let frequent =
+                |flow: &&Flow| flow.frames.cast_signed() > (view.span.1 - view.span.0).periods(SHORT_INTERVAL).max(8);
+            view.record
+                .flows
+                .iter()
+                .filter(frequent)
+                .flat_map(|flow| self.ports_of_flow(view, flow))
+                .collect::<Vec<_>>()
+        };
+        self.busy_ports.get_or_init(|| self.views.iter().flat_map(of_view).collect())
     }
 
     /// `plc-io3 at mp2`.
@@ -311,6 +344,7 @@ fn probe<'a>(
     let mut samples = trace.map(Trace::samples).unwrap_or_default();
     samples.retain(|sample| !sample.twin || copies == 1);
     Some(Probe {
+        index: 0,
         view: index,
         id,
         stream,

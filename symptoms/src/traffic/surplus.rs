@@ -4,12 +4,13 @@ use super::locate::{Element, Incident, group};
 use super::scene::{Probe, Scene};
 use super::stats::percent;
 use crate::{Finding, Place};
-use std::collections::BTreeSet;
-use tsndiag_model::PortId;
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::{Nanos, PortId};
 
 /// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
 const BUNCH: u64 = 2;
 const EXPECTED_COPIES: f64 = 5.0;
+const RARE_BURST: i64 = 3;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let surplus = |probe: &Probe<'_>| {
@@ -84,10 +85,30 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .with("areCopies", are_copies(scene, probe))
         .with("hasShape", true)
         .originating_at(incident.places(scene.plan))
-        .placed("burdens", burdened);
+        .with("holdsUpFor", holds_up_for(scene, incident))
+        .with("startsLate", starts_late(probe))
+        .with("inEveryPeriod", times >= 1.9)
+        .placed("crowds", burdened);
     let bunched = probe.trace.map_or(&[][..], |trace| &trace.bunched_examples);
     let span = bunched.first().zip(probe.trace).map(|(first, trace)| (first.time, trace.last.time));
     findings.push(scene.about(probe, Finding { span, ..finding }, bunched.iter().map(|sample| sample.number)));
+}
+
+/// The most that the surplus frames of one period can delay another frame, at the slowest port of their way.
+fn holds_up_for(scene: &Scene<'_>, incident: &Incident<usize>) -> Nanos {
+    let probes = incident.members.iter().map(|&index| &scene.probes[index]);
+    let of_stream = |probe: &Probe<'_>| {
+        let slots = probe.stream.hops.iter().map(|hop| scene.plan.link_of(hop.port).speed.slot_time(probe.stream.size));
+        // A few surplus frames may all have come in a few periods.
+        let surplus = if share(probe) < 0.9 { RARE_BURST } else { share(probe).ceil() as i64 };
+        (probe.id, slots.max().unwrap_or_default() * i64::from(probe.stream.frames) * (surplus + 1))
+    };
+    probes.map(of_stream).collect::<BTreeMap<_, _>>().into_values().sum()
+}
+
+fn starts_late(probe: &Probe<'_>) -> bool {
+    let first = probe.trace.and_then(|trace| Some(trace.bunched_examples.first()?.time - trace.first.time));
+    first.is_some_and(|calm| calm.periods(probe.stream.period) as f64 * share(probe) > EXPECTED_COPIES)
 }
 
 /// A copy has the counter of its original, and leaves right behind it.

@@ -122,7 +122,7 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
         let seats = plan.ports_of(station).map(|port| Place::Port(plan[port].peer));
         Finding::symptom("StreamsOnWrongPort", text)
             .with("hasShape", true)
-            .placed("burdens", scene.passed(absent))
+            .placed("leavesEmpty", scene.passed(absent))
             .originating_at(seats)
     } else if !replaced {
         Finding::remark(
@@ -136,8 +136,9 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
         let both_ways = ports.iter().flat_map(|&port| [port, plan[port].peer]).map(Place::Port);
         let finding = Finding::symptom("StreamsOnWrongPort", text)
             .with("hasShape", true)
-            .placed("burdens", both_ways.collect::<Vec<_>>());
+            .placed("leavesEmpty", both_ways.collect::<Vec<_>>());
         finding.originating_at(ports.into_iter().map(Place::Port))
     };
-    Some(view.about(port, finding.shown_by(evidence)))
+    let starts_late = trace.first.time - view.span.0 > plan[id].period * 8;
+    Some(view.about(port, finding.with("startsLate", starts_late).shown_by(evidence)))
 }

@@ -308,7 +308,7 @@ fn records_twice(plan: &Plan, record: &Observed) -> bool {
         record.traces.iter().filter(|(_, trace)| trace.frames >= 8).map(|(&id, trace)| (&plan[id], trace)).collect();
     let is_doubled = |&(stream, trace): &(&Stream, &Trace)| {
         let periods = trace.frames.saturating_sub(trace.bunched).max(1) as f64;
-        (1.66..2.5).contains(&(trace.frames as f64 / periods / f64::from(stream.frames)))
+        trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66
     };
     // A shaper spreads a burst over its period, so that its frames cannot be counted by their gaps.
     let countable = || traces.iter().filter(|(stream, _)| stream.frames == 1 || stream.offset.is_some());

@@ -155,7 +155,7 @@ impl Gate<'_> {
         Finding::in_order("GatesRespected", format!("{} frames left {name} within their planned windows.", all.len()))
             .with("framesWereHeld", held >= 4 && !management_strays)
             .with("windowEndSeen", ends_seen)
-            .with("everyCycleUsed", self.layout.uses_every_cycle(all))
+            .with("everyCycleUsed", self.layout.uses_every_cycle(&all[all.len() * 3 / 4..]))
             .with(
                 "othersPassed",
                 all.iter().filter(|frame| !frame.overdue && !frame.management).count() * 3 > all.len() * 2,

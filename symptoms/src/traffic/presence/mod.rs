@@ -2,13 +2,14 @@
 
 mod event;
 
+use super::backlog::too_tight_when_slow;
 use super::locate::Incident;
 use super::scene::{Probe, Scene};
 use super::view::View;
 use crate::{Finding, Place};
 use event::{Event, passers};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, Instant, PortId};
+use tsndiag_model::{DeviceId, Instant};
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
 const SILENT_PERIODS: i64 = 4;
@@ -89,16 +90,6 @@ fn ends_early(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
         scene.plan.port_name(scene.plan[view.tap].port)
     );
     (early > (view.span.1 - view.span.0) / 4).then(|| Finding::not_checked("ConnectionLoss", reason).at_tap(view.name))
-}
-
-/// The suspect gated ports whose windows the frames would not fit at a tenth of the speed.
-fn too_tight_when_slow(scene: &Scene<'_>, probe: &Probe<'_>, incident: &Incident<Member>) -> Vec<Place> {
-    let too_tight = |&port: &PortId| {
-        let slow = scene.plan.link_of(port).speed.frame_time(probe.stream.size) * 10;
-        scene.plan[port].schedule.is_some()
-            && scene.windows(port, probe.stream.priority).iter().all(|window| window.length < slow)
-    };
-    incident.ports().filter(too_tight).map(|port| Place::Link(scene.plan[port].link)).collect()
 }
 
 /// A capture that was started before the machine and stopped after it.
@@ -186,7 +177,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("hasStandIn", stand_in.is_some())
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))
-        .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, probe, incident))
+        .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
     let pattern = pattern.placed("passedThrough", scene.passed(indices)).originating_at(places);

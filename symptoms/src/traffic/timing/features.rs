@@ -11,10 +11,13 @@ use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, median_of, percent, ratio};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{LinkId, Nanos, wire};
+use tsndiag_model::{LinkId, Nanos, PortId, wire};
 
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
+
+/// The unevenness that a gate or a little other traffic gives to an even scatter.
+const EVEN: f64 = 0.06;
 
 /// The member whose shape stands for all.
 pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<Member<'a>> {
@@ -63,15 +66,28 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("streamCount", scene.stream_count(&notable))
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
+        .with("isEvenScatter", is_even_scatter(course))
         .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("untappedAt", incident.ports().filter(|&port| !scene.is_tapped(port)).map(Place::Port))
+        .placed("untappedBefore", untapped_before(scene, incident))
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("sharesQueue", probe.stream.priority == 0)
         .with("othersInOrder", incident.is_one_streams_own())
         .placed("usedInTimeAt", used.map(Place::Port))
         .placed("sentBy", [Place::Device(probe.stream.talker)])
+}
+
+/// The ports that some members left just before a suspect one, with no tap in between.
+fn untapped_before(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> Vec<Place> {
+    let suspects: BTreeSet<PortId> = incident.ports().collect();
+    let before = incident.members.iter().filter_map(|member| {
+        let way: Vec<PortId> = scene.probes[member.0].ports().collect();
+        let [before, first] = way.windows(2).find(|two| suspects.contains(&two[1]))?.try_into().ok()?;
+        (![before, first].iter().any(|&port| scene.is_tapped(port)) && !suspects.contains(&before)).then_some(before)
+    });
+    before.collect::<BTreeSet<_>>().into_iter().map(Place::Port).collect()
 }
 
 fn same_tap(scene: &Scene<'_>, indices: &[usize], probe: &Probe<'_>) -> Vec<usize> {
@@ -114,6 +130,9 @@ fn by_shape(
             let when = course.onset.map(|onset| scene.view(probe).moment(onset.time)).unwrap_or_default();
             let way = if by > Nanos::ZERO { "later" } else { "earlier" };
             let finding = Finding::symptom("PhaseStep", format!("{subject} come {} {way} from {when} on.", by.abs()));
+            let wakes = |link: &LinkId| (by - wake_time(scene.plan[*link].speed)).abs() <= course.noise.min(by / 200);
+            let finding =
+                finding.placed("oneWakeTimeLateAt", incident.links(scene.plan).filter(wakes).map(Place::Link));
             constant(scene, incident, (probe, course), finding.with("stepSize", by).with("moment", when), by)
         }
         Shape::Delayed { floor } => {
@@ -174,16 +193,37 @@ fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, 
         .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
 }
 
+/// Whole frames in the way give steps and heaps, so an even spread is the talker's own.
+fn is_even_scatter(course: &Course) -> bool {
+    matches!(course.shape, Shape::Varying { floor_share, .. } if floor_share < FLOOR_SHARE) && unevenness(course) < EVEN
+}
+
+/// How far the delays of the late frames are from an even spread, beyond what chance allows (Kolmogorov-Smirnov).
+fn unevenness(course: &Course) -> f64 {
+    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
+    let values: Sorted = troubled.map(|point| point.value).collect();
+    let (floor, top) = (values.quantile(0.01), values.quantile(0.95));
+    let low = floor + (top - floor) / 8;
+    let all = values.share_within(low, top).max(f64::MIN_POSITIVE);
+    let distance =
+        |step: i64| (values.share_within(low, low + (top - low) * step / 16) / all - step as f64 / 16.0).abs();
+    let by_chance = 1.0 / (all * course.points.len() as f64).sqrt();
+    ((0..16).map(distance).fold(0.0, f64::max) - by_chance).max(0.0)
+}
+
 /// The links of the suspect ports by whose wake time most of the late frames are late.
 fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
     let fits = |link: &LinkId| {
         let wake = wake_time(scene.plan[*link].speed);
-        let (top, doubt) = (course.sorted.min() + wake, course.noise * 2 + wake / 12);
+        let (top, doubt) = (course.sorted.min() + wake, course.noise * 2 + wake / 8);
         let late = course.sorted.share_within(top - wake / 2, course.sorted.max());
         let at_the_top = course.sorted.share_within(top - doubt, top + doubt);
-        at_the_top > late * 2.0 / 3.0 && doubt * 4 < wake && at_the_top * course.points.len() as f64 >= 8.0
+        at_the_top > late * 2.0 / 3.0 && doubt * 3 < wake && at_the_top * course.points.len() as f64 >= 8.0
     };
-    let links = incident.ports().map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
+    // A frame that finds the link awake is on time, so streams that are do not clear it.
+    let passed = incident.members.iter().take(1).flat_map(|member| scene.probes[member.0].ports());
+    let passed = passed.filter(|_| incident.is_one_streams_own());
+    let links = incident.ports().chain(passed).map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
     links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
 }
 

@@ -7,6 +7,7 @@ use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median};
 use crate::{Finding, Point};
+use std::ops::Range;
 use tsndiag_model::predict::{Passage, least_remaining};
 use tsndiag_model::{Instant, Nanos, wire};
 
@@ -69,7 +70,7 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
             points.push(Point { time: sample.time, value: since.modulo(stream.period) - cut, number: sample.number });
         }
     }
-    keep_together(&mut points, stream.period, cut);
+    keep_together(&mut points, stream.period, cut, -view.tolerance()..passage.latest - passage.earliest);
     if !clock.absolute {
         // A clock fitted to one stream does not know which of that stream's periods it is in.
         let shortest = view.record.traces.keys().map(|&id| scene.plan[id].period).min().unwrap_or(stream.period);
@@ -103,11 +104,15 @@ fn remaining(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
     least_remaining(scene.plan, probe.stream, probe.hop) - crossed
 }
 
-/// Moves the cut of the circle out of a cluster that straddles it.
-fn keep_together(points: &mut [Point], period: Nanos, cut: Nanos) {
+/// Moves the cut of the circle out of a cluster that straddles it. A part that is on time stays where it is.
+fn keep_together(points: &mut [Point], period: Nanos, cut: Nanos, on_time: Range<Nanos>) {
     let (start, length) = points.iter().map(|point| point.value + cut).collect::<Sorted>().shortest_arc(period, 1.0);
     if start + length >= period && length < period / 4 {
-        points.iter_mut().filter(|point| point.value + cut < start).for_each(|point| point.value += period);
+        let is_past_the_cut = |point: &Point| point.value + cut < start;
+        let anchored = points.iter().any(|point| is_past_the_cut(point) && on_time.contains(&point.value));
+        for point in points.iter_mut().filter(|point| is_past_the_cut(point) != anchored) {
+            point.value += if anchored { -period } else { period };
+        }
     }
 }
 

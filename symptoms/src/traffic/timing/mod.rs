@@ -6,6 +6,7 @@ mod features;
 mod incidents;
 mod limits;
 mod measure;
+mod overtaking;
 mod replay;
 mod scatter;
 mod shape;

@@ -2,6 +2,7 @@
 
 use super::course::{Course, Standing};
 use super::shape::Shape;
+use super::trend::pattern;
 use super::window::Rhythm;
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -22,7 +23,7 @@ const ROUNDS: usize = 4;
 pub(super) fn left_over(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, steady: Shape) -> Option<Course> {
     let slope = slope_of(course.shape).and(slope_of(steady))?;
     // Frames that wait for a gate stand still while the others drift.
-    let round = scene.round_of(probe);
+    let round = scene.round_of(probe).max(pattern(course).map_or(0, |time| time.periods(course.period) as usize));
     let above = |index: usize| {
         above_steady(course, index, 0.0).min(above_steady(course, index, slope)).min(peak(course, index, round))
     };

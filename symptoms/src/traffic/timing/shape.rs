@@ -1,7 +1,7 @@
 //! The shape of a course over time.
 
 use super::course::{Basis, Course};
-use super::trend::{CHUNKS, is_flat, last_run, onset, ramp, sawtooth, step};
+use super::trend::{CHUNKS, is_flat, last_run, onset, pattern, ramp, sawtooth, step};
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -106,8 +106,10 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         .position(is_missed)
         .filter(|&first| first >= CHUNKS * 2)
         .map_or(&[][..], |first| &points[..first]);
+    // Other streams make a frame wait longer in some periods of a round, which can drown a slow ramp.
+    let alike = same_period_of_each_round(course, scene.round_of(probe));
     if let Some(ramp) =
-        [points, tail, until_missed, last_run(points, course.period)].iter().find_map(|part| ramp(course, part))
+        [points, tail, until_missed, last_run(points, course.period), &alike].iter().find_map(|part| ramp(course, part))
     {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }
@@ -141,7 +143,11 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
             Shape::Delayed { floor } if start > 0 && calm_before(floor).abs() > rest.spread(0.05) / 2 => {
                 (Shape::Step { by: calm_before(floor) }, onset)
             }
-            Shape::Varying { .. } if repeats_with_plan(course, tail, scene.round_of(probe)) => {
+            Shape::Varying { .. }
+                if repeats(course, tail, scene.round_of(probe))
+                    || pattern(course)
+                        .is_some_and(|time| repeats(course, tail, time.periods(course.period) as usize)) =>
+            {
                 (Shape::Irregular, onset)
             }
             shape => (shape, onset),
@@ -149,8 +155,17 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     }
 }
 
-/// Whether the same values come back in each round of the plan: the frames meet others in a new but fixed order.
-fn repeats_with_plan(course: &Course, points: &[Point], round: usize) -> bool {
+fn same_period_of_each_round(course: &Course, round: usize) -> Vec<Point> {
+    let Some(first) = course.points.first().filter(|_| round > 1) else { return Vec::new() };
+    let is_alike = |point: &&Point| {
+        let periods = ((point.time - point.value) - (first.time - first.value)).nearest_periods(course.period);
+        periods % round as i64 == 0
+    };
+    course.points.iter().filter(is_alike).copied().collect()
+}
+
+/// Whether the same values come back after `round` frames: they meet others in a new but fixed order.
+fn repeats(course: &Course, points: &[Point], round: usize) -> bool {
     let changes = |lag: usize| {
         points
             .iter()

@@ -4,7 +4,7 @@
 
 use super::course::{Basis, Course, Standing};
 use super::shape::Shape;
-use super::{Courses, Member};
+use super::{Courses, Member, overtaking};
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::share;
@@ -46,6 +46,7 @@ struct Trouble<'a> {
 pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<Element> {
     let trouble = Trouble::new(witnesses, index, course);
     let (scene, plan, probe) = (trouble.scene, trouble.scene.plan, trouble.probe);
+    let overtaken = overtaking::of(scene, witnesses.courses, (index, course));
     let mut elements = Vec::new();
     // What arrived late is not the fault of the ports behind; what was on time at a tap is not that of the ports before.
     let cleared_up_to = scene.probes_of(probe.id).filter(|&(other, before)| {
@@ -64,9 +65,9 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
     for (position, port) in probe.ports().enumerate() {
         let device = plan[port].device;
         if Some(position) > cleared_up_to && !trouble.port_is_cleared(port) {
-            elements.push(Element::Port(port));
+            elements.extend((!overtaken.ports.contains(&port)).then_some(Element::Port(port)));
             // One clock drives all ports of a bridge.
-            if course.shape.movement().is_some() && (position == 0 || plan[port].schedule.is_some()) {
+            if position == 0 || course.shape.movement().is_some() && plan[port].schedule.is_some() {
                 elements.push(Element::Device(device));
             }
         }
@@ -74,7 +75,7 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
             matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) && plan.link_of(port).segment.is_none();
         // Whether a port preempts depends on its link partner.
         let negotiated = matches!(course.shape, Shape::Varying { .. }) && !plan.link_of(port).express.is_empty();
-        let crossed = port != probe.port || probe.behind_link || negotiated;
+        let crossed = (port != probe.port || probe.behind_link || negotiated) && !overtaken.crossings.contains(&port);
         if Some(position) >= cleared_up_to && crossed && !follows_a_clock && !trouble.link_is_cleared(port) {
             elements.push(Element::Crossing(port));
         }

@@ -9,6 +9,7 @@ use tsndiag_model::{Instant, Nanos};
 pub(super) const CHUNKS: usize = 16;
 /// This many chunks in a row must move alike to make a ramp.
 const RAMP_CHUNKS: usize = 3;
+const MOST_PERIODS_IN_A_PATTERN: i64 = 24;
 
 /// The index of the first point in trouble, if the calm before it is too long to be chance; else 0.
 pub(super) fn onset(course: &Course) -> usize {
@@ -111,4 +112,19 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     let by = new.quantile(0.25) - old.quantile(0.25);
     let width = |side: &Sorted| side.quantile(0.6) - side.quantile(0.05);
     (by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (by, after[0]))
+}
+
+/// The time after which an unsteady course repeats itself, if that is soon.
+pub(super) fn pattern(course: &Course) -> Option<Nanos> {
+    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
+    let points: Vec<&Point> = troubled.collect();
+    let repeats_after = |&time: &Nanos| {
+        let comes_again = |point: &&&Point| {
+            let next = points.partition_point(|later| later.time < point.time + time - course.tolerance * 2);
+            points.get(next).is_none_or(|later| later.time <= point.time + time + course.tolerance * 2)
+        };
+        points.iter().take(256).filter(comes_again).count() * 20 >= points.len().min(256) * 19
+    };
+    let longest = MOST_PERIODS_IN_A_PATTERN.min(points.len() as i64 / 6);
+    (1..=longest).map(|periods| course.period * periods).find(repeats_after).filter(|&time| time > course.period)
 }

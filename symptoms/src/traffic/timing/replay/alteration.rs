@@ -1,6 +1,6 @@
 //! The single settings that a replay alters, and the sizes that it tries for each.
 
-use super::network::Network;
+use super::network::{Network, Node};
 use super::run::Outcome;
 use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::scene::Probe;
@@ -19,6 +19,10 @@ const STEP: f64 = 1.6;
 const QUICK_HOPS: [Nanos; 2] = [Nanos(800), Nanos::micros(12)];
 const SLOWEST_HOP: Nanos = Nanos::micros(80);
 const MOST_WINDOW_LENGTHS: usize = 24;
+const MOST_CYCLES: usize = 128;
+/// Of all wrong cycles, few are as simple a fraction of the planned one as those that are tried.
+const SHARE_OF_A_CYCLE: f64 = 0.15;
+const MOST_UNSEEN: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Alteration {
@@ -43,8 +47,14 @@ pub(super) enum Alteration {
         priority: u8,
         host: u8,
     },
-    DoubleCycle {
+    OtherCycle {
         port: PortId,
+        cycle: Nanos,
+    },
+    /// A stream that no tap sees has this many times its planned frames.
+    FrameCount {
+        stream: StreamId,
+        times: u32,
     },
     LinkSpeed {
         link: LinkId,
@@ -76,6 +86,8 @@ impl Alteration {
         match self {
             Self::ShortWindow { port, priority, .. } => Self::ShortWindow { port, priority, length: Nanos::ZERO },
             Self::OtherWindow { port, priority, .. } => Self::OtherWindow { port, priority, host: 0 },
+            Self::OtherCycle { port, .. } => Self::OtherCycle { port, cycle: Nanos::ZERO },
+            Self::FrameCount { stream, times } => Self::FrameCount { stream, times: times.min(1) },
             Self::LinkSpeed { link, .. } => Self::LinkSpeed { link, speed: Speed(0) },
             other => other,
         }
@@ -136,6 +148,7 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
             trials.extend(shifts.map(|trial| Trial { share: trial.share / tapped as f64, ..trial }));
         }
     }
+    trials.extend(frame_counts(network, probes));
     let ways = || probes.iter().flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| plan[port].link).collect();
     for link in links.into_iter().filter(|&link| plan[link].segment.is_none()) {
@@ -145,13 +158,13 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.98));
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[1], SLOWEST_HOP, 0.02));
         let size = wake_time(plan[link].speed);
-        trials.push(Trial { alteration: Alteration::Wake { link }, size, scatter: size / 50, share: 1.0 });
+        trials.push(Trial { alteration: Alteration::Wake { link }, size, scatter: size / 150, share: 1.0 });
     }
     let mut bridges = BTreeSet::new();
     for (port, priority) in ways().collect::<BTreeSet<_>>() {
         let (Some(schedule), bridge) = (&plan[port].schedule, plan[port].device) else { continue };
         let moved = Alteration::GateTime { bridge, only: Some(port) };
-        trials.extend(moved.shifts(schedule.cycle, 0.93));
+        trials.extend(moved.shifts(schedule.cycle, 0.8));
         let leaps = [Nanos::TAI_MINUS_UTC, -Nanos::TAI_MINUS_UTC].map(|leap| leap.centred(schedule.cycle));
         trials.extend(
             leaps.into_iter().filter(|leap| leap.abs() > LEAST_SHIFT).map(|size| Trial { size, ..moved.fixed(0.2) }),
@@ -159,7 +172,7 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
         if plan[bridge].kind == DeviceKind::Bridge && bridges.insert(bridge) {
             trials.extend(Alteration::GateTime { bridge, only: None }.shifts(schedule.cycle, 0.3));
         }
-        trials.push(Alteration::DoubleCycle { port }.fixed(1.0));
+        trials.extend(other_cycles(network, port, schedule.cycle));
         trials.extend(other_windows(network, port, priority));
         let shorter = short_windows(network, port, priority, usual);
         // The shifts that cost the last frames their window lie in narrow ranges.
@@ -178,6 +191,30 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
         }
     }
     trials
+}
+
+/// The cycles from half the planned one to twice that which repeat with the round.
+fn other_cycles(network: &Network<'_>, port: PortId, planned: Nanos) -> Vec<Trial> {
+    let in_a_round = network.round.periods(planned);
+    let counts = (in_a_round / 2..in_a_round * 2).filter(|&count| count > 0 && count != in_a_round);
+    let cycles =
+        counts.take(MOST_CYCLES).filter(|count| network.round.0 % count == 0).map(|count| network.round / count);
+    cycles.map(|cycle| Alteration::OtherCycle { port, cycle }.fixed(SHARE_OF_A_CYCLE)).collect()
+}
+
+/// A stream that passes no tap shows only in the frames that it pushes along, or that close up behind it.
+fn frame_counts(network: &Network<'_>, probes: &[&Probe<'_>]) -> Vec<Trial> {
+    let scene = network.scene;
+    let on_the_way =
+        |node: &&Node<'_>| probes.iter().any(|probe| probe.hop_at(network.ports[node.egress].port).is_some());
+    let streams: BTreeSet<StreamId> = network.nodes.iter().filter(on_the_way).map(|node| node.id).collect();
+    let unseen = streams.iter().filter(|&&id| scene.probes_of(id).next().is_none()).take(MOST_UNSEEN);
+    let counts = [(0, 1.0), (2, 0.3), (3, 0.2), (4, 0.2), (5, 0.15), (6, 0.15)];
+    let trials = unseen.flat_map(|&stream| {
+        let share = 1.0 / streams.len() as f64;
+        counts.map(|(times, chance)| Alteration::FrameCount { stream, times }.fixed(chance * share))
+    });
+    trials.collect()
 }
 
 /// One for each set of windows that differs from the priority's own.

@@ -92,8 +92,11 @@ impl Belief {
     pub fn after(&self, marks: &[Mark], outcome: &Outcome, replayed: &Unknowns, round: Nanos) -> Estimate {
         let mut estimate = Estimate { belief: self.clone(), log_likelihood: 0.0, fitted: Vec::new() };
         for mark in marks {
-            let stray = mark.weight * (mark.stray() / STRAY_RANGE.as_f64()).ln();
-            let fit = match mark.residual(outcome, round) {
+            let residual = mark.residual(outcome, round);
+            // An empty period is no error that a probe's marks share, so it counts for more.
+            let weight = if matches!(residual, Residual::OneEmpty) { mark.weight.sqrt() } else { mark.weight };
+            let stray = weight * (mark.stray() / STRAY_RANGE.as_f64()).ln();
+            let fit = match residual {
                 Residual::Off(off) => estimate.belief.take_in(mark, off.time, &off.counts, replayed, stray),
                 Residual::BothEmpty => Some(mark.weight * density(0.0, mark.scatter.as_f64().powi(2))),
                 Residual::OneEmpty => None,

@@ -10,6 +10,7 @@ mod verdict;
 mod wording;
 
 use super::shape::Shape;
+use super::trend::pattern;
 use super::window::Rhythm;
 use super::{Course, Courses, Member, Standing, features};
 use crate::Finding;
@@ -59,7 +60,10 @@ impl<'a> Replayer<'a> {
             return None;
         }
         let probes = self.witnesses(&steady);
-        let network = Network::around(scene, &probes)?;
+        let patterned =
+            pattern(features::telling(scene, &steady)?.1).and_then(|time| Network::around(scene, &probes, time));
+        let has_pattern = patterned.is_some();
+        let network = patterned.or_else(|| Network::around(scene, &probes, Nanos(1)))?;
         let marks = |during: Range<Instant>| self.marks(&network, &probes, &steady, &during);
         let (first, last, onset) = (Instant(i64::MIN), Instant(i64::MAX), self.onset(&steady));
         let mut belief = Belief::planned(&network);
@@ -67,14 +71,14 @@ impl<'a> Replayer<'a> {
             belief = as_planned(&network, &belief, &marks(first..onset - network.round)).belief;
         }
         let marks = marks(onset.map_or(first, |onset| onset + network.round)..last);
-        let is_scatter = matches!(features::telling(scene, members)?.1.shape, Shape::Varying { .. });
+        let is_scatter = !has_pattern && matches!(features::telling(scene, members)?.1.shape, Shape::Varying { .. });
         let verdict = Verdict { scene, marks: &marks, usual: &as_planned(&network, &belief, &marks), is_scatter };
         let search = Search { network: &network, marks: &marks, belief: &belief, settled: AS_PLANNED };
         let (fits, overfull) = self.fits(&search, &steady)?;
 
         let beats = |member: &Member<'_>| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. });
         let in_two_windows = |_, mark: &Mark| network.cycle > Nanos::ZERO && mark.width > network.cycle * 2 / 3;
-        let keep_their_times = verdict.share(in_two_windows) < 0.25 && !members.iter().any(beats);
+        let keep_their_times = verdict.share(in_two_windows) < 0.25 && (has_pattern || !members.iter().any(beats));
         let fits: Vec<&Fit> = fits.iter().filter(|_| keep_their_times).collect();
         if let Some(second) = fits.first().and_then(|first| self.second(&search, &verdict, &steady, first)) {
             let second = (second.0.with("startsLate", onset.is_some()), second.1);
@@ -184,7 +188,8 @@ impl<'a> Replayer<'a> {
 }
 
 fn is_steady(course: &Course) -> bool {
-    course.is_absolute() && !matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. })
+    let now_and_then = matches!(course.shape, Shape::MissedWindow { missed: ..0.2, rhythm: Rhythm::None, .. });
+    course.is_absolute() && !now_and_then && !matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. })
 }
 
 /// The probes of the members that suffer most, one for each stream.

@@ -41,11 +41,13 @@ pub(super) struct Egress {
     pub port: PortId,
     /// The index of its device among the bridges.
     pub bridge: Option<usize>,
+    /// A tap has seen unplanned traffic that keeps its link awake. Gates leave it idle all the same.
+    pub is_busy: bool,
 }
 
 impl<'a> Network<'a> {
-    /// `None` if a round is too long to replay.
-    pub fn around(scene: &'a Scene<'a>, probes: &[usize]) -> Option<Self> {
+    /// The round is also a multiple of `pattern`. `None` if it is too long to replay.
+    pub fn around(scene: &'a Scene<'a>, probes: &[usize], pattern: Nanos) -> Option<Self> {
         let plan = scene.plan;
         let mut network = Self {
             scene,
@@ -77,7 +79,7 @@ impl<'a> Network<'a> {
         let cycles = || network.ports.iter().filter_map(|egress| Some(plan[egress.port].schedule.as_ref()?.cycle));
         let periods = network.nodes.iter().map(|node| node.stream.period);
         // Two cycles, so that gates which open half as often can be tried too.
-        network.round = periods.chain(cycles().map(|cycle| cycle * 2)).try_fold(Nanos(1), Nanos::common_multiple)?;
+        network.round = periods.chain(cycles().map(|cycle| cycle * 2)).try_fold(pattern, Nanos::common_multiple)?;
         network.cycle = cycles().max().unwrap_or_default();
         let frames = |node: &Node<'_>| network.round.periods(node.stream.period).checked_mul(node.stream.frames.into());
         network.departures = network.nodes.iter().try_fold(0_i64, |sum, node| sum.checked_add(frames(node)?))?;
@@ -96,7 +98,11 @@ impl<'a> Network<'a> {
                 self.bridges.push(device);
             }
             let bridge = self.bridges.iter().position(|&bridge| bridge == device);
-            self.ports.push(Egress { port, bridge });
+            self.ports.push(Egress {
+                port,
+                bridge,
+                is_busy: self.plan[port].schedule.is_none() && self.scene.busy_ports().contains(&port),
+            });
             self.ports.len() - 1
         })
     }

@@ -137,18 +137,23 @@ impl Run<'_> {
     fn release(&mut self, root: usize, from: Nanos, to: Nanos) {
         let Node { id, stream, .. } = self.network.nodes[root];
         let mut ready = Moment::at(stream.offset.unwrap_or_default());
+        let mut bursts = 1;
         for (alteration, size) in self.alterations {
-            if let Alteration::SendTime { talker, only } = alteration
-                && talker == stream.talker
-                && only.is_none_or(|only| only == id)
-            {
-                ready = ready.plus(size);
+            match alteration {
+                Alteration::SendTime { talker, only }
+                    if talker == stream.talker && only.is_none_or(|only| only == id) =>
+                {
+                    ready = ready.plus(size);
+                }
+                Alteration::FrameCount { stream, times } if stream == id => bursts = times,
+                _ => {}
             }
         }
         for due in ((from - Nanos(1)).periods(stream.period)..=to.periods(stream.period)).map(|n| stream.period * n) {
-            (0..stream.frames).for_each(|place_in_burst| {
-                self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due) })
-            });
+            for place_in_burst in 0..stream.frames * bursts {
+                let later = stream.period * i64::from(place_in_burst / stream.frames) / i64::from(bursts);
+                self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due + later) });
+            }
         }
     }
 
@@ -221,6 +226,7 @@ impl Run<'_> {
         let awake = |(_, other): &(u8, Latest)| (other.start..other.free.time + SLEEPS_AFTER).contains(&start.time);
         if let Some(size) = self.size_of(Alteration::Wake { link: plan[port].link })
             && !self.latest[egress].iter().any(awake)
+            && !self.network.ports[egress].is_busy
         {
             start = self.gate_opens(frame, start.plus(size))?;
         }
@@ -248,7 +254,7 @@ impl Run<'_> {
                 Alteration::OtherWindow { port, priority, host } if is_here(port, priority) => {
                     windows = self.network.scene.windows(port, host)
                 }
-                Alteration::DoubleCycle { port } if port == gates.port => schedule.cycle = schedule.cycle * 2,
+                Alteration::OtherCycle { port, cycle } if port == gates.port => schedule.cycle = cycle,
                 _ => {}
             }
         }

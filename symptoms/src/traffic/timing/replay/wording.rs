@@ -52,11 +52,22 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
                 .with("trafficPriority", priority)
                 .with("windowOf", host.to_string())
         }
-        Alteration::DoubleCycle { port } => {
-            let cycle = cycle_of(port).unwrap_or_default();
-            fits("FitsLongerCycle", Place::Port(port), format!("has a cycle of {}", cycle * 2))
-                .with("fittedCycle", cycle * 2)
-                .with("expectedCycle", cycle)
+        Alteration::OtherCycle { port, cycle } => {
+            fits("FitsOtherCycle", Place::Port(port), format!("has a cycle of {cycle}"))
+                .with("fittedCycle", cycle)
+                .with("expectedCycle", cycle_of(port).unwrap_or_default())
+        }
+        Alteration::FrameCount { stream, times } => {
+            let (name, talker) = (plan[stream].name.as_str(), Place::Device(plan[stream].talker));
+            let finding = match times {
+                0 => fits("FitsSilentStream", talker, format!("sends no frames of {name}, which passes no tap")),
+                _ => fits(
+                    "FitsSurplusFrames",
+                    talker,
+                    format!("sends {times} times the frames of {name}, which passes no tap"),
+                ),
+            };
+            finding.with("shiftedStreams", name).with("timesPlanned", times)
         }
         Alteration::LinkSpeed { link, speed } => fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
             .with("fittedSpeed", speed)

@@ -1,0 +1,140 @@
+//! A queue keeps the order of a priority's frames. So a port did not hold up a frame if the next one left it on time.
+
+use super::course::Course;
+use super::shape::Shape;
+use super::{Courses, Member};
+use crate::Point;
+use crate::traffic::scene::{Probe, Scene};
+use std::collections::BTreeSet;
+use tsndiag_model::predict::Passage;
+use tsndiag_model::{Instant, Nanos, PortId};
+
+const MOST_LATE_FRAMES: usize = 24;
+const MOST_NEIGHBOURS: usize = 16;
+
+/// Where a probe's late frames were overtaken.
+#[derive(Default)]
+pub(super) struct Overtaken {
+    pub ports: BTreeSet<PortId>,
+    /// The ports whose link the overtaking frames have crossed too.
+    pub crossings: BTreeSet<PortId>,
+}
+
+/// A frame by the start of its period, on the network's time.
+struct Late {
+    due: Instant,
+    by: Nanos,
+}
+
+pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'_>) -> Overtaken {
+    let (probe, mut overtaken) = (&scene.probes[index], Overtaken::default());
+    let late = late_frames(scene, probe, course);
+    for port in probe.ports().filter(|_| !late.is_empty() && keeps_order(probe)) {
+        let others = scene.through[port.0].iter().map(|&other| &scene.probes[other]).filter(|other| {
+            other.id != probe.id && other.stream.priority == probe.stream.priority && keeps_order(other)
+        });
+        for other in others.take(MOST_NEIGHBOURS) {
+            let Some(theirs) = courses[other.index].as_ref().filter(|theirs| is_mostly_on_time(theirs)) else {
+                continue;
+            };
+            let pair = Pair { scene, port, first: (probe, course), second: (other, theirs) };
+            let outcomes: Vec<bool> = late.iter().filter_map(|late| pair.overtakes(late)).collect();
+            let overtakes = outcomes.iter().filter(|&&overtakes| overtakes).count();
+            if overtakes > 0 && overtakes * 3 >= outcomes.len() && (overtakes >= 2 || late.len() <= 2) {
+                overtaken.ports.insert(port);
+                overtaken.crossings.extend(other.crossed().filter(|&crossed| crossed == port));
+            }
+        }
+    }
+    overtaken
+}
+
+fn is_mostly_on_time(course: &Course) -> bool {
+    course.is_absolute()
+        && course.sorted.share_within(-course.tolerance, course.passage.latest + course.tolerance) > 0.75
+}
+
+/// Redundant frames take either path, and behind a full queue the period that a frame belongs to is unknown.
+fn keeps_order(probe: &Probe<'_>) -> bool {
+    probe.stream.redundancy.is_none() && probe.tally.lost == 0
+}
+
+/// None unless the frames are late at random.
+fn late_frames(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Vec<Late> {
+    let least = match course.shape {
+        Shape::Varying { range, .. } => range / 2,
+        Shape::MissedWindow { missed, cycle, .. } if missed < 0.4 => cycle / 2,
+        _ => return Vec::new(),
+    };
+    let wraps = matches!(course.shape, Shape::MissedWindow { .. });
+    let floor = course.sorted.quantile(if wraps { 0.45 } else { 0.01 });
+    let late = course.points.iter().filter(|_| course.is_absolute()).filter_map(|point| {
+        // A frame that comes before it can have been sent is that of the period before.
+        let turn = if wraps && point.value < -course.tolerance { course.period } else { Nanos::ZERO };
+        Some(Late { due: due(scene, probe, course, point)? - turn, by: point.value + turn - floor })
+    });
+    late.filter(|late| late.by > least).take(MOST_LATE_FRAMES).collect()
+}
+
+fn due(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, point: &Point) -> Option<Instant> {
+    let base = scene.plan.network.base_time;
+    let start = scene.view(probe).absolute_clock()?.to_network(point.time) - point.value - course.zero;
+    Some(base + course.period * (start - base).nearest_periods(course.period))
+}
+
+/// Two probes that leave one port.
+struct Pair<'a> {
+    scene: &'a Scene<'a>,
+    port: PortId,
+    first: (&'a Probe<'a>, &'a Course),
+    second: (&'a Probe<'a>, &'a Course),
+}
+
+impl Pair<'_> {
+    /// `None`: no frame of the second would have been held up visibly, or none was seen.
+    fn overtakes(&self, late: &Late) -> Option<bool> {
+        let ((first, _), (second, theirs)) = (self.first, self.second);
+        let (ahead, behind) = (self.passage(first, self.port)?, self.passage(second, self.port)?);
+        let [from, to] = match first.stream.offset.zip(second.stream.offset) {
+            Some(offsets) if first.stream.talker == second.stream.talker => offsets.into(),
+            _ => [ahead.latest, behind.earliest],
+        };
+        let base = self.scene.plan.network.base_time;
+        let next = base + theirs.period * ((late.due + from - to - base).periods(theirs.period) + 1);
+        let gap = (next + behind.unhindered) - (late.due + ahead.brisk);
+        let absorbed: Nanos =
+            self.onward(second).filter_map(|port| self.passage(second, port)).map(|at| at.gate_wait).sum();
+        let expected = self.least_hold(late) - gap - absorbed;
+        let at = theirs.points.partition_point(|point| due(self.scene, second, theirs, point) < Some(next));
+        let point = theirs.points.get(at).filter(|point| due(self.scene, second, theirs, point) == Some(next))?;
+        let on_time =
+            (theirs.passage.brisk - theirs.tolerance..theirs.passage.fullest + expected / 4).contains(&point.value);
+        (expected > theirs.usual_width() + theirs.passage.queued / 2).then_some(on_time)
+    }
+
+    /// The least that the port must have held the first probe's frame, if it is to blame.
+    fn least_hold(&self, late: &Late) -> Nanos {
+        let (first, course) = self.first;
+        // A gate that only the first passes turns a small delay into a large one.
+        let own = self.onward(first).filter(|&port| self.second.0.hop_at(port).is_none());
+        let to_spare = own.filter_map(|port| {
+            let schedule = self.scene.plan[port].schedule.as_ref()?;
+            let leaves = self.scene.plan.network.base_time + self.passage(first, port)?.unhindered;
+            let windows = self.scene.windows(port, first.stream.priority).iter();
+            let left =
+                windows.map(|window| window.length - (schedule.phase(leaves) - window.start).modulo(schedule.cycle));
+            Some(left.max()? - self.scene.plan.link_of(port).speed.frame_time(first.stream.size))
+        });
+        to_spare.fold(late.by - course.usual_width() - course.passage.queued, Nanos::min)
+    }
+
+    /// The probe's ports behind the shared one.
+    fn onward<'b>(&self, probe: &'b Probe<'_>) -> impl Iterator<Item = PortId> + 'b {
+        let shared = self.port;
+        probe.ports().skip_while(move |&port| port != shared).skip(1)
+    }
+
+    fn passage(&self, probe: &Probe<'_>, port: PortId) -> Option<Passage> {
+        self.scene.prediction.passage(probe.id, probe.hop_at(port)?)
+    }
+}
