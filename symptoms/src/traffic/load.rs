@@ -5,7 +5,7 @@ use super::scene::Scene;
 use super::stats::percent;
 use super::view::View;
 use crate::{Finding, Place};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use tsndiag_model::{DeviceId, Nanos, PortId, Stream};
 
 /// From this share on, queues no longer drain between bursts.
@@ -159,9 +159,7 @@ impl Tapped<'_> {
             }
             _ => return None,
         };
-        let onward = self.scene.graph.owner(flow.dst).and_then(|receiver| plan.ports_of(receiver).next());
-        let onward = sender.zip(onward).map(|(sender, port)| self.scene.graph.ports_up_to(sender, plan[port].peer));
-        let burdened = onward.into_iter().flatten().chain(ports).map(Place::Port).collect::<BTreeSet<_>>();
+        let burdened = self.scene.way_of_flow(self.view, flow).into_iter().map(Place::Port);
         let filter = format!("eth.src == {} && vlan.priority == {}", flow.src, flow.priority);
         let finding = finding.shown_by(self.view.observation.evidence([flow.first_number, flow.last_number], filter));
         let finding = finding

@@ -14,6 +14,8 @@ use tsndiag_model::{LinkId, Nanos, PortId};
 const EXPECTED_LOSSES: f64 = 5.0;
 /// Without a counter, frames that slip into later periods look like this many losses.
 const SLIPS: u64 = 3;
+/// A stream that has fallen this many periods behind is not just late.
+const BACKLOG: i64 = 4;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
@@ -52,7 +54,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         }
     }
     for (index, probe) in seen() {
-        findings.extend(slow_talker(scene, probe));
+        findings.extend(slow_talker(scene, probe, is_late(courses, index)));
         if !lossy.contains(&index) && probe.tally.outages.is_empty() && probe.tally.frames > 1 {
             let text = format!("{}: {} of {} frames lost.", scene.label(probe), probe.tally.lost, probe.tally.expected);
             findings
@@ -220,11 +222,14 @@ fn describe(
     super::incident::record(findings, shown(probe, pattern), losses);
 }
 
-/// The counter has no gaps, yet the frames come too seldom: the talker has another period.
-fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
+/// The counter has no gaps, yet the frames come too seldom: the talker has another period, or a backlog grows.
+fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>, late: bool) -> Option<Finding> {
     let (planned, tally) = (probe.stream.period, &probe.tally);
     let measured = tally.measured_period.filter(|_| tally.by_counter && tally.frames >= 16)?;
-    (measured - planned > planned / 5 && planned > Nanos::ZERO).then(|| {
+    let falls_behind = late
+        && measured - planned > planned / 50
+        && (measured - planned) * tally.frames.cast_signed() > planned * BACKLOG;
+    ((measured - planned > planned / 5 || falls_behind) && planned > Nanos::ZERO).then(|| {
         let text = format!(
             "{}: a frame comes every {measured} with no gap in the counter; planned is {planned}.",
             scene.label(probe)
@@ -232,6 +237,8 @@ fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
         let finding = Finding::symptom("PeriodTooLong", text).against(measured, planned).with("hasShape", true);
         let finding = finding
             .originating_at([Place::Device(probe.stream.talker)])
+            .with("restIsLate", late)
+            .placed("allPassed", probe.ports().map(Place::Port))
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, probe.ports(), probe.stream.priority, None))
             .placed("passedThrough", probe.ports().map(Place::Port));
         scene.about(probe, finding, probe.samples.iter().map(|sample| sample.number))

@@ -1,5 +1,6 @@
 //! Planned streams at planned taps. Every stream at every tap is a probe of the path that it came along.
 
+mod background;
 mod backlog;
 mod clock;
 mod gates;

@@ -1,5 +1,6 @@
 //! The plan, its prediction, the taps and the probes: what every check of the traffic works on.
 
+use super::background::Background;
 use super::record::{Flow, Sample, Trace};
 use super::stats::share;
 use super::tally::Tally;
@@ -24,7 +25,7 @@ pub(super) struct Scene<'a> {
     longest_period: Vec<Nanos>,
     /// For each port and priority; filled when first asked for.
     windows: Vec<OnceCell<[Vec<Window>; 8]>>,
-    busy_ports: OnceCell<BTreeSet<PortId>>,
+    background: OnceCell<Background>,
     /// For each stream, its probes.
     of_stream: Vec<Vec<usize>>,
 }
@@ -120,7 +121,7 @@ impl<'a> Scene<'a> {
             leaving,
             longest_period,
             windows,
-            busy_ports: OnceCell::new(),
+            background: OnceCell::new(),
             of_stream,
         };
         scene.report_blind_spots(case, findings);
@@ -196,20 +197,16 @@ impl<'a> Scene<'a> {
         }
     }
 
-    /// The ports that a tap shows to send unplanned frames at short intervals.
-    pub fn busy_ports(&self) -> &BTreeSet<PortId> {
-        const SHORT_INTERVAL: Nanos = Nanos::micros(200);
-        let of_view = |view: &View<'a>| {
-            let frequent =
-                |flow: &&Flow| flow.frames.cast_signed() > (view.span.1 - view.span.0).periods(SHORT_INTERVAL).max(8);
-            view.record
-                .flows
-                .iter()
-                .filter(frequent)
-                .flat_map(|flow| self.ports_of_flow(view, flow))
-                .collect::<Vec<_>>()
-        };
-        self.busy_ports.get_or_init(|| self.views.iter().flat_map(of_view).collect())
+    /// The same, and those that lead on to its receiver.
+    pub fn way_of_flow(&self, view: &View<'_>, flow: &Flow) -> BTreeSet<PortId> {
+        let last = self.graph.owner(flow.dst).and_then(|receiver| self.plan.ports_of(receiver).next());
+        let ends = self.graph.owner(flow.src).zip(last);
+        let onward = ends.map(|(sender, port)| self.graph.ports_up_to(sender, self.plan[port].peer));
+        onward.into_iter().flatten().chain(self.ports_of_flow(view, flow)).collect()
+    }
+
+    pub fn background(&self) -> &Background {
+        self.background.get_or_init(|| Background::new(self))
     }
 
     /// `plc-io3 at mp2`.

@@ -42,7 +42,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         let clears = |other: &Probe<'_>, position: usize| {
             intact(other) && (other.id == probe.id || position > 0 && alike(other))
         };
-        let open = probe.ports().enumerate().filter(|&(position, port)| {
+        let open = probe.ports_of_all_paths().enumerate().filter(|&(position, port)| {
             !scene.through[port.0].iter().any(|&other| clears(&scene.probes[other], position))
         });
         sufferers.push((index, open.map(|(_, port)| Element::Port(port)).collect()));

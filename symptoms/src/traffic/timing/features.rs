@@ -18,6 +18,8 @@ const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
 
 /// The unevenness that a gate or a little other traffic gives to an even scatter.
 const EVEN: f64 = 0.06;
+/// The least share of the waits behind a frame that are long enough to be noticed.
+const NOTICED: f64 = 0.5;
 
 /// The member whose shape stands for all.
 pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<Member<'a>> {
@@ -189,8 +191,22 @@ fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, 
         .with("shareAffected", hit)
         .with("shareAtLargest", upper_half / hit.max(1e-9))
         .with("spread", range)
+        .placed(
+            "loadDoesNotFitAt",
+            incident.ports().filter(|&port| !load_fits(scene, port, course, hit)).map(Place::Port),
+        )
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
         .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
+}
+
+/// Whether the port's other traffic could be in the way of the share `hit` of the frames, and of no more.
+fn load_fits(scene: &Scene<'_>, port: PortId, course: &Course, hit: f64) -> bool {
+    let load = scene.background().at(port);
+    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
+    let expected = troubled.count() as f64 * load * NOTICED;
+    let too_few = hit * (course.points.len() as f64) < expected - 2.0 * expected.sqrt();
+    let too_many = scene.is_tapped(port) && hit > load * 20.0 && load < 0.001;
+    !too_few && !too_many
 }
 
 /// Whole frames in the way give steps and heaps, so an even spread is the talker's own.

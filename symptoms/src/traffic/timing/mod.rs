@@ -1,5 +1,6 @@
 //! When frames pass, against when they may: each probe's course, its shape, and the incidents that they add up to.
 
+mod change;
 mod counters;
 mod course;
 mod features;
@@ -21,6 +22,7 @@ use super::incident;
 use super::locate::Incident;
 use super::scene::Scene;
 use crate::{Finding, Place, Status};
+use replay::Replayer;
 use shape::Shape;
 use std::collections::{BTreeMap, BTreeSet};
 use suspects::Witnesses;
@@ -46,29 +48,15 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let suffers = |course: &Course| {
         is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
     };
-    let witnesses = Witnesses::new(scene, courses);
-    let incidents = incidents::of(scene, &witnesses, judged().filter(|(_, course)| suffers(course)).collect());
-    let mut replayer = replay::Replayer::new(scene, courses);
+    let mut replayer = Replayer::new(scene);
     let mut steady = BTreeMap::new();
-    for (incident, followers) in &incidents {
-        let everyone = || incident.members.iter().chain(followers);
-        let replayed = replayer.replay(&incident.members).unwrap_or_default();
-        let pattern = pattern(scene, &witnesses, incident, followers).with("liesOnTop", false);
-        let pattern = replayed.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
-        let broken = everyone().flat_map(|&(index, course)| {
-            let broken = limits::broken(scene, courses, index, course);
-            broken.into_iter().map(|broken| broken.with("shape", course.shape.name()))
-        });
-        let number = incident::record(findings, pattern, broken);
-        findings.extend(replayed.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
-        if let Some((rest, fits)) = replayed.second {
-            let number = incident::record(findings, rest, []);
-            findings.extend(fits.into_iter().map(|fit| fit.with("fitsIncident", number)));
+    match change::split(scene, courses) {
+        Some(parts) => {
+            report_incidents(scene, (&parts.before, true), &mut replayer, is_alarming, findings);
+            replayer.keep_best_fit();
+            report_incidents(scene, (&parts.changed, false), &mut replayer, is_alarming, findings);
         }
-        let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
-        if let Some(shape) = shape.filter(|shape| !matches!(shape, Shape::Varying { .. } | Shape::Irregular)) {
-            steady.extend(everyone().map(|member| (member.0, shape)));
-        }
+        None => steady = report_incidents(scene, (courses, false), &mut replayer, suffers, findings),
     }
     if !steady.is_empty() {
         report_scatter_on_top(scene, courses, &steady, findings);
@@ -90,6 +78,44 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         let text = format!("{} passed {} on time.", scene.stream_names(&probes), scene.plan.port_name(port));
         findings.push(Finding::in_order("PassedOnTime", text).observed_at(Place::Port(port)));
     }
+}
+
+/// Returns the probes whose trouble is steady, each with the shape of its incident.
+fn report_incidents(
+    scene: &Scene<'_>,
+    (courses, predate_a_change): (&Courses, bool),
+    replayer: &mut Replayer<'_>,
+    suffers: impl Fn(&Course) -> bool,
+    findings: &mut Vec<Finding>,
+) -> BTreeMap<usize, Shape> {
+    let witnesses = Witnesses::new(scene, courses);
+    let sufferers = courses.iter().enumerate().filter_map(|(index, course)| Some((index, course.as_ref()?)));
+    let mut steady = BTreeMap::new();
+    for (incident, followers) in
+        &incidents::of(scene, &witnesses, sufferers.filter(|member| suffers(member.1)).collect())
+    {
+        let everyone = || incident.members.iter().chain(followers);
+        let replayed = replayer.replay(courses, &incident.members).unwrap_or_default();
+        let pattern = pattern(scene, &witnesses, incident, followers)
+            .with("liesOnTop", false)
+            .with("predatesChange", predate_a_change);
+        let pattern = replayed.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
+        let broken = everyone().flat_map(|&(index, course)| {
+            let broken = limits::broken(scene, courses, index, course);
+            broken.into_iter().map(|broken| broken.with("shape", course.shape.name()))
+        });
+        let number = incident::record(findings, pattern, broken);
+        findings.extend(replayed.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
+        if let Some((rest, fits)) = replayed.second {
+            let number = incident::record(findings, rest, []);
+            findings.extend(fits.into_iter().map(|fit| fit.with("fitsIncident", number)));
+        }
+        let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
+        if let Some(shape) = shape.filter(|shape| !matches!(shape, Shape::Varying { .. } | Shape::Irregular)) {
+            steady.extend(everyone().map(|member| (member.0, shape)));
+        }
+    }
+    steady
 }
 
 fn pattern(

@@ -96,9 +96,12 @@ impl Alteration {
     /// For how much longer than planned other traffic can then hold up the probe's frames.
     pub fn added_scatter(self, plan: &Plan, probe: &Probe<'_>) -> Nanos {
         let crosses = |link: LinkId| probe.ports().any(|port| plan[port].link == link);
+        // A gate further on evens the frames out again, and one on the link keeps other traffic away.
+        let last_gate = probe.ports().filter(|&port| plan[port].schedule.is_some()).last();
+        let shares = |link: LinkId| probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none());
         match self {
-            Self::OtherWindow { port, .. } if probe.hop_at(port).is_some() => probe.stream.period,
-            Self::LinkSpeed { link, speed } if crosses(link) => speed.slot_time(wire::MAX_FRAME),
+            Self::OtherWindow { port, .. } if last_gate == Some(port) => probe.stream.period,
+            Self::LinkSpeed { link, speed } if shares(link) => speed.slot_time(wire::MAX_FRAME),
             Self::ExtraHop { link } if crosses(link) => plan[link].speed.slot_time(wire::MAX_FRAME) * 2,
             Self::Wake { link } if crosses(link) => wake_time(plan[link].speed),
             _ => Nanos::ZERO,
@@ -164,7 +167,7 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
     for (port, priority) in ways().collect::<BTreeSet<_>>() {
         let (Some(schedule), bridge) = (&plan[port].schedule, plan[port].device) else { continue };
         let moved = Alteration::GateTime { bridge, only: Some(port) };
-        trials.extend(moved.shifts(schedule.cycle, 0.8));
+        trials.extend(moved.shifts(schedule.cycle, 0.88));
         let leaps = [Nanos::TAI_MINUS_UTC, -Nanos::TAI_MINUS_UTC].map(|leap| leap.centred(schedule.cycle));
         trials.extend(
             leaps.into_iter().filter(|leap| leap.abs() > LEAST_SHIFT).map(|size| Trial { size, ..moved.fixed(0.2) }),

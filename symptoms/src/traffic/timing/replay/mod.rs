@@ -34,8 +34,10 @@ const MOST_WAYS: usize = 4;
 
 pub(super) struct Replayer<'a> {
     scene: &'a Scene<'a>,
-    courses: &'a Courses,
     budget: i64,
+    /// The alteration that all replays hold, and the likeliest of the first incident that had a fit.
+    settled: Settled,
+    best_fit: Option<Settled>,
 }
 
 /// What the replays found for one incident.
@@ -49,31 +51,36 @@ pub(super) struct Replayed {
 }
 
 impl<'a> Replayer<'a> {
-    pub fn new(scene: &'a Scene<'a>, courses: &'a Courses) -> Self {
-        Self { scene, courses, budget: BUDGET }
+    pub fn new(scene: &'a Scene<'a>) -> Self {
+        Self { scene, budget: BUDGET, settled: AS_PLANNED, best_fit: None }
     }
 
-    pub fn replay(&mut self, members: &[Member<'_>]) -> Option<Replayed> {
+    /// Further replays start from what has been found so far.
+    pub fn keep_best_fit(&mut self) {
+        self.settled = self.best_fit.unwrap_or(AS_PLANNED);
+    }
+
+    pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Option<Replayed> {
         let scene = self.scene;
         let steady: Vec<Member<'_>> = members.iter().copied().filter(|member| is_steady(member.1)).collect();
         if steady.len() * 2 <= members.len() {
             return None;
         }
-        let probes = self.witnesses(&steady);
+        let probes = self.witnesses(courses, &steady);
         let patterned =
             pattern(features::telling(scene, &steady)?.1).and_then(|time| Network::around(scene, &probes, time));
         let has_pattern = patterned.is_some();
         let network = patterned.or_else(|| Network::around(scene, &probes, Nanos(1)))?;
-        let marks = |during: Range<Instant>| self.marks(&network, &probes, &steady, &during);
+        let marks = |during: Range<Instant>| self.marks(courses, &network, &probes, &steady, &during);
         let (first, last, onset) = (Instant(i64::MIN), Instant(i64::MAX), self.onset(&steady));
         let mut belief = Belief::planned(&network);
         if let Some(onset) = onset {
-            belief = as_planned(&network, &belief, &marks(first..onset - network.round)).belief;
+            belief = self.unaltered(&network, &belief, &marks(first..onset - network.round)).belief;
         }
         let marks = marks(onset.map_or(first, |onset| onset + network.round)..last);
         let is_scatter = !has_pattern && matches!(features::telling(scene, members)?.1.shape, Shape::Varying { .. });
-        let verdict = Verdict { scene, marks: &marks, usual: &as_planned(&network, &belief, &marks), is_scatter };
-        let search = Search { network: &network, marks: &marks, belief: &belief, settled: AS_PLANNED };
+        let verdict = Verdict { scene, marks: &marks, usual: &self.unaltered(&network, &belief, &marks), is_scatter };
+        let search = Search { network: &network, marks: &marks, belief: &belief, settled: self.settled };
         let (fits, overfull) = self.fits(&search, &steady)?;
 
         let beats = |member: &Member<'_>| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. });
@@ -89,6 +96,7 @@ impl<'a> Replayer<'a> {
             });
         }
         let fits: Vec<&Fit> = fits.into_iter().filter(|fit| verdict.accounts(fit)).collect();
+        self.best_fit = self.best_fit.or(fits.first().map(|fit| (fit.alteration, fit.size)));
         let findings = match fits.first() {
             Some(_) => verdict.findings(&fits),
             None => overfull.into_iter().filter_map(|alteration| wording::overfull(scene.plan, alteration)).collect(),
@@ -118,7 +126,11 @@ impl<'a> Replayer<'a> {
             verdict.weight(|index, mark| mark.probe == member.0 && !first.estimate.fitted[index]) > 0.9
         };
         let left: Vec<Member<'_>> = members.iter().copied().filter(is_left).collect();
-        if left.is_empty() || verdict.is_scatter || first.log_likelihood < verdict.usual.log_likelihood + CLEAR_GAIN {
+        if left.is_empty()
+            || self.settled != AS_PLANNED
+            || verdict.is_scatter
+            || first.log_likelihood < verdict.usual.log_likelihood + CLEAR_GAIN
+        {
             return None;
         }
         let settled: Settled = (first.alteration, first.size);
@@ -143,14 +155,23 @@ impl<'a> Replayer<'a> {
         ))
     }
 
+    fn unaltered(&self, network: &Network<'_>, belief: &Belief, marks: &[Mark]) -> Estimate {
+        let held_against = |near: &Belief| {
+            let unknowns = near.unknowns();
+            belief.after(marks, &run::run(network, self.settled, Alteration::None, &unknowns), &unknowns, network.round)
+        };
+        held_against(&held_against(&belief.with_size(Nanos::ZERO, Nanos::ZERO)).belief)
+    }
+
     fn marks(
         &self,
+        courses: &Courses,
         network: &Network<'_>,
         probes: &[usize],
         members: &[Member<'_>],
         during: &Range<Instant>,
     ) -> Vec<Mark> {
-        let judged = probes.iter().filter_map(|&index| Some((index, self.courses[index].as_ref()?)));
+        let judged = probes.iter().filter_map(|&index| Some((index, courses[index].as_ref()?)));
         let mut judged: Vec<Member<'_>> = judged.collect();
         // Sound probes first and short ways before long ones, so that the bridges are known when it matters.
         judged.sort_by_key(|(index, course)| {
@@ -165,14 +186,14 @@ impl<'a> Replayer<'a> {
     }
 
     /// The members, the probes that share a link with them, and any others while there is room.
-    fn witnesses(&self, members: &[Member<'_>]) -> Vec<usize> {
+    fn witnesses(&self, courses: &Courses, members: &[Member<'_>]) -> Vec<usize> {
         let scene = self.scene;
         let ports = ways(scene, members).into_iter().flat_map(|probe| probe.ports().collect::<Vec<_>>()).rev();
         let sharing = ports.flat_map(|port| [port, scene.plan[port].peer]).flat_map(|port| &scene.through[port.0]);
         let others = (0..scene.probes.len()).filter(|_| scene.probes.len() <= MOST_PROBES);
         let all = members.iter().take(MOST_PROBES / 2).map(|member| member.0).chain(sharing.copied()).chain(others);
         let mut seen = BTreeSet::new();
-        let usable = all.filter(|&index| self.courses[index].as_ref().is_some_and(is_steady) && seen.insert(index));
+        let usable = all.filter(|&index| courses[index].as_ref().is_some_and(is_steady) && seen.insert(index));
         usable.take(MOST_PROBES).collect()
     }
 
@@ -199,12 +220,4 @@ fn ways<'a>(scene: &'a Scene<'a>, members: &[Member<'_>]) -> Vec<&'a Probe<'a>> 
     let mut streams = BTreeSet::new();
     let probes = members.into_iter().map(|member| &scene.probes[member.0]);
     probes.filter(|probe| streams.insert(probe.id)).take(MOST_WAYS).collect()
-}
-
-fn as_planned(network: &Network<'_>, belief: &Belief, marks: &[Mark]) -> Estimate {
-    let held_against = |near: &Belief| {
-        let unknowns = near.unknowns();
-        belief.after(marks, &run::run(network, AS_PLANNED, Alteration::None, &unknowns), &unknowns, network.round)
-    };
-    held_against(&held_against(&belief.with_size(Nanos::ZERO, Nanos::ZERO)).belief)
 }

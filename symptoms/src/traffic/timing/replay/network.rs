@@ -9,6 +9,8 @@ pub(super) const MOST_BRIDGES: usize = 23;
 /// More departures than this in one round are not replayed, nor are longer gate lists.
 const MOST_DEPARTURES: i64 = 4_000;
 const MOST_ENTRIES: usize = 256;
+/// With this load, a link is often still awake when a planned frame comes.
+const BUSY: f64 = 0.03;
 
 pub(super) struct Network<'a> {
     pub scene: &'a Scene<'a>,
@@ -101,7 +103,7 @@ impl<'a> Network<'a> {
             self.ports.push(Egress {
                 port,
                 bridge,
-                is_busy: self.plan[port].schedule.is_none() && self.scene.busy_ports().contains(&port),
+                is_busy: self.plan[port].schedule.is_none() && self.scene.background().at(port) > BUSY,
             });
             self.ports.len() - 1
         })

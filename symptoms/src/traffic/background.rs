@@ -1,0 +1,41 @@
+//! The unplanned traffic that the taps show a port to carry, whether or not the port is tapped.
+
+use super::record::Flow;
+use super::scene::Scene;
+use super::stats::ratio;
+use super::view::View;
+use std::collections::BTreeMap;
+use tsndiag_model::{Nanos, PortId};
+
+/// Only the heaviest flows of a tap are followed.
+const MOST_FLOWS: usize = 64;
+
+/// For each port, the share of time that it spends on them. It may carry more that no tap sees.
+pub(super) struct Background(BTreeMap<PortId, f64>);
+
+impl Background {
+    pub fn new(scene: &Scene<'_>) -> Self {
+        let mut by_flow = BTreeMap::new();
+        for view in scene.views.iter().filter(|view| view.span.1 - view.span.0 >= Nanos::millis(1)) {
+            let mut flows: Vec<&Flow> = view.record.flows.iter().filter(|flow| !flow.management).collect();
+            flows.sort_by_key(|flow| std::cmp::Reverse(flow.bytes));
+            for flow in flows.into_iter().take(MOST_FLOWS) {
+                for port in scene.way_of_flow(view, flow) {
+                    by_flow.insert((port, flow.src, flow.dst, flow.priority), share(scene, view, flow, port));
+                }
+            }
+        }
+        let mut by_port = BTreeMap::new();
+        by_flow.into_iter().for_each(|((port, ..), share)| *by_port.entry(port).or_default() += share);
+        Self(by_port)
+    }
+
+    pub fn at(&self, port: PortId) -> f64 {
+        self.0.get(&port).copied().unwrap_or_default()
+    }
+}
+
+fn share(scene: &Scene<'_>, view: &View<'_>, flow: &Flow, port: PortId) -> f64 {
+    let bytes = flow.bytes as f64 / if view.doubled { 2.0 } else { 1.0 };
+    bytes * ratio(scene.plan.link_of(port).speed.time_of(1_000), view.span.1 - view.span.0) / 1_000.0
+}
