@@ -10,7 +10,7 @@ use tsndiag_model::{Nanos, PortId, Speed};
 /// Frames never fill a window to its end, and their arrival leaves its start unused.
 const USABLE: f64 = 0.7;
 /// A queue takes time to fill, and then drops some streams far more often than others.
-const UNEVEN: f64 = 4.0;
+const UNEVEN: f64 = 3.0;
 
 /// A full queue makes every frame late that it does not drop.
 pub(super) fn is_late(courses: &Courses, probe: usize) -> bool {

@@ -8,7 +8,7 @@ use super::run::{SIZE, Settled, run};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::Nanos;
 
-/// Trials whose likelihood is this far below the best, as a logarithm, are not followed up.
+/// Trials that would stay this far below the best, as a logarithm, even if they gained as much as any, are not refined.
 const HOPELESS: f64 = 12.0;
 const ABOUT_AS_LIKELY: f64 = 2.0;
 const MOST_FOLLOWED_UP: usize = 96;
@@ -46,14 +46,14 @@ impl Search<'_> {
             rough.push((estimate.log_likelihood + trial.share.ln(), trial, estimate.belief));
         }
         rough.sort_by(|one, other| other.0.total_cmp(&one.0));
-        let mut best = f64::NEG_INFINITY;
+        let (mut best, mut most_gained) = (f64::NEG_INFINITY, 0.0_f64);
         let mut by_kind: BTreeMap<Alteration, Vec<Fit>> = BTreeMap::new();
         for (promise, trial, belief) in rough.into_iter().take(MOST_FOLLOWED_UP) {
-            if promise < best - HOPELESS {
+            if promise + most_gained < best - HOPELESS {
                 break;
             }
             let fit = self.refined(trial, belief);
-            best = best.max(fit.log_likelihood);
+            (best, most_gained) = (best.max(fit.log_likelihood), most_gained.max(fit.log_likelihood - promise));
             by_kind.entry(trial.alteration.kind_and_place()).or_default().push(fit);
         }
         let summed = by_kind.into_values().filter_map(|fits| {
