@@ -3,7 +3,7 @@
 use super::link::slower_speeds;
 use super::scene::Scene;
 use super::stats::ratio;
-use super::timing::{Courses, Standing};
+use super::timing::{Course, Courses};
 use crate::Place;
 use tsndiag_model::{Nanos, PortId, Speed};
 
@@ -12,9 +12,9 @@ const USABLE: f64 = 0.7;
 /// A queue takes time to fill, and then drops some streams far more often than others.
 const UNEVEN: f64 = 3.0;
 
-/// A full queue makes every frame late that it does not drop.
+/// A full queue makes every frame late that it does not drop, and each by another time.
 pub(super) fn is_late(courses: &Courses, probe: usize) -> bool {
-    courses[probe].as_ref().is_some_and(|course| course.standing == Standing::Alarming)
+    courses[probe].as_ref().is_some_and(Course::may_be_backed_up)
 }
 
 /// The links of those ports that could not keep up with a priority's streams at the next lower speed. `lost` is the

@@ -175,6 +175,15 @@ impl Course {
         (fullest - usual) + ((latest - unhindered) / 3).min(self.severity() / 3) + self.noise * 2
     }
 
+    pub fn may_be_backed_up(&self) -> bool {
+        let unsteady = self.sorted.spread(0.1) > self.usual_width() + self.passage.queued;
+        self.standing == Standing::Alarming
+            && match self.shape {
+                Shape::Varying { .. } | Shape::Delayed { .. } => unsteady,
+                _ => true,
+            }
+    }
+
     pub fn is_steadily_late(&self) -> bool {
         matches!(self.shape, Shape::Delayed { .. }) && self.sorted.spread(0.05) <= self.tolerance
     }

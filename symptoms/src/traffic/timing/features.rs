@@ -115,6 +115,7 @@ fn by_shape(
                 format!("{subject} come steadily {way}: {ppm:.1} ppm, {} in the capture.", moved.abs()),
             )
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
+            .with("mayWaitAtGates", may_wait_at_gates(scene, incident))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
             .with("fittedCycle", cycle + Nanos::from_f64(cycle.as_f64() * slope))
             .with("expectedCycle", cycle)
@@ -197,6 +198,16 @@ fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, 
         )
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
         .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
+}
+
+/// A gate moves only the frames that wait for it: those that are planned to, or that are later than planned.
+fn may_wait_at_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> bool {
+    incident.members.iter().any(|&(index, course)| {
+        let probe = &scene.probes[index];
+        let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
+        course.sorted.quantile(0.98) > course.passage.fullest + course.noise
+            || passages.any(|passage| passage.gate_wait > Nanos::ZERO)
+    })
 }
 
 /// Whether the port's other traffic could be in the way of the share `hit` of the frames, and of no more.

@@ -17,7 +17,7 @@ pub(super) const CLEAR_GAIN: f64 = 12.0;
 const TEMPER: f64 = 0.7;
 const LEAST_LIKELIHOOD: f64 = 0.004;
 /// What is left to explanations that no replay covers, once one fits.
-pub(super) const DOUBT_IN_A_FIT: f64 = 0.02;
+pub(super) const DOUBT_IN_A_FIT: f64 = 0.005;
 
 pub(super) struct Verdict<'a> {
     pub scene: &'a Scene<'a>,
