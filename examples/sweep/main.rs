@@ -2,16 +2,18 @@
 //!
 //! `cargo run --release --example sweep -- --help`
 
+mod engineer;
 mod score;
 mod tables;
 
 use clap::{Parser, ValueEnum};
+use engineer::Engineer;
 use score::Outcome;
 use std::error::Error;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use tsndiag::{Analysis, Knowledge};
+use tsndiag::Knowledge;
 use tsndiag_sim::networks::{Drawn, Family};
 use tsndiag_sim::{FaultKind, Scenario};
 
@@ -43,6 +45,9 @@ struct Args {
     /// Add knowledge files, as for `tsndiag analyze`
     #[arg(long, value_name = "PATH")]
     rules: Vec<PathBuf>,
+    /// Follow this many next best checks for the figure "After checks"
+    #[arg(long, default_value_t = 3)]
+    checks: usize,
     /// Fail on a false alarm, or if a smaller share of the faulty networks is right at rank 1
     #[arg(long, value_name = "0..1")]
     at_least: Option<f64>,
@@ -135,17 +140,18 @@ fn diagnose(network: &Network, knowledge: &Knowledge, args: &Args) -> Result<Opt
         None => Some(Drawn { scenario: network.family.healthy(network.seed), hidden: 0 }),
     };
     let Some(Drawn { scenario, hidden }) = drawn else { return Ok(None) };
-    let mut captures = vec![Vec::new(); scenario.taps.len()];
-    let survey = scenario.record(&mut captures)?;
+    let (mut engineer, survey) = Engineer::new(knowledge, &scenario)?;
     if let Some(breach) = survey.breaches(&scenario.plan).first().filter(|_| network.fault.is_none()) {
         return Err(format!("the healthy network breaks its plan: {breach}").into());
     }
-    let mut analysis = Analysis::new().parsed_plan(scenario.plan.clone());
-    for (tap, capture) in scenario.plan.taps.iter().zip(captures) {
-        analysis = analysis.input_bytes(format!("{}.pcap", tap.name), capture);
+    let mut report = engineer.diagnose()?;
+    let mut outcome = Outcome::new(*network, scenario.truth(), hidden, &report);
+    while outcome.checks.len() < args.checks
+        && let Some(check) = engineer.follow(&report)?
+    {
+        report = engineer.diagnose()?;
+        outcome.after_check(check, &report);
     }
-    let report = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| analysis.run(knowledge)));
-    let outcome = Outcome::new(*network, scenario.truth(), hidden, &report.map_err(|_| "the analysis panicked")??);
     match &args.write {
         Some(folder) if args.only.is_some() => write_case(&scenario, folder.clone())?,
         Some(folder) if !outcome.right => write_case(&scenario, folder.join(network.to_string().replace('/', "_")))?,

@@ -18,6 +18,9 @@ pub struct Outcome {
     pub within_three: bool,
     /// What the answer lacks.
     pub flaw: &'static str,
+    /// The next best checks that were then made, and the causes after them if these are wrong.
+    pub checks: Vec<String>,
+    pub wrong_after_checks: Option<Vec<Cause>>,
 }
 
 pub fn devices(cause: &Cause) -> usize {
@@ -65,11 +68,18 @@ impl Outcome {
             truth,
             hidden,
             verdict,
+            checks: Vec::new(),
+            wrong_after_checks: flaw.map(|_| causes.clone()),
             causes,
             right: flaw.is_none(),
             within_three,
             flaw: flaw.unwrap_or_default(),
         }
+    }
+
+    pub fn after_check(&mut self, check: String, report: &Report) {
+        self.checks.push(check);
+        self.wrong_after_checks = Self::new(self.network, self.truth.clone(), self.hidden, report).wrong_after_checks;
     }
 
     /// The first cause's class, or else the verdict.

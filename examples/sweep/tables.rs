@@ -2,6 +2,7 @@
 
 use crate::score::{Outcome, devices, explains, is_true};
 use std::collections::BTreeMap;
+use tsndiag::Cause;
 
 const CALIBRATION_BINS: usize = 10;
 
@@ -26,8 +27,8 @@ fn percent(part: f64, whole: usize) -> String {
     if whole == 0 { "-".to_owned() } else { format!("{:.1}%", 100.0 * part / whole as f64) }
 }
 
-/// Networks, right at rank 1, right within rank 3, and devices per right location.
-fn rates(outcomes: &[&Outcome]) -> [String; 4] {
+/// Networks, right at rank 1, right within rank 3, right after the checks, and devices per right location.
+fn rates(outcomes: &[&Outcome]) -> [String; 5] {
     let share = |holds: fn(&Outcome) -> bool| {
         percent(outcomes.iter().filter(|outcome| holds(outcome)).count() as f64, outcomes.len())
     };
@@ -40,18 +41,33 @@ fn rates(outcomes: &[&Outcome]) -> [String; 4] {
     } else {
         format!("{:.2}", spans.iter().sum::<usize>() as f64 / spans.len() as f64)
     };
-    [outcomes.len().to_string(), share(|outcome| outcome.right), share(|outcome| outcome.within_three), mean]
+    [
+        outcomes.len().to_string(),
+        share(|outcome| outcome.right),
+        share(|outcome| outcome.within_three),
+        share(|outcome| outcome.wrong_after_checks.is_none()),
+        mean,
+    ]
+}
+
+fn in_words(causes: &[Cause]) -> Option<String> {
+    let words = |cause: &Cause| format!("{} {:.2} at {}", cause.class, cause.probability, cause.location.join(","));
+    causes.iter().take(3).map(words).reduce(|list, cause| format!("{list}; {cause}"))
 }
 
 fn wrong_answers(outcomes: &[Outcome]) -> String {
     let line = |outcome: &Outcome| {
-        let causes = outcome.causes.iter().take(3);
-        let causes =
-            causes.map(|cause| format!("{} {:.2} at {}", cause.class, cause.probability, cause.location.join(",")));
-        let got = causes.reduce(|list, cause| format!("{list}; {cause}")).unwrap_or_else(|| outcome.first_answer());
-        format!("{}: {}: {} => {got}\n", outcome.network, outcome.flaw, outcome.truth.note)
+        let first = if outcome.right { "right" } else { outcome.flaw };
+        let got = in_words(&outcome.causes).unwrap_or_else(|| outcome.first_answer());
+        let last = outcome.wrong_after_checks.as_deref().map_or(Some("right".to_owned()), in_words);
+        let after = match outcome.checks.join(", ") {
+            checks if checks.is_empty() => checks,
+            checks => format!("    after {checks} => {}\n", last.as_deref().unwrap_or("no cause")),
+        };
+        format!("{}: {first}: {} => {got}\n{after}", outcome.network, outcome.truth.note)
     };
-    let lines: String = outcomes.iter().filter(|outcome| !outcome.right).map(line).collect();
+    let wrong = outcomes.iter().filter(|outcome| !outcome.right || outcome.wrong_after_checks.is_some());
+    let lines: String = wrong.map(line).collect();
     format!(
         "Wrong answers (run one again with --only NETWORK --write FOLDER)\n\n{}",
         if lines.is_empty() { "None.\n" } else { &lines }
@@ -74,7 +90,8 @@ fn by_fault(outcomes: &[Outcome]) -> String {
         let answers: Vec<String> = answers.iter().map(|(answer, count)| format!("{answer} {count}")).collect();
         vec![(*name).to_owned(), answers.join(", ")]
     });
-    let rates = table("By fault", &["Fault", "Networks", "Rank 1", "Within 3", "Devices"], rates.collect());
+    let rates =
+        table("By fault", &["Fault", "Networks", "Rank 1", "Within 3", "After checks", "Devices"], rates.collect());
     rates + "\n" + &table("Confusion", &["Fault", "First answers"], confusion.collect())
 }
 
@@ -119,13 +136,16 @@ fn summary(outcomes: &[Outcome], never_shown: usize) -> String {
         let alarms = format!("{} of {}", healthy.iter().filter(|outcome| !outcome.right).count(), healthy.len());
         [name.to_owned()].into_iter().chain(rates(&faulty)).chain([alarms]).collect()
     };
-    let head = ["Family", "Faulty", "Rank 1", "Within 3", "Devices per location", "False alarms"];
+    let head = ["Family", "Faulty", "Rank 1", "Within 3", "After checks", "Devices per location", "False alarms"];
     let bins = bins(outcomes);
     let causes: usize = bins.iter().map(|bin| bin.causes).sum();
     let error = 100.0 * bins.iter().map(|bin| (bin.stated - bin.true_ones).abs()).sum::<f64>() / causes.max(1) as f64;
     let hidden: usize = outcomes.iter().map(|outcome| outcome.hidden).sum();
+    let checks: usize = outcomes.iter().map(|outcome| outcome.checks.len()).sum();
+    let checked = outcomes.iter().filter(|outcome| !outcome.checks.is_empty()).count();
     table("Summary (simulated)", &head, ["plant", "field", "all"].map(row).to_vec())
         + &format!("\nCalibration error: {error:.1} points over {causes} causes.\n")
+        + &format!("Checks made: {checks}, in {checked} networks.\n")
         + &format!(
             "Not scored: {hidden} draws whose fault showed at no tap, and {never_shown} seeds without one that showed.\n"
         )

@@ -5,7 +5,7 @@ use crate::engine::Engine;
 use crate::random::Dice;
 use crate::{Fault, Survey};
 use std::io::{self, Write};
-use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, Plan, TapClock};
+use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, Plan, PortId, TapClock};
 
 #[derive(Clone, Debug)]
 pub struct Scenario {
@@ -84,6 +84,13 @@ impl Scenario {
     pub fn share_load(&mut self, total: f64) {
         let share = total / self.loads.len() as f64;
         self.loads = self.loads.iter().filter_map(|load| Load::scaled(&self.plan, load.from, load.to, share)).collect();
+    }
+
+    /// Adds a faultless tap for what leaves a port. The run itself stays the same.
+    pub fn add_tap(&mut self, port: PortId) {
+        let index = self.plan.taps.len();
+        self.plan.taps.push(crate::networks::egress_tap(index, port, TapClock::Ptp));
+        self.taps.push(TapSetup::new(&self.plan, index, self.seed));
     }
 
     /// Runs without writing captures.

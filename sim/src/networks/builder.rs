@@ -120,15 +120,7 @@ impl Builder {
 
     pub fn tap(&mut self, port: PortId, clock: TapClock) -> &mut Tap {
         let index = self.plan.taps.len();
-        let name = format!("mp{}", index + 1);
-        self.plan.taps.push(Tap {
-            name,
-            port,
-            direction: Direction::Egress,
-            clock,
-            clock_group: None,
-            precision: Some(Nanos(50)),
-        });
+        self.plan.taps.push(egress_tap(index, port, clock));
         &mut self.plan.taps[index]
     }
 
@@ -139,4 +131,9 @@ impl Builder {
             && plan[neighbour(plan, port)].in_domain
             && plan.link_of(port).segment.is_none()
     }
+}
+
+pub(crate) fn egress_tap(index: usize, port: PortId, clock: TapClock) -> Tap {
+    let name = format!("mp{}", index + 1);
+    Tap { name, port, direction: Direction::Egress, clock, clock_group: None, precision: Some(Nanos(50)) }
 }

@@ -10,6 +10,7 @@ mod plant;
 mod test_bed;
 mod timetable;
 
+pub(crate) use builder::egress_tap;
 pub use draw::{Drawn, Family};
 pub use large::large;
 pub use test_bed::{test_bed, test_bed_for};
