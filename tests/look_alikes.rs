@@ -1,10 +1,11 @@
 //! Faults that give much the same picture at a tap, and second faults that could pass for consequences of the first.
 
+use crate::support::classes;
 use crate::traffic::{assert_near, bed, diagnose, likely, symptom};
-use serde_json::Value;
-use tsndiag_model::Nanos;
-use tsndiag_sim::networks::{Family, Mechanism};
-use tsndiag_sim::{Container, Scenario};
+use serde_json::{Value, json};
+use tsndiag_model::{Direction, Nanos};
+use tsndiag_sim::networks::{Family, Mechanism, test_bed_for};
+use tsndiag_sim::{Container, FaultKind, Scenario};
 
 /// The test bed with only the tap behind the second bridge.
 fn from_afar(mechanism: Mechanism, faults: &[&str]) -> Scenario {
@@ -126,7 +127,8 @@ fn a_stream_that_waits_at_its_talker_for_higher_priorities_is_on_time() {
 
 #[test]
 fn healthy_networks_with_imperfect_taps_raise_no_alarm() {
-    for seed in [10_177, 11_100, 11_270, 12_065, 12_073, 12_179, 12_304, 12_422, 12_455, 13_342, 14_850, 15_055, 17_208]
+    for seed in
+        [10_177, 11_100, 11_270, 12_065, 12_073, 12_179, 12_304, 12_422, 12_455, 13_342, 14_850, 15_055, 17_208, 61_282]
     {
         assert_eq!(diagnose(&Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
     }
@@ -145,4 +147,95 @@ fn a_size_that_the_times_leave_open_is_given_as_a_range() {
     let mut measured = report["measured"].as_array().unwrap().iter();
     let shift = &measured.find(|fit| fit["class"] == "FitsOtherSendTime").unwrap()["values"]["shiftInWords"];
     assert!(shift.as_str().is_some_and(|words| words.starts_with("between") && words.ends_with("later")), "{shift}");
+}
+
+#[test]
+fn a_frame_that_is_overtaken_was_not_held_in_a_queue() {
+    let report = diagnose(&from_afar(Mechanism::Preemption, &["talker-late,at=plc-io4,size=30us,every=150"]));
+    assert_eq!(likely(&report), ["TalkerJitter at plc"]);
+    assert_eq!(symptom(&report, "SporadicDelay")["places"]["mayOriginateAt"], json!(["plc"]));
+}
+
+#[test]
+fn a_stream_that_passes_no_tap_shows_in_those_behind_it() {
+    // plc-io1 passes no tap. Its surplus frames wait at the controller's gate, and leave ahead of the tapped streams.
+    let mut scenario = from_afar(Mechanism::Gates, &["babbling,at=plc-io1,size=6"]);
+    let bridge_port = scenario.plan.port_named("sw1:p2").unwrap();
+    let talker_port = scenario.plan.port_named("plc:p1").unwrap();
+    scenario.plan.ports[talker_port.0].schedule = scenario.plan[bridge_port].schedule.clone();
+    let report = diagnose(&scenario);
+    assert!(classes(&report, "measured").contains(&"FitsSurplusFrames"), "{}", report["measured"]);
+    assert!(classes(&report, "causes").contains(&"BabblingTalker"), "{}", report["causes"]);
+}
+
+#[test]
+fn a_cycle_that_is_a_simple_fraction_of_the_planned_one_is_sized_from_afar() {
+    for (size, cycle) in [("800us", 800_000.0), ("1250us", 1_250_000.0)] {
+        let report = diagnose(&from_afar(Mechanism::Gates, &[&format!("cycle-mismatch,at=sw1:p2,size={size}")]));
+        assert_eq!(likely(&report), ["GateCycleMismatch at sw1:p2"], "{size}");
+        assert_near(&likeliest_fit(&report)["values"]["fittedCycle"], cycle, 0.0);
+    }
+}
+
+#[test]
+fn a_full_queue_behind_a_slow_link_is_no_lossy_link() {
+    let mut scenario = from_afar(Mechanism::Gates, &["link-speed,at=sw1:p2,size=100Mbit/s"]);
+    for (index, stream) in (0..4).zip(&mut scenario.plan.streams) {
+        (stream.size, stream.offset) = (400, stream.offset.map(|offset| offset + Nanos::micros(2) * index));
+    }
+    scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(4_096));
+    let report = diagnose(&scenario);
+    assert_eq!(symptom(&report, "ScatteredLoss")["places"]["overfullWhenSlowAt"][0], "sw1:p2 - sw2:p1");
+    assert_eq!(likely(&report), ["IncorrectLinkSpeed at sw1:p2, sw2:p1"]);
+}
+
+#[test]
+fn old_trouble_is_found_behind_a_step_of_the_clock() {
+    let faults = ["unplanned-switch,at=sw1:p2,size=6us", "clock-step,at=plc,size=-20us,from=100ms"];
+    let report = diagnose(&bed(Mechanism::Preemption, &faults));
+    assert_eq!(likely(&report), ["ClockStep at plc", "UnplannedDevice at sw1:p2, sw2:p1"]);
+    assert_eq!(symptom(&report, "ConstantDelay")["values"]["predatesChange"], true);
+}
+
+#[test]
+fn swapped_cables_and_surplus_frames_do_not_explain_a_clock() {
+    for first in ["swapped-cables,at=io2+io3", "babbling,at=plc-io2,size=2"] {
+        let found = likely(&diagnose(&bed(Mechanism::Preemption, &[first, "talker-drift,at=plc,size=-80ppm"])));
+        assert_eq!(found.len(), 2, "{found:?}");
+        assert!(found.contains(&"ClockNotSynchronized at plc".to_owned()), "{found:?}");
+    }
+}
+
+#[test]
+fn frames_in_another_queue_are_not_taken_for_preemption_that_is_off() {
+    let report = diagnose(&bed(Mechanism::GatesAndPreemption, &["priority-map,at=sw2:p2,size=0"]));
+    assert_eq!(likely(&report), ["PriorityMappingWrong at sw2:p2"]);
+}
+
+#[test]
+fn a_step_across_the_start_of_the_period_is_a_step() {
+    let report = diagnose(&bed(Mechanism::Preemption, &["clock-step,at=plc,size=200us,from=100ms"]));
+    assert_eq!(likely(&report), ["ClockStep at plc"]);
+    assert_near(&symptom(&report, "PhaseStep")["values"]["stepSize"], -200_000.0, 1_000.0);
+}
+
+#[test]
+fn a_tap_on_both_directions_of_a_ring_finds_outsiders_and_overload() {
+    let cases =
+        [("boundary,at=sw1:p4,size=5%", "DomainBoundaryFaulty"), ("overload,at=gen1,size=90%", "NetworkOverload")];
+    for (fault, class) in cases {
+        let mut scenario = test_bed_for(&[FaultKind::DeadRedundantPath], 7);
+        scenario.plan.taps[0].port = scenario.plan.port_named("sw1:p5").unwrap();
+        scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both);
+        assert_eq!(diagnose(&scenario)["verdict"], "healthy");
+        scenario.inject(&fault.parse().unwrap()).unwrap();
+        assert_eq!(diagnose(&scenario)["causes"][0]["class"], class);
+    }
+}
+
+#[test]
+fn too_few_waits_for_the_known_load_speak_against_preemption_off() {
+    let mut scenario = bed(Mechanism::Preemption, &["boundary,at=sw2:p4,size=4%"]);
+    scenario.plan.taps[1].port = scenario.plan.port_named("sw3:p2").unwrap();
+    assert_eq!(diagnose(&scenario)["causes"][0]["class"], "DomainBoundaryFaulty");
 }

@@ -16,12 +16,16 @@ pub(super) struct Background(BTreeMap<PortId, f64>);
 impl Background {
     pub fn new(scene: &Scene<'_>) -> Self {
         let mut by_flow = BTreeMap::new();
-        for view in scene.views.iter().filter(|view| view.span.1 - view.span.0 >= Nanos::millis(1)) {
+        for view in scene.views.iter().filter(|view| view.duration() >= Nanos::millis(1)) {
+            let duration = view.duration();
             let mut flows: Vec<&Flow> = view.record.flows.iter().filter(|flow| !flow.management).collect();
             flows.sort_by_key(|flow| std::cmp::Reverse(flow.bytes));
             for flow in flows.into_iter().take(MOST_FLOWS) {
                 for port in scene.way_of_flow(view, flow) {
-                    by_flow.insert((port, flow.src, flow.dst, flow.priority), share(scene, view, flow, port));
+                    by_flow.insert(
+                        (port, flow.src, flow.dst, flow.priority),
+                        ratio(time_on_wire(scene, view, flow, port), duration),
+                    );
                 }
             }
         }
@@ -35,7 +39,7 @@ impl Background {
     }
 }
 
-fn share(scene: &Scene<'_>, view: &View<'_>, flow: &Flow, port: PortId) -> f64 {
-    let bytes = flow.bytes as f64 / if view.doubled { 2.0 } else { 1.0 };
-    bytes * ratio(scene.plan.link_of(port).speed.time_of(1_000), view.span.1 - view.span.0) / 1_000.0
+fn time_on_wire(scene: &Scene<'_>, view: &View<'_>, flow: &Flow, port: PortId) -> Nanos {
+    let bits = flow.bytes as f64 * if view.doubled { 4.0 } else { 8.0 };
+    Nanos::from_f64(bits * 1e9 / scene.plan.link_of(port).speed.0.max(1) as f64)
 }

@@ -13,7 +13,7 @@ const USABLE: f64 = 0.7;
 const UNEVEN: f64 = 3.0;
 
 /// A full queue makes every frame late that it does not drop, and each by another time.
-pub(super) fn is_late(courses: &Courses, probe: usize) -> bool {
+pub(super) fn may_be_backed_up(courses: &Courses, probe: usize) -> bool {
     courses[probe].as_ref().is_some_and(Course::may_be_backed_up)
 }
 

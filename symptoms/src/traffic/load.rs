@@ -6,7 +6,7 @@ use super::stats::percent;
 use super::view::View;
 use crate::{Finding, Place};
 use std::collections::BTreeMap;
-use tsndiag_model::{DeviceId, Nanos, PortId, Stream};
+use tsndiag_model::{DeviceId, Mac, Nanos, PortId, Stream};
 
 /// From this share on, queues no longer drain between bursts.
 const SATURATED: f64 = 0.9;
@@ -16,14 +16,16 @@ const NOTICEABLE: f64 = 0.002;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
-        let span = view.span.1 - view.span.0;
+        let span = view.duration();
         let Some(load) = view.record.loads.get(side).filter(|_| span >= Nanos::millis(1) && view.oncoming.is_empty())
         else {
             continue;
         };
         let tapped = Tapped { scene, view, port, span };
-        let flows = || view.record.flows.iter().filter(|flow| flow.side == Some(side as u8) && !flow.management);
-        let mut found: Vec<Finding> = tapped.total(load).into_iter().collect();
+        // In a ring, a tap on both directions cannot tell which way unplanned frames go. They count with the first.
+        let is_here = |flow: &&Flow| flow.side.unwrap_or(0) == side as u8 && !flow.management;
+        let flows = || view.record.flows.iter().filter(is_here);
+        let mut found: Vec<Finding> = tapped.total(load, side == 0).into_iter().collect();
         for priority in (1..8).filter(|&priority| scene.plan.streams.iter().any(|stream| stream.priority == priority)) {
             let flows: Vec<&Flow> = flows().filter(|flow| flow.priority == priority).collect();
             found.extend(tapped.class(load, priority, &flows));
@@ -46,24 +48,42 @@ impl Tapped<'_> {
         bytes as f64 * 8e9 / copies / span.as_f64() / self.scene.plan.link_of(self.port).speed.0.max(1) as f64
     }
 
-    fn total(&self, load: &Load) -> Option<Finding> {
+    /// Of the frames whose direction is unknown: the share that they take, and the most that goes to one receiver.
+    fn undirected(&self) -> (f64, f64) {
+        let mut by_receiver: BTreeMap<Mac, u64> = BTreeMap::new();
+        for flow in self.view.record.flows.iter().filter(|flow| flow.side.is_none()) {
+            *by_receiver.entry(flow.dst).or_default() += flow.bytes;
+        }
+        let most = by_receiver.values().copied().max().unwrap_or_default();
+        (self.share(by_receiver.into_values().sum(), self.span), self.share(most, self.span))
+    }
+
+    fn total(&self, load: &Load, speaks_for_link: bool) -> Option<Finding> {
         let mean = self.share(load.by_priority.iter().sum(), self.span);
-        let peak = load.peak.map_or(mean, |(bytes, _)| self.share(bytes, Load::WINDOW));
-        let name = self.scene.plan.port_name(self.port);
+        let own = load.peak.map_or(mean, |(bytes, _)| self.share(bytes, Load::WINDOW));
+        let (unknown, one_way) = self.undirected();
+        let (plan, either_way) = (self.scene.plan, speaks_for_link && one_way > own);
+        let (peak, ports, name) = if either_way {
+            let link = plan[self.port].link;
+            (one_way, plan[link].ends.to_vec(), format!("One direction of {}", Place::Link(link).name(plan)))
+        } else {
+            (own, vec![self.port], plan.port_name(self.port))
+        };
+        let places = || ports.iter().copied().map(Place::Port);
         let finding = match self.scene.plan.network.max_load {
             Some(limit) if peak > limit => {
                 let text = format!("{name} is used to {}; {} is allowed.", percent(peak), percent(limit));
-                let finding =
-                    Finding::symptom("NetLoad", text).against(peak, limit).originating_at([Place::Port(self.port)]);
+                let finding = Finding::symptom("NetLoad", text).against(peak, limit).originating_at(places());
                 let finding = finding
                     .during(self.view.span.0, self.view.span.1)
                     .shown_by(self.view.observation.evidence([], "frame"));
                 let finding = finding.placed("passedThrough", self.heaviest_way().into_iter().map(Place::Port));
-                finding.with("wholePort", true).with("hasShape", true).placed("burdens", [Place::Port(self.port)])
+                finding.with("wholePort", true).with("hasShape", true).placed("burdens", places())
             }
             _ if peak >= SATURATED => {
                 Finding::measured("SaturatedPort", format!("{name} is used to {}.", percent(peak)))
             }
+            limit if own + unknown > limit.unwrap_or(SATURATED) => return None,
             _ => Finding::in_order("LoadInOrder", format!("{name} is used to {}.", percent(peak))),
         };
         (peak > 0.0).then(|| finding.with("loadPercent", (peak * 1000.0).round() / 10.0))
@@ -159,7 +179,8 @@ impl Tapped<'_> {
             }
             _ => return None,
         };
-        let burdened = self.scene.way_of_flow(self.view, flow).into_iter().map(Place::Port);
+        let either_end = self.view.record.ports.iter().copied().filter(|_| flow.side.is_none());
+        let burdened = self.scene.way_of_flow(self.view, flow).into_iter().chain(either_end).map(Place::Port);
         let filter = format!("eth.src == {} && vlan.priority == {}", flow.src, flow.priority);
         let finding = finding.shown_by(self.view.observation.evidence([flow.first_number, flow.last_number], filter));
         let finding = finding

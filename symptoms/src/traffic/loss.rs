@@ -1,6 +1,6 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
-use super::backlog::{is_late, overfull_when_slow};
+use super::backlog::{may_be_backed_up, overfull_when_slow};
 use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
@@ -54,7 +54,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         }
     }
     for (index, probe) in seen() {
-        findings.extend(slow_talker(scene, probe, is_late(courses, index)));
+        findings.extend(slow_talker(scene, probe, may_be_backed_up(courses, index)));
         if !lossy.contains(&index) && probe.tally.outages.is_empty() && probe.tally.frames > 1 {
             let text = format!("{}: {} of {} frames lost.", scene.label(probe), probe.tally.lost, probe.tally.expected);
             findings
@@ -63,15 +63,19 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     }
 }
 
+fn is_unsteady(courses: &Courses, index: usize) -> bool {
+    courses[index].as_ref().is_none_or(|course| course.standing == Standing::Alarming)
+}
+
 fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_>) -> bool {
     let tally = &probe.tally;
-    let unsteady = courses[index].as_ref().is_none_or(|course| course.standing == Standing::Alarming);
     let clock_jumps = scene.view(probe).clock.as_ref().is_some_and(|clock| !clock.jumps().is_empty());
     let budget: f64 =
         probe.crossed().filter_map(|port| Some(scene.plan.link_of(port).segment.as_ref()?.loss_budget)).sum();
     let budgeted = budget * tally.expected as f64;
     let allowed = if budget > 0.0 { (budgeted + 4.0 * budgeted.sqrt() + 1.0) as u64 } else { 0 };
-    let uncertain = if unsteady && !tally.by_counter { SLIPS * u64::from(probe.stream.frames) } else { 0 };
+    let uncertain =
+        if is_unsteady(courses, index) && !tally.by_counter { SLIPS * u64::from(probe.stream.frames) } else { 0 };
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }
 
@@ -132,8 +136,9 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> 
     let links =
         probe.crossed().filter(|&port| !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port)));
     // A full queue drops the streams that come when it is fullest, and only delays the others.
-    let waits_too =
-        |other: &Probe<'_>| is_late(courses, index) && other.id != probe.id && is_late(courses, other.index);
+    let waits_too = |other: &Probe<'_>| {
+        other.id != probe.id && [index, other.index].into_iter().all(|index| is_unsteady(courses, index))
+    };
     let spared = |other: &Probe<'_>| other.stream.priority <= probe.stream.priority && !waits_too(other);
     let queues = probe.ports().filter(|&port| !is_sound(port, &spared));
     let mut elements: Vec<Element> =
@@ -197,7 +202,7 @@ fn describe(
         .suspects
         .iter()
         .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
-    let late = incident.members.iter().filter(|&&index| is_late(courses, index)).count();
+    let late = incident.members.iter().filter(|&&index| may_be_backed_up(courses, index)).count();
     // A slow link overfills the queues at both of its ends.
     let ends = incident.links(scene.plan).flat_map(|link| scene.plan[link].ends);
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));

@@ -184,16 +184,14 @@ impl<'a> Scene<'a> {
         others.filter(move |other| self.overlap(probe, other))
     }
 
-    /// The ports that a flow is certain to have left, the tapped one last.
+    /// The ports that a flow is certain to have left, in order.
     pub fn ports_of_flow(&self, view: &View<'_>, flow: &Flow) -> Vec<PortId> {
-        let Some(&port) =
-            flow.side.filter(|_| view.oncoming.is_empty()).and_then(|side| view.record.ports.get(usize::from(side)))
-        else {
-            return Vec::new();
-        };
-        match self.graph.owner(flow.src).filter(|_| !flow.management) {
-            Some(sender) => self.graph.ports_up_to(sender, port),
-            None => vec![port],
+        let side = flow.side.filter(|_| view.oncoming.is_empty());
+        let tapped = side.and_then(|side| view.record.ports.get(usize::from(side)));
+        match (self.graph.owner(flow.src).filter(|_| !flow.management), tapped) {
+            (Some(sender), Some(&port)) => self.graph.ports_up_to(sender, port),
+            (Some(sender), None) => self.graph.only_port(sender).into_iter().collect(),
+            (None, tapped) => tapped.copied().into_iter().collect(),
         }
     }
 

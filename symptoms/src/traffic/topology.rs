@@ -59,6 +59,10 @@ impl<'a> Graph<'a> {
         self.owners.get(&address).copied()
     }
 
+    pub fn only_port(&self, device: DeviceId) -> Option<PortId> {
+        self.ports[device.0].first().copied().filter(|_| self.ports[device.0].len() == 1)
+    }
+
     /// For each device, the port through which it reaches `goal` in the fewest hops without using `avoided`.
     fn toward(&self, goal: DeviceId, avoided: Option<PortId>) -> Vec<Option<PortId>> {
         let mut exits = vec![None; self.ports.len()];
@@ -86,7 +90,7 @@ impl<'a> Graph<'a> {
         let next = |exit: &PortId| exits[self.plan[self.plan[*exit].peer].device.0];
         let mut path: Vec<PortId> = std::iter::successors(exits[sender.0], next).collect();
         if self.plan.links.len() >= self.plan.devices.len() {
-            path.truncate(usize::from(self.ports[sender.0].len() == 1));
+            path.truncate(usize::from(self.only_port(sender).is_some()));
         }
         path.push(port);
         path

@@ -108,6 +108,11 @@ impl<'a> View<'a> {
         self.precision + self.clock.as_ref().map_or(Nanos::ZERO, |clock| clock.uncertainty)
     }
 
+    /// For how long it recorded. Recordings that were joined may overlap in time.
+    pub fn duration(&self) -> Nanos {
+        self.record.traces.values().map(Trace::span).fold(self.span.1 - self.span.0, Nanos::max)
+    }
+
     pub fn has_software_timestamps(&self) -> bool {
         self.precision >= SOFTWARE_PRECISION
     }

@@ -149,13 +149,18 @@ impl Gate<'_> {
     /// That no frame strays says much only if frames were waiting for the gates.
     fn respected(&self, all: &[Departure], name: &str) -> Finding {
         let held = self.layout.released_by(all, Nanos::ZERO);
+        // The gates may have changed while the tap ran.
+        let to_the_end = &all[all.len() * 3 / 4..];
         let streams: Priorities = all.iter().filter(|frame| frame.planned).map(|frame| frame.priority).collect();
         let ends_seen = !streams.is_empty() && streams.iter().all(|priority| self.layout.handover_seen(all, priority));
         let management_strays = all.iter().any(|frame| frame.management && !self.layout.admits(frame));
         Finding::in_order("GatesRespected", format!("{} frames left {name} within their planned windows.", all.len()))
-            .with("framesWereHeld", held >= 4 && !management_strays)
+            .with(
+                "framesWereHeld",
+                held >= 4 && self.layout.released_by(to_the_end, Nanos::ZERO) > 0 && !management_strays,
+            )
             .with("windowEndSeen", ends_seen)
-            .with("everyCycleUsed", self.layout.uses_every_cycle(&all[all.len() * 3 / 4..]))
+            .with("everyCycleUsed", self.layout.uses_every_cycle(to_the_end))
             .with(
                 "othersPassed",
                 all.iter().filter(|frame| !frame.overdue && !frame.management).count() * 3 > all.len() * 2,

@@ -178,6 +178,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
+        .placed("boundFor", listeners_port(scene, &absent))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
     let pattern = pattern.placed("passedThrough", scene.passed(indices)).originating_at(places);
@@ -187,6 +188,15 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         shown(scene, probe, absence, Finding::symptom("ConnectionLoss", text))
     });
     super::incident::record(findings, shown(scene, probe, absence, pattern), lost);
+}
+
+/// The bridge port of the one station that all the missing streams go to, unless its own streams show it there.
+fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Place> {
+    let listeners = absent.iter().flat_map(|&(index, _)| &scene.probes[index].stream.listeners);
+    let listeners: BTreeSet<DeviceId> = listeners.copied().collect();
+    let port = scene.graph.only_port(*listeners.first().filter(|_| listeners.len() == 1)?)?;
+    let sends_as_planned = scene.through[port.0].iter().any(|&index| scene.probes[index].trace.is_some());
+    (!sends_as_planned).then_some(Place::Port(scene.plan[port].peer))
 }
 
 fn wording(view: &View<'_>, absence: Absence) -> (&'static str, String) {

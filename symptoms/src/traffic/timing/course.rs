@@ -91,8 +91,10 @@ impl Course {
 
     /// Whether the stream's jitter limit is so wide that it holds the wait for a later window.
     fn may_miss_its_window(&self) -> bool {
-        let wait = self.sorted.max() - self.passage.unhindered;
-        self.sorted.min() >= -self.tolerance && self.jitter.is_some_and(|limit| wait <= limit + self.tolerance)
+        // A frame that comes before it can have been sent is that of the period before.
+        let wrapped = self.points.iter().map(|point| point.value).filter(|&value| value < -self.tolerance).max();
+        let latest = self.sorted.max().max(wrapped.map_or(Nanos::ZERO, |value| value + self.period));
+        self.jitter.is_some_and(|limit| latest - self.passage.unhindered <= limit + self.tolerance)
     }
 
     /// Whether frames only come earlier than usual, and by no more than they wait for other streams.

@@ -9,7 +9,7 @@ use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, median_of, percent, ratio};
-use crate::{Finding, Place};
+use crate::{Finding, Place, Point};
 use std::collections::BTreeSet;
 use tsndiag_model::{LinkId, Nanos, PortId, wire};
 
@@ -61,6 +61,10 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
             .deviation(point.value, Nanos::ZERO)
             .max((point.value - course.floor()).abs() * i64::from(matches!(course.shape, Shape::Varying { .. })))
     });
+    let is_off = |point: &&Point| course.deviation(point.value, Nanos::ZERO) > Nanos::ZERO;
+    if examples.iter().any(is_off) {
+        examples.retain(is_off);
+    }
     finding.span = span;
     scene
         .about(probe, finding, examples.iter().map(|point| point.number))

@@ -105,11 +105,19 @@ impl Pair<'_> {
         let absorbed: Nanos =
             self.onward(second).filter_map(|port| self.passage(second, port)).map(|at| at.gate_wait).sum();
         let expected = self.least_hold(late) - gap - absorbed;
-        let at = theirs.points.partition_point(|point| due(self.scene, second, theirs, point) < Some(next));
-        let point = theirs.points.get(at).filter(|point| due(self.scene, second, theirs, point) == Some(next))?;
-        let on_time =
-            (theirs.passage.brisk - theirs.tolerance..theirs.passage.fullest + expected / 4).contains(&point.value);
-        (expected > theirs.usual_width() + theirs.passage.queued / 2).then_some(on_time)
+        let on_time = theirs.passage.brisk - theirs.tolerance..theirs.passage.fullest + expected / 4;
+        let is_visible = expected > theirs.usual_width() + theirs.passage.queued / 2;
+        self.value_of_second(next).filter(|_| is_visible).map(|value| on_time.contains(&value))
+    }
+
+    /// Thinning keeps the frames that are furthest off, so one that it dropped was no later than the latest kept.
+    fn value_of_second(&self, period: Instant) -> Option<Nanos> {
+        let (probe, course) = self.second;
+        let due = |point: &Point| due(self.scene, probe, course, point);
+        let at = course.points.partition_point(|point| due(point) < Some(period));
+        let kept = course.points.get(at).filter(|point| due(point) == Some(period));
+        let thinned = probe.trace.is_some_and(|trace| !trace.is_complete()) && (1..course.points.len()).contains(&at);
+        kept.map(|point| point.value).or(thinned.then(|| course.sorted.max()))
     }
 
     /// The least that the port must have held the first probe's frame, if it is to blame.

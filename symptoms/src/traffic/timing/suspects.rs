@@ -74,7 +74,9 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
         let follows_a_clock =
             matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) && plan.link_of(port).segment.is_none();
         // Whether a port preempts depends on its link partner.
-        let negotiated = matches!(course.shape, Shape::Varying { .. }) && !plan.link_of(port).express.is_empty();
+        let negotiated = matches!(course.shape, Shape::Varying { .. })
+            && !plan.link_of(port).express.is_empty()
+            && !overtaken.ports.contains(&port);
         let crossed = (port != probe.port || probe.behind_link || negotiated) && !overtaken.crossings.contains(&port);
         if Some(position) >= cleared_up_to && crossed && !follows_a_clock && !trouble.link_is_cleared(port) {
             elements.push(Element::Crossing(port));

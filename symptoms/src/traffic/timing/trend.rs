@@ -111,7 +111,10 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     let (old, new) = (values(before), values(after));
     let by = new.quantile(0.25) - old.quantile(0.25);
     let width = |side: &Sorted| side.quantile(0.6) - side.quantile(0.05);
-    (by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (by, after[0]))
+    // A phase cannot tell much later from a little earlier, but the gap at the change can.
+    let gap = after[0].time - before[before.len() - 1].time;
+    let seen = if by > course.period / 2 && gap < course.period { by - course.period } else { by };
+    (by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, after[0]))
 }
 
 /// The time after which an unsteady course repeats itself, if that is soon.

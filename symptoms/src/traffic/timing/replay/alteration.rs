@@ -156,7 +156,7 @@ pub(super) fn trials(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outco
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| plan[port].link).collect();
     for link in links.into_iter().filter(|&link| plan[link].segment.is_none()) {
         // Auto-negotiation seldom falls by more than one step.
-        let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.03, 0.01]);
+        let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.01, 0.005]);
         trials.extend(speeds.map(|(speed, share)| Alteration::LinkSpeed { link, speed }.fixed(share)));
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.98));
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[1], SLOWEST_HOP, 0.02));

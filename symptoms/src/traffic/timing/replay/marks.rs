@@ -75,6 +75,7 @@ pub(super) fn of(
     }
     let mark = |(period, values): (i64, Vec<Nanos>)| {
         let start = course.period * period + course.zero + link.speed.time_of(wire::PREAMBLE);
+        // Frames that have waited for a later window come a little before that period's own.
         let empty_for = (values.len() * 8 < most).then_some(course.period * 3 / 4);
         let values: Sorted = values.into_iter().collect();
         let (floor, above) = (values.quantile(0.08), values.quantile(0.3));
@@ -82,7 +83,7 @@ pub(super) fn of(
             probe: index,
             node,
             behind_link: probe.behind_link,
-            time: if empty_for.is_some() { start } else { start + floor },
+            time: if empty_for.is_some() { start - course.period / 10 } else { start + floor },
             empty_for,
             scatter: CLOCK_SCATTER + course.noise / 4 + (above - floor) * 2 / 3,
             weight: 1.0 / periods as f64,
