@@ -181,6 +181,7 @@ fn a_cycle_that_is_a_simple_fraction_of_the_planned_one_is_sized_from_afar() {
 fn a_full_queue_behind_a_slow_link_is_no_lossy_link() {
     let mut scenario = from_afar(Mechanism::Gates, &["link-speed,at=sw1:p2,size=100Mbit/s"]);
     for (index, stream) in (0..4).zip(&mut scenario.plan.streams) {
+        (stream.deadline, stream.jitter) = (None, None);
         (stream.size, stream.offset) = (400, stream.offset.map(|offset| offset + Nanos::micros(2) * index));
     }
     scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(4_096));

@@ -14,7 +14,7 @@ const UNEVEN: f64 = 3.0;
 
 /// A full queue makes every frame late that it does not drop, and each by another time.
 pub(super) fn may_be_backed_up(courses: &Courses, probe: usize) -> bool {
-    courses[probe].as_ref().is_some_and(Course::may_be_backed_up)
+    courses[probe].as_ref().is_none_or(Course::may_be_backed_up)
 }
 
 /// The links of those ports that could not keep up with a priority's streams at the next lower speed. `lost` is the

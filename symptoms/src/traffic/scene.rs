@@ -225,6 +225,13 @@ impl<'a> Scene<'a> {
         ports.into_iter().map(Place::Port).collect()
     }
 
+    /// The ports that only some redundant copies of the probes' frames have passed.
+    pub fn passed_by_copies(&self, probes: &[usize]) -> Vec<Place> {
+        let merged = probes.iter().map(|&index| &self.probes[index]).filter(|probe| !probe.spare_hops.is_empty());
+        let ports = merged.flat_map(|probe| probe.ports_of_all_paths().filter(|&port| probe.hop_at(port).is_none()));
+        ports.collect::<BTreeSet<_>>().into_iter().map(Place::Port).collect()
+    }
+
     /// The ports that every one of the probes has passed.
     pub fn passed_by_all(&self, probes: &[usize]) -> Vec<Place> {
         let first = probes.first().into_iter().flat_map(|&index| self.probes[index].ports());

@@ -48,10 +48,15 @@ fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
 }
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
-    let sound = |port: PortId| scene.meanwhile_through(port, probe).filter(|other| is_sound(other, share(probe)));
+    let sound = |port: PortId| {
+        scene.meanwhile_through(port, probe).filter(|other| is_sound(other, share(probe)) && !scene.view(other).doubled)
+    };
     let mut elements: Vec<Element> =
         probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();
-    if !scene.probes_of(probe.id).any(|(_, other)| scene.overlap(probe, other) && is_sound(other, share(probe))) {
+    if !scene
+        .probes_of(probe.id)
+        .any(|(_, other)| scene.overlap(probe, other) && is_sound(other, share(probe)) && !scene.view(other).doubled)
+    {
         elements.push(Element::Stream(probe.id));
         if elements.contains(&Element::Port(probe.stream.hops[0].port)) {
             elements.push(Element::Device(probe.stream.talker));
@@ -84,6 +89,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .with("streamCount", scene.stream_count(&incident.members))
         .with("areCopies", are_copies(scene, probe))
         .with("hasShape", true)
+        .placed("copiesPassed", scene.passed_by_copies(&incident.members))
         .originating_at(incident.places(scene.plan))
         .with("holdsUpFor", holds_up_for(scene, incident))
         .with("startsLate", starts_late(probe))

@@ -1,10 +1,10 @@
 //! The one symptom that states an incident's shape, with the quantities that rules tell causes apart by.
 
-use super::Member;
 use super::course::{Basis, Course};
 use super::shape::{FLOOR_SHARE, Shape};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
+use super::{Member, overtaking};
 use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
@@ -76,6 +76,11 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&indices))
+        .placed("copiesPassed", scene.passed_by_copies(&indices))
+        .placed(
+            "passedJustBeforeAt",
+            overtaking::just_before(scene, witnesses.courses, (index, course)).into_iter().map(Place::Port),
+        )
         .placed("untappedAt", incident.ports().filter(|&port| !scene.is_tapped(port)).map(Place::Port))
         .placed("untappedBefore", untapped_before(scene, incident))
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))

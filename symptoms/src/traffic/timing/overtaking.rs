@@ -10,7 +10,9 @@ use tsndiag_model::predict::Passage;
 use tsndiag_model::{Instant, Nanos, PortId};
 
 const MOST_LATE_FRAMES: usize = 24;
-const MOST_NEIGHBOURS: usize = 16;
+const MOST_NEIGHBOURS: usize = 32;
+/// A frame is just before another if its lead is less than this part of the other's delay.
+const JUST_BEFORE: i64 = 20;
 
 /// Where a probe's late frames were overtaken.
 #[derive(Default)]
@@ -26,27 +28,45 @@ struct Late {
     by: Nanos,
 }
 
-pub(super) fn of(scene: &Scene<'_>, courses: &Courses, (index, course): Member<'_>) -> Overtaken {
-    let (probe, mut overtaken) = (&scene.probes[index], Overtaken::default());
-    let late = late_frames(scene, probe, course);
-    for port in probe.ports().filter(|_| !late.is_empty() && keeps_order(probe)) {
-        let others = scene.through[port.0].iter().map(|&other| &scene.probes[other]).filter(|other| {
-            other.id != probe.id && other.stream.priority == probe.stream.priority && keeps_order(other)
-        });
-        for other in others.take(MOST_NEIGHBOURS) {
-            let Some(theirs) = courses[other.index].as_ref().filter(|theirs| is_mostly_on_time(theirs)) else {
-                continue;
-            };
-            let pair = Pair { scene, port, first: (probe, course), second: (other, theirs) };
-            let outcomes: Vec<bool> = late.iter().filter_map(|late| pair.overtakes(late)).collect();
-            let overtakes = outcomes.iter().filter(|&&overtakes| overtakes).count();
-            if overtakes > 0 && overtakes * 3 >= outcomes.len() && (overtakes >= 2 || late.len() <= 2) {
-                overtaken.ports.insert(port);
-                overtaken.crossings.extend(other.crossed().filter(|&crossed| crossed == port));
-            }
+pub(super) fn of(scene: &Scene<'_>, courses: &Courses, member: Member<'_>) -> Overtaken {
+    let (late, mut overtaken) = (late_frames(scene, member), Overtaken::default());
+    for pair in pairs(scene, courses, member).take_while(|_| !late.is_empty()) {
+        let outcomes: Vec<bool> = late.iter().filter_map(|late| pair.overtakes(late)).collect();
+        let overtakes = outcomes.iter().filter(|&&overtakes| overtakes).count();
+        if overtakes > 0 && overtakes * 3 >= outcomes.len() && (overtakes >= 2 || late.len() <= 2) {
+            overtaken.ports.insert(pair.port);
+            overtaken.crossings.extend(pair.second.0.crossed().filter(|&crossed| crossed == pair.port));
         }
     }
     overtaken
+}
+
+/// The ports that another stream left on time just before the late frames were due.
+pub(super) fn just_before(scene: &Scene<'_>, courses: &Courses, member: Member<'_>) -> BTreeSet<PortId> {
+    let late = late_frames(scene, member);
+    let always = |pair: &Pair<'_>| {
+        let mut outcomes = late.iter().filter_map(|late| pair.leads(late)).peekable();
+        outcomes.peek().is_some() && outcomes.all(|on_time| on_time)
+    };
+    pairs(scene, courses, member).take_while(|_| !late.is_empty()).filter(always).map(|pair| pair.port).collect()
+}
+
+/// The member at each of its ports, with the streams of its priority there.
+fn pairs<'a>(
+    scene: &'a Scene<'a>,
+    courses: &'a Courses,
+    (index, course): Member<'a>,
+) -> impl Iterator<Item = Pair<'a>> {
+    let probe = &scene.probes[index];
+    probe.ports().filter(|_| keeps_order(probe)).flat_map(move |port| {
+        let others = scene.through[port.0].iter().map(|&other| &scene.probes[other]).filter(|other| {
+            other.id != probe.id && other.stream.priority == probe.stream.priority && keeps_order(other)
+        });
+        others.take(MOST_NEIGHBOURS).filter_map(move |other| {
+            let theirs = courses[other.index].as_ref().filter(|theirs| is_mostly_on_time(theirs))?;
+            Some(Pair { scene, port, first: (probe, course), second: (other, theirs) })
+        })
+    })
 }
 
 fn is_mostly_on_time(course: &Course) -> bool {
@@ -60,7 +80,8 @@ fn keeps_order(probe: &Probe<'_>) -> bool {
 }
 
 /// None unless the frames are late at random.
-fn late_frames(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Vec<Late> {
+fn late_frames(scene: &Scene<'_>, (index, course): Member<'_>) -> Vec<Late> {
+    let probe = &scene.probes[index];
     let least = match course.shape {
         Shape::Varying { range, .. } => range / 2,
         Shape::MissedWindow { missed, cycle, .. } if missed < 0.4 => cycle / 2,
@@ -108,6 +129,15 @@ impl Pair<'_> {
         let on_time = theirs.passage.brisk - theirs.tolerance..theirs.passage.fullest + expected / 4;
         let is_visible = expected > theirs.usual_width() + theirs.passage.queued / 2;
         self.value_of_second(next).filter(|_| is_visible).map(|value| on_time.contains(&value))
+    }
+
+    /// Whether the second's frame that is due just before the late one was on time. `None`: there is none.
+    fn leads(&self, late: &Late) -> Option<bool> {
+        let ((first, _), (second, theirs)) = (self.first, self.second);
+        let (own, other) = (self.passage(first, self.port)?.usual, self.passage(second, self.port)?.usual);
+        let lead = (late.due + own - other - self.scene.plan.network.base_time).modulo(theirs.period);
+        let value = self.value_of_second(late.due + own - other - lead).filter(|_| lead * JUST_BEFORE < late.by)?;
+        Some(theirs.deviation(value, Nanos::ZERO) == Nanos::ZERO)
     }
 
     /// Thinning keeps the frames that are furthest off, so one that it dropped was no later than the latest kept.

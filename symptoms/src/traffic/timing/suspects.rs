@@ -18,7 +18,7 @@ const MOST_WITNESSES: usize = 64;
 /// The courses, and for each port the probes through it that are not in trouble.
 pub(super) struct Witnesses<'a> {
     scene: &'a Scene<'a>,
-    courses: &'a Courses,
+    pub courses: &'a Courses,
     calm: Vec<Vec<usize>>,
 }
 
