@@ -240,3 +240,35 @@ fn too_few_waits_for_the_known_load_speak_against_preemption_off() {
     scenario.plan.taps[1].port = scenario.plan.port_named("sw3:p2").unwrap();
     assert_eq!(diagnose(&scenario)["causes"][0]["class"], "DomainBoundaryFaulty");
 }
+
+#[test]
+fn a_tap_that_drops_a_few_frames_does_not_excuse_a_heavy_loss() {
+    // The first tap drops frames of both directions. The second vouches for those toward the devices.
+    let mut scenario = bed(Mechanism::Gates, &["lossy-link,at=io3:p1,size=20%"]);
+    scenario.plan.taps[0].direction = Direction::Both;
+    scenario.plan.taps[1].port = scenario.plan.port_named("sw3:p3").unwrap();
+    (scenario.taps[0].container, scenario.taps[0].drops) = (Container::Pcap, 0.02);
+    let report = diagnose(&scenario);
+    assert!(classes(&report, "remarks").contains(&"TapDropsFrames"));
+    assert_eq!(report["causes"][0]["class"], "LossyLink");
+}
+
+#[test]
+fn networks_with_rings_and_unscheduled_streams_raise_no_alarm_without_their_faults() {
+    for seed in [50_096, 50_158, 51_189, 51_500] {
+        let kinds = Family::Field.kinds();
+        let mut scenario = Family::Field.faulty(seed, kinds[seed as usize % kinds.len()], true).unwrap().scenario;
+        scenario.faults.clear();
+        assert_eq!(diagnose(&scenario)["verdict"], "healthy", "seed {seed}");
+    }
+}
+
+#[test]
+fn a_tap_that_saw_nothing_is_not_asked_for_again() {
+    let mut scenario = bed(Mechanism::Gates, &["missing-device,at=io3"]);
+    scenario.plan.taps[0].direction = Direction::Both;
+    scenario.add_tap(scenario.plan.port_named("io3:p1").unwrap());
+    let report = diagnose(&scenario);
+    assert!(report["not_checked"].to_string().contains("--answer tap@io3:p1=fault"), "{}", report["not_checked"]);
+    assert_ne!(report["next_check"]["if_fault"], "tap@io3:p1=fault");
+}

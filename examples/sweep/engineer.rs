@@ -3,6 +3,7 @@
 use crate::Result;
 use serde_json::Value;
 use tsndiag::{Analysis, Format, Knowledge, Report};
+use tsndiag_model::TapId;
 use tsndiag_ontology::vocabulary::{DETECTS, TAP_INSPECTION};
 use tsndiag_reasoner::Answer;
 use tsndiag_sim::{Scenario, Survey, TrueFault};
@@ -38,7 +39,11 @@ impl<'a> Engineer<'a> {
         let inspection = base.named(check).ok_or("the next check has an unknown name")?;
         if base.is_a(inspection, TAP_INSPECTION) {
             self.scenario.add_tap(self.scenario.plan.port_named(place).ok_or("the next tap is at no port")?);
-            self.recorded = record(&self.scenario)?.0;
+            let survey;
+            (self.recorded, survey) = record(&self.scenario)?;
+            if survey.is_silent(TapId(self.scenario.taps.len() - 1)) {
+                self.answers.push(Answer::check(&format!("{check}@{place}=fault"))?);
+            }
             return Ok(Some(format!("{check}@{place}")));
         }
         let detected: Vec<_> = base.values(inspection, DETECTS).filter_map(|cause| base.cause_class(cause)).collect();

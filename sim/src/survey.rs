@@ -90,6 +90,11 @@ impl Span {
 }
 
 impl Survey {
+    /// Whether no frame passed a tap.
+    pub fn is_silent(&self, tap: TapId) -> bool {
+        self.views.iter().filter(|view| view.tap == tap).all(|view| view.load() == 0.0)
+    }
+
     pub(crate) fn new(scenario: &Scenario, routes: &Routes) -> Self {
         let passages = routes.nodes.iter().map_while(|node| {
             Some(Passage { stream: node.stream?, port: node.port, start: Span::default(), arrival: Span::default() })

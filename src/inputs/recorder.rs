@@ -196,6 +196,11 @@ impl<'a> Recorder<'a> {
                 return self.inputs.push(Input { kind: input.kind, ..skipped(input.path, reason) });
             }
         };
+        // A tap that heard nothing has been tried all the same.
+        if let Some(tap) = self.owner.tap.filter(|_| summary.records == 0 && self.tracks.is_empty()) {
+            let source = Source { file: input.path.clone(), ..Source::default() };
+            self.tracks.push(Track { key: Ok(tap), source, observer: Observer::new(self.plan, Some(tap)) });
+        }
         let mut notes = Vec::new();
         if was_stopped || !summary.damage.is_empty() {
             input.status = InputStatus::Partial;

@@ -4,7 +4,7 @@ use super::backlog::{may_be_backed_up, overfull_when_slow};
 use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
-use super::stats::percent;
+use super::stats::{self, percent};
 use super::timing::{Courses, Standing};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
@@ -16,15 +16,20 @@ const EXPECTED_LOSSES: f64 = 5.0;
 const SLIPS: u64 = 3;
 /// A stream that has fallen this many periods behind is not just late.
 const BACKLOG: i64 = 4;
+/// A tap may drop this many times as much of one stream as of another, and this share on top.
+const UNEVEN_DROPS: f64 = 3.0;
+const DROPS_BY_CHANCE: f64 = 0.06;
+/// The most that the chance may be that a tap's own drops all hit the same streams.
+const BY_CHANCE: f64 = 0.02;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     let seen = || scene.probes.iter().enumerate().filter(|(_, probe)| probe.trace.is_some());
     let lossy: BTreeSet<usize> =
         seen().filter(|&(index, probe)| is_lossy(scene, courses, index, probe)).map(|(index, _)| index).collect();
-    let dropping: BTreeSet<usize> =
-        (0..scene.views.len()).filter(|&view| tap_drops(scene, &lossy, view, findings)).collect();
-    let sufferers = lossy.iter().filter(|&&index| !dropping.contains(&scene.probes[index].view));
+    let excused: Vec<f64> = (0..scene.views.len()).map(|view| tap_drops(scene, &lossy, view, findings)).collect();
+    let sufferers =
+        lossy.iter().filter(|&&index| scene.probes[index].tally.loss_share() > excused[scene.probes[index].view]);
     let incidents = group(sufferers.map(|&index| (index, suspects(scene, courses, index))).collect());
     let unplaced = |view: usize| {
         incidents
@@ -79,8 +84,8 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }
 
-/// Whether a tap says that it dropped frames, or misses frames that a tap further on has.
-fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: &mut Vec<Finding>) -> bool {
+/// The share of a stream's frames that a tap may have dropped itself: it says so, or misses frames that a later tap has.
+fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: &mut Vec<Finding>) -> f64 {
     let own = || lossy.iter().map(|&index| &scene.probes[index]).filter(|probe| probe.view == view);
     let lost: u64 = own().map(|probe| probe.tally.lost).sum();
     let arrives = |probe: &Probe<'_>| {
@@ -96,20 +101,17 @@ fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: 
             .any(|(_, later)| probe.is_before(later) && scene.overlap(probe, later) && fewer(later))
     };
     let (name, reported) = (scene.views[view].name, scene.views[view].observation.source.dropped);
-    let text = if lost > 0 && reported >= lost {
-        format!(
-            "Tap {name} reports {reported} dropped frames, so the {lost} that its streams lack are not held against the network."
-        )
-    } else if own().any(arrives) {
-        format!(
-            "Tap {name} lacks frames that a tap further on saw, so the {lost} that its streams lack are not held against the network."
-        )
-    } else {
-        return false;
+    let proven = own().filter(|probe| arrives(probe)).map(|probe| probe.tally.loss_share()).reduce(f64::max);
+    let (most, why) = match proven {
+        _ if lost > 0 && reported >= lost => (1.0, format!("reports {reported} dropped frames")),
+        Some(share) => (share * UNEVEN_DROPS + DROPS_BY_CHANCE, "lacks frames that a tap further on saw".to_owned()),
+        None => return 0.0,
     };
+    let excused: u64 = own().filter(|probe| probe.tally.loss_share() <= most).map(|probe| probe.tally.lost).sum();
+    let text = format!("Tap {name} {why}, so the {excused} that its streams lack are not held against the network.");
     findings.push(Finding::not_checked("PacketLoss", format!("Tap {name} drops frames itself.")).at_tap(name));
     findings.push(Finding::remark("TapDropsFrames", text).at_tap(name));
-    true
+    most
 }
 
 /// Whether `witness` was recording at the time of each loss that `probe` noted.
@@ -124,7 +126,9 @@ fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool
 
 fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> {
     let probe = &scene.probes[index];
-    let share = probe.tally.loss_share();
+    // Of many streams on a lossy link, some lose more than their share by chance.
+    let lost = probe.tally.lost as f64;
+    let share = probe.tally.loss_share() * (1.0 - 1.0 / (lost + 1.0).sqrt());
     let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
         let others = || scene.meanwhile_through(port, probe).filter(|other| other.tally.lost == 0 && passed(other));
         // The same frames may pass several taps, so each stream counts once.
@@ -169,8 +173,10 @@ fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
     let probe = &scene.probes[incident.members[0]];
     let complete = scene.probes.iter().filter(|other| other.view == probe.view && other.tally.lost == 0);
     let frames: u64 = complete.map(|other| other.tally.expected).sum();
+    let here = || incident.members.iter().map(|&index| &scene.probes[index]).filter(|member| member.view == probe.view);
+    let (lost, own) = here().fold((0, 0), |sums, member| (sums.0 + member.tally.lost, sums.1 + member.tally.expected));
     incident.members.iter().any(|&index| scene.view(&scene.probes[index]).tap != scene.view(probe).tap)
-        || frames as f64 * probe.tally.loss_share() >= 3.0
+        || lost > 1 && stats::share(own as usize, (own + frames) as usize).powf(lost as f64) < BY_CHANCE
 }
 
 fn describe(

@@ -10,7 +10,7 @@ use crate::{Case, Finding, Place};
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction, predict};
-use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, Window};
+use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, TapId, Window};
 
 pub(super) struct Scene<'a> {
     pub plan: &'a Plan,
@@ -290,8 +290,14 @@ impl<'a> Scene<'a> {
                 seen.source.name
             ));
         }
+        let mut empty = Vec::new();
         for (index, tap) in self.plan.taps.iter().enumerate() {
-            if !self.views.iter().any(|view| view.tap.0 == index) {
+            let was_given = case.taps.iter().any(|seen| seen.tap == Some(TapId(index)));
+            if self.views.iter().any(|view| view.tap.0 == index) {
+                continue;
+            } else if was_given {
+                empty.push(tap);
+            } else {
                 skip(format!("There are no frames from tap {}.", tap.name));
             }
         }
@@ -320,6 +326,13 @@ impl<'a> Scene<'a> {
             let ports: Vec<String> = ports.into_iter().map(|port| self.plan.port_name(port)).collect();
             let ports = crate::listed(&ports, 3, "and");
             skip(format!("Behind the last tap on the route of {}, a fault cannot show: at {ports}.", listed(streams)));
+        }
+        for tap in empty {
+            let (name, port) = (&tap.name, self.plan.port_name(tap.port));
+            let reason = format!(
+                "There are no frames from tap {name}. If it worked and {port} is silent, add --answer tap@{port}=fault."
+            );
+            findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason).at_tap(name));
         }
     }
 }

@@ -37,6 +37,8 @@ fn fits_another_tap(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
         format!("{}, taken as tap {}, has exactly the streams of {fitting}.", view.observation.source.file, view.name);
     let finding = Finding::symptom("CaptureFitsElsewhere", text).with("hasShape", true).with("fitsInstead", fitting);
     let finding = finding.with("bothAtStations", at_station(view.tap) && other.is_some_and(at_station));
+    let both = view.record.ports.iter().copied().chain(other.into_iter().flat_map(|other| plan.ports_seen_by(other)));
+    let finding = finding.placed("misjudges", both.map(Place::Port));
     Some(view.about(port, finding).originating_at([Place::Port(port)]))
 }
 

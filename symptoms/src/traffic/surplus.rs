@@ -89,6 +89,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .with("streamCount", scene.stream_count(&incident.members))
         .with("areCopies", are_copies(scene, probe))
         .with("hasShape", true)
+        .placed("sentBy", [Place::Device(probe.stream.talker)])
         .placed("copiesPassed", scene.passed_by_copies(&incident.members))
         .originating_at(incident.places(scene.plan))
         .with("holdsUpFor", holds_up_for(scene, incident))

@@ -70,7 +70,8 @@ impl Course {
         let far_off = outside(allowance).max(self.late_points().count()).max(self.beyond_jitter().count());
         let strays = outside(Nanos::ZERO) > 0 || self.raised_floor() > Nanos::ZERO;
         // Jitter does not move frames for good, so its limit is no excuse for a clock that has taken them off the plan.
-        let excusable = if strays && self.is_absolute() { scene.allowed_offset() } else { allowance };
+        let excusable =
+            if strays && self.is_absolute() { scene.allowed_offset() } else { allowance + self.beat(scene, probe) };
         let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
         let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
         let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
@@ -87,6 +88,12 @@ impl Course {
             Standing::InOrder
         };
         self
+    }
+
+    /// How far a stream without a schedule may move the frames for a while, as it drifts into their way.
+    fn beat(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+        let unscheduled = probe.ports().any(|port| scene.leaving[port.0].iter().any(|stream| stream.offset.is_none()));
+        if unscheduled { self.passage.latest - self.passage.unhindered } else { Nanos::ZERO }
     }
 
     /// Whether the stream's jitter limit is so wide that it holds the wait for a later window.

@@ -11,6 +11,8 @@ use std::ops::Range;
 use tsndiag_model::predict::{Passage, least_remaining};
 use tsndiag_model::{Instant, Nanos, wire};
 
+const MOST_RIVALS: usize = 256;
+
 pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findings: &mut Vec<Finding>) -> Courses {
     let mut into: Vec<Vec<&Latency>> = vec![Vec::new(); scene.probes.len()];
     latencies.iter().for_each(|latency| into[latency.to].push(latency));
@@ -96,6 +98,15 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         course.tolerance += others.map(|passage| passage.latest - passage.earliest).max().unwrap_or_default();
     }
     Some(course)
+}
+
+/// Whether scheduled streams that did not pass the earlier tap get into the probe's way. They do not share its lead.
+fn others_join(scene: &Scene<'_>, probe: &Probe<'_>, earlier: &Probe<'_>) -> bool {
+    let between = probe.ports().filter(|&port| earlier.hop_at(port).is_none());
+    between.flat_map(|port| scene.leaving[port.0].iter().take(MOST_RIVALS)).any(|other| {
+        let is_rival = other.offset.is_some() && other.priority >= probe.stream.priority;
+        is_rival && (other.redundancy.is_some() || other.hops.iter().all(|hop| hop.port != earlier.port))
+    })
 }
 
 /// The least time from the tap until the frame has reached its listeners.
@@ -230,7 +241,8 @@ impl Course {
         let doubt = before.noise + self.noise + (self.passage.queued - before.passage.queued).max(Nanos::ZERO);
         // The quickest frames may owe their lead to a missing neighbour, so the slowest must show it too.
         let lead = (before.passage.usual - before.floor()).min(before.passage.fullest - before.sorted.max());
-        let saved = (lead - doubt).max(Nanos::ZERO);
+        let waits_for_others = self.passage.queued > before.passage.queued && others_join(scene, probe, earlier);
+        let saved = if waits_for_others { Nanos::ZERO } else { (lead - doubt).max(Nanos::ZERO) };
         let spent = (before.floor() - before.passage.brisk - (before.passage.fullest - before.passage.usual) - doubt)
             .max(Nanos::ZERO);
         let sooner = self.passage.shifted(-saved);

@@ -198,8 +198,8 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
-    } else if range <= course.tolerance {
-        // Too late for its deadline, yet as quick as the plan's own figures allow.
+    } else if range <= course.tolerance || values.max() - floor < range / 4 {
+        // Too late for its deadline, yet as quick as the plan's own figures allow; or off only by a few early frames.
         Shape::Irregular
     } else {
         Shape::Varying { floor_share, range }
