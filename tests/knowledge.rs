@@ -189,7 +189,7 @@ fn the_catalogue_spells_control_characters_out() {
 fn explain_gives_proofs_failed_conditions_and_the_manual() {
     let folder = simulated("link-speed");
     for (args, wanted) in [
-        (&["case"][..], &["IncorrectLinkSpeed at", "rules/traffic-links.omn:", ", frames ", "Prior: 0.001"][..]),
+        (&["case"][..], &["IncorrectLinkSpeed at", "rules/traffic-speed.omn:", ", frames ", "Prior: 0.001"][..]),
         (&["LossyLink", "case"], &["LossyLink was not concluded", "Fails: ScatteredLoss(?s)"]),
         (&["LossyLink"], &["A kind of: LinkFault", "Proposed by", "What to do"]),
         (&[&format!("{TSN}PacketLoss")], &["Points to", "LossyLink"]),

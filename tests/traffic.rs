@@ -15,6 +15,14 @@ pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
     scenario
 }
 
+/// The test bed with only the tap behind the second bridge.
+pub fn from_afar(mechanism: Mechanism, faults: &[&str]) -> Scenario {
+    let mut scenario = bed(mechanism, faults);
+    scenario.plan.taps.remove(0);
+    scenario.taps.remove(0);
+    scenario
+}
+
 pub fn written(scenario: &Scenario) -> Folder {
     let folder = Folder::new();
     scenario.write_case(folder.path()).unwrap();

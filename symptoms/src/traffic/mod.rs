@@ -2,6 +2,7 @@
 
 mod background;
 mod backlog;
+mod blind_spots;
 mod clock;
 mod gates;
 mod incident;
@@ -34,6 +35,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     }
     let findings = &mut out.findings;
     let scene = scene::Scene::new(case, findings);
+    blind_spots::report(&scene, case, findings);
     let latencies = latency::measure(&scene);
     let courses = timing::judge(&scene, &latencies, findings);
     gates::check(&scene, &courses, findings);

@@ -10,7 +10,7 @@ use crate::{Case, Finding, Place};
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction, predict};
-use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, TapId, Window};
+use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, Window};
 
 pub(super) struct Scene<'a> {
     pub plan: &'a Plan,
@@ -111,7 +111,7 @@ impl<'a> Scene<'a> {
         let longest = |streams: &Vec<&Stream>| streams.iter().map(|stream| stream.period).max().unwrap_or_default();
         let longest_period = leaving.iter().map(longest).collect();
         let (graph, windows) = (Graph::new(plan), vec![OnceCell::new(); plan.ports.len()]);
-        let scene = Self {
+        Self {
             plan,
             prediction,
             graph,
@@ -123,9 +123,7 @@ impl<'a> Scene<'a> {
             windows,
             background: OnceCell::new(),
             of_stream,
-        };
-        scene.report_blind_spots(case, findings);
-        scene
+        }
     }
 
     pub fn view(&self, probe: &Probe<'_>) -> &View<'a> {
@@ -280,60 +278,6 @@ impl<'a> Scene<'a> {
 
     pub fn stream_count(&self, probes: &[usize]) -> usize {
         probes.iter().map(|&index| self.probes[index].id).collect::<BTreeSet<_>>().len()
-    }
-
-    fn report_blind_spots(&self, case: &Case<'_>, findings: &mut Vec<Finding>) {
-        let mut skip = |reason: String| findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason));
-        for seen in case.taps.iter().filter(|seen| seen.tap.is_none()) {
-            skip(format!(
-                "The plan has no tap named {}, so its frames were not compared with the plan. Assign it with --tap TAP=FILE.",
-                seen.source.name
-            ));
-        }
-        let mut empty = Vec::new();
-        for (index, tap) in self.plan.taps.iter().enumerate() {
-            let was_given = case.taps.iter().any(|seen| seen.tap == Some(TapId(index)));
-            if self.views.iter().any(|view| view.tap.0 == index) {
-                continue;
-            } else if was_given {
-                empty.push(tap);
-            } else {
-                skip(format!("There are no frames from tap {}.", tap.name));
-            }
-        }
-        for view in self.views.iter().filter(|view| view.lacks_destinations()) {
-            skip(format!(
-                "The capture of {} has no destination addresses, so only streams with a frame ID or UDP port of their own were looked for. Capture on the interface itself, not on \"any\".",
-                view.name
-            ));
-        }
-        let streams = self.plan.streams.iter().zip(&self.of_stream);
-        let unseen: Vec<&str> =
-            streams.filter(|(_, probes)| probes.is_empty()).map(|(stream, _)| &*stream.name).collect();
-        if !unseen.is_empty() {
-            skip(format!("No tap lies on the route of {}.", listed(unseen)));
-        }
-        let (mut streams, mut ports) = (Vec::new(), BTreeSet::new());
-        for (stream, probes) in self.plan.streams.iter().zip(&self.of_stream).filter(|(_, probes)| !probes.is_empty()) {
-            let watched: BTreeSet<PortId> =
-                probes.iter().flat_map(|&index| self.probes[index].ports_of_all_paths()).collect();
-            let behind: Vec<PortId> =
-                stream.hops.iter().map(|hop| hop.port).filter(|port| !watched.contains(port)).collect();
-            streams.extend((!behind.is_empty()).then_some(&*stream.name));
-            ports.extend(behind);
-        }
-        if !streams.is_empty() {
-            let ports: Vec<String> = ports.into_iter().map(|port| self.plan.port_name(port)).collect();
-            let ports = crate::listed(&ports, 3, "and");
-            skip(format!("Behind the last tap on the route of {}, a fault cannot show: at {ports}.", listed(streams)));
-        }
-        for tap in empty {
-            let (name, port) = (&tap.name, self.plan.port_name(tap.port));
-            let reason = format!(
-                "There are no frames from tap {name}. If it worked and {port} is silent, add --answer tap@{port}=fault."
-            );
-            findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason).at_tap(name));
-        }
     }
 }
 

@@ -133,6 +133,11 @@ impl Course {
         early.max(late).max(Nanos::ZERO)
     }
 
+    /// From the onset on, if there is one.
+    pub fn troubled_points(&self) -> impl Iterator<Item = &Point> {
+        self.points.iter().filter(|point| self.onset.is_none_or(|onset| point.number >= onset.number))
+    }
+
     pub fn late_points(&self) -> impl Iterator<Item = &Point> {
         self.points.iter().filter(|point| self.deadline.is_some_and(|deadline| point.value > deadline + self.noise))
     }

@@ -1,25 +1,21 @@
 //! The one symptom that states an incident's shape, with the quantities that rules tell causes apart by.
 
-use super::course::{Basis, Course};
-use super::shape::{FLOOR_SHARE, Shape};
+use super::course::Course;
+use super::shape::Shape;
+use super::spread::{is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
 use super::{Member, overtaking};
 use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
-use crate::traffic::stats::{Sorted, median, median_of, percent, ratio};
+use crate::traffic::stats::{Sorted, median, percent, ratio};
 use crate::{Finding, Place, Point};
 use std::collections::BTreeSet;
 use tsndiag_model::{LinkId, Nanos, PortId, wire};
 
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
-
-/// The unevenness that a gate or a little other traffic gives to an even scatter.
-const EVEN: f64 = 0.06;
-/// The least share of the waits behind a frame that are long enough to be noticed.
-const NOTICED: f64 = 0.5;
 
 /// The member whose shape stands for all.
 pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<Member<'a>> {
@@ -53,8 +49,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         finding.summary = format!("{} It starts {}.", finding.summary, scene.view(probe).moment(onset.time));
     }
     let used = incident.ports().filter(|&port| suspects::used_in_time(witnesses, (index, course), port));
-    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
-    let mut examples: Vec<_> = troubled.collect();
+    let mut examples: Vec<_> = course.troubled_points().collect();
     let span = examples.first().zip(examples.last()).map(|(first, last)| (first.time, last.time));
     examples.sort_by_key(|point| {
         -course
@@ -180,35 +175,6 @@ fn by_shape(
     }
 }
 
-fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, subject: &str) -> Finding {
-    let shares = incident.members.iter().filter_map(|member| match member.1.shape {
-        Shape::Varying { floor_share, .. } => Some(floor_share),
-        _ => None,
-    });
-    let floor_share = median_of(shares.collect());
-    let range = course.severity();
-    let hit = 1.0 - course.sorted.share_within(course.sorted.min(), course.floor() + range / 8);
-    let finding = if floor_share >= FLOOR_SHARE {
-        Finding::symptom(
-            "SporadicDelay",
-            format!("{subject} are mostly on time, but {} of them come up to {range} late.", percent(hit)),
-        )
-    } else {
-        Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {range}."))
-    };
-    let upper_half = course.sorted.share_within(course.floor() + range * 7 / 8, course.sorted.max());
-    finding
-        .with("shareAffected", hit)
-        .with("shareAtLargest", upper_half / hit.max(1e-9))
-        .with("spread", range)
-        .placed(
-            "loadDoesNotFitAt",
-            incident.ports().filter(|&port| !load_fits(scene, port, course, hit)).map(Place::Port),
-        )
-        .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
-        .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
-}
-
 /// A gate moves only the frames that wait for it: those that are planned to, or that are later than planned.
 fn may_wait_at_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> bool {
     incident.members.iter().any(|&(index, course)| {
@@ -217,50 +183,6 @@ fn may_wait_at_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> bool
         course.sorted.quantile(0.98) > course.passage.fullest + course.noise
             || passages.any(|passage| passage.gate_wait > Nanos::ZERO)
     })
-}
-
-/// Whether the port's other traffic could be in the way of the share `hit` of the frames, and of no more.
-fn load_fits(scene: &Scene<'_>, port: PortId, course: &Course, hit: f64) -> bool {
-    let load = scene.background().at(port);
-    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
-    let expected = troubled.count() as f64 * load * NOTICED;
-    let too_few = hit * (course.points.len() as f64) < expected - 2.0 * expected.sqrt();
-    let too_many = scene.is_tapped(port) && hit > load * 20.0 && load < 0.001;
-    !too_few && !too_many
-}
-
-/// Whole frames in the way give steps and heaps, so an even spread is the talker's own.
-fn is_even_scatter(course: &Course) -> bool {
-    matches!(course.shape, Shape::Varying { floor_share, .. } if floor_share < FLOOR_SHARE) && unevenness(course) < EVEN
-}
-
-/// How far the delays of the late frames are from an even spread, beyond what chance allows (Kolmogorov-Smirnov).
-fn unevenness(course: &Course) -> f64 {
-    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
-    let values: Sorted = troubled.map(|point| point.value).collect();
-    let (floor, top) = (values.quantile(0.01), values.quantile(0.95));
-    let low = floor + (top - floor) / 8;
-    let all = values.share_within(low, top).max(f64::MIN_POSITIVE);
-    let distance =
-        |step: i64| (values.share_within(low, low + (top - low) * step / 16) / all - step as f64 / 16.0).abs();
-    let by_chance = 1.0 / (all * course.points.len() as f64).sqrt();
-    ((0..16).map(distance).fold(0.0, f64::max) - by_chance).max(0.0)
-}
-
-/// The links of the suspect ports by whose wake time most of the late frames are late.
-fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
-    let fits = |link: &LinkId| {
-        let wake = wake_time(scene.plan[*link].speed);
-        let (top, doubt) = (course.sorted.min() + wake, course.noise * 2 + wake / 8);
-        let late = course.sorted.share_within(top - wake / 2, course.sorted.max());
-        let at_the_top = course.sorted.share_within(top - doubt, top + doubt);
-        at_the_top > late * 2.0 / 3.0 && doubt * 3 < wake && at_the_top * course.points.len() as f64 >= 8.0
-    };
-    // A frame that finds the link awake is on time, so streams that are do not clear it.
-    let passed = incident.members.iter().take(1).flat_map(|member| scene.probes[member.0].ports());
-    let passed = passed.filter(|_| incident.is_one_streams_own());
-    let links = incident.ports().chain(passed).map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
-    links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
 }
 
 /// Adds what tells one constant delay from another.

@@ -11,6 +11,7 @@ mod overtaking;
 mod replay;
 mod scatter;
 mod shape;
+mod spread;
 mod suspects;
 mod trend;
 mod window;

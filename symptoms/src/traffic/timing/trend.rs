@@ -119,8 +119,7 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
 
 /// The time after which an unsteady course repeats itself, if that is soon.
 pub(super) fn pattern(course: &Course) -> Option<Nanos> {
-    let troubled = course.points.iter().filter(|point| course.onset.is_none_or(|onset| point.number >= onset.number));
-    let points: Vec<&Point> = troubled.collect();
+    let points: Vec<&Point> = course.troubled_points().collect();
     let repeats_after = |&time: &Nanos| {
         let comes_again = |point: &&&Point| {
             let next = points.partition_point(|later| later.time < point.time + time - course.tolerance * 2);

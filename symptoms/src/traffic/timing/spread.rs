@@ -1,0 +1,92 @@
+//! The symptom of frames that are late at random, with the quantities that tell what is in their way.
+
+use super::Member;
+use super::course::{Basis, Course};
+use super::shape::{FLOOR_SHARE, Shape};
+use crate::traffic::link::wake_time;
+use crate::traffic::locate::Incident;
+use crate::traffic::scene::Scene;
+use crate::traffic::stats::{Sorted, median_of, percent};
+use crate::{Finding, Place};
+use std::collections::BTreeSet;
+use tsndiag_model::{LinkId, PortId};
+
+/// The unevenness that a gate or a little other traffic gives to an even scatter.
+const EVEN: f64 = 0.06;
+/// The least share of the waits behind a frame that are long enough to be noticed.
+const NOTICED: f64 = 0.5;
+/// The load below which a tapped port counts as free of other traffic.
+const IDLE: f64 = 0.001;
+/// How much more often than by chance a burst of other traffic may meet the frames.
+const BURSTS: f64 = 20.0;
+
+pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, subject: &str) -> Finding {
+    let shares = incident.members.iter().filter_map(|member| match member.1.shape {
+        Shape::Varying { floor_share, .. } => Some(floor_share),
+        _ => None,
+    });
+    let floor_share = median_of(shares.collect());
+    let range = course.severity();
+    let hit = 1.0 - course.sorted.share_within(course.sorted.min(), course.floor() + range / 8);
+    let finding = if floor_share >= FLOOR_SHARE {
+        Finding::symptom(
+            "SporadicDelay",
+            format!("{subject} are mostly on time, but {} of them come up to {range} late.", percent(hit)),
+        )
+    } else {
+        Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {range}."))
+    };
+    let upper_half = course.sorted.share_within(course.floor() + range * 7 / 8, course.sorted.max());
+    finding
+        .with("shareAffected", hit)
+        .with("shareAtLargest", upper_half / hit.max(1e-9))
+        .with("spread", range)
+        .placed(
+            "loadDoesNotFitAt",
+            incident.ports().filter(|&port| !load_fits(scene, port, course, hit)).map(Place::Port),
+        )
+        .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
+        .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
+}
+
+/// Whether the port's other traffic could be in the way of the share `hit` of the frames, and of no more.
+fn load_fits(scene: &Scene<'_>, port: PortId, course: &Course, hit: f64) -> bool {
+    let load = scene.background().at(port);
+    let expected = course.troubled_points().count() as f64 * load * NOTICED;
+    let too_few = hit * (course.points.len() as f64) < expected - 2.0 * expected.sqrt();
+    let too_many = scene.is_tapped(port) && hit > load * BURSTS && load < IDLE;
+    !too_few && !too_many
+}
+
+/// Whole frames in the way give steps and heaps, so an even spread is the talker's own.
+pub(super) fn is_even_scatter(course: &Course) -> bool {
+    matches!(course.shape, Shape::Varying { floor_share, .. } if floor_share < FLOOR_SHARE) && unevenness(course) < EVEN
+}
+
+/// How far the delays of the late frames are from an even spread, beyond what chance allows (Kolmogorov-Smirnov).
+fn unevenness(course: &Course) -> f64 {
+    let values: Sorted = course.troubled_points().map(|point| point.value).collect();
+    let (floor, top) = (values.quantile(0.01), values.quantile(0.95));
+    let low = floor + (top - floor) / 8;
+    let all = values.share_within(low, top).max(f64::MIN_POSITIVE);
+    let distance =
+        |step: i64| (values.share_within(low, low + (top - low) * step / 16) / all - step as f64 / 16.0).abs();
+    let by_chance = 1.0 / (all * course.points.len() as f64).sqrt();
+    ((0..16).map(distance).fold(0.0, f64::max) - by_chance).max(0.0)
+}
+
+/// The links of the suspect ports by whose wake time most of the late frames are late.
+fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
+    let fits = |link: &LinkId| {
+        let wake = wake_time(scene.plan[*link].speed);
+        let (top, doubt) = (course.sorted.min() + wake, course.noise * 2 + wake / 8);
+        let late = course.sorted.share_within(top - wake / 2, course.sorted.max());
+        let at_the_top = course.sorted.share_within(top - doubt, top + doubt);
+        at_the_top > late * 2.0 / 3.0 && doubt * 3 < wake && at_the_top * course.points.len() as f64 >= 8.0
+    };
+    // A frame that finds the link awake is on time, so streams that are do not clear it.
+    let passed = incident.members.iter().take(1).flat_map(|member| scene.probes[member.0].ports());
+    let passed = passed.filter(|_| incident.is_one_streams_own());
+    let links = incident.ports().chain(passed).map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
+    links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
+}

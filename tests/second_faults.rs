@@ -1,0 +1,81 @@
+//! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
+
+use crate::traffic::{bed, diagnose, from_afar, likely, symptom};
+use tsndiag_model::Nanos;
+use tsndiag_sim::networks::Mechanism;
+
+#[test]
+fn scatter_on_top_of_a_drift_is_a_second_fault() {
+    let faults = ["talker-drift,at=plc,size=-60ppm", "preemption-off,at=sw1:p2"];
+    let report = diagnose(&from_afar(Mechanism::Preemption, &faults));
+    assert_eq!(likely(&report), ["ClockNotSynchronized at plc", "PreemptionNotActive at sw1:p2"]);
+    assert_eq!(symptom(&report, "SporadicDelay")["values"]["liesOnTop"], true);
+    let alone = diagnose(&from_afar(Mechanism::Preemption, &faults[..1]));
+    assert_eq!(likely(&alone), ["ClockNotSynchronized at plc"]);
+}
+
+#[test]
+fn a_slow_link_does_not_explain_a_clock_step_or_a_stopped_stream() {
+    let slow = "link-speed,at=sw2:p2,size=100Mbit/s";
+    let seconds = [
+        ("clock-step,at=plc,size=20us,from=100ms", "ClockStep at plc"),
+        ("talker-stopped,at=plc-io3,from=100ms", "TalkerStopped at plc"),
+    ];
+    for (second, cause) in seconds {
+        let found = likely(&diagnose(&bed(Mechanism::Preemption, &[slow, second])));
+        assert_eq!(found.len(), 2, "{found:?}");
+        assert!(found.contains(&cause.to_owned()), "{found:?}");
+    }
+}
+
+#[test]
+fn a_stream_that_starves_in_a_full_queue_is_no_stopped_talker() {
+    let mut scenario = bed(Mechanism::Gates, &["window-short,at=sw1:p2,size=5us"]);
+    scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(16_384));
+    let report = diagnose(&scenario);
+    assert_eq!(symptom(&report, "StopsForGood")["stream"], "plc-io2");
+    assert_eq!(likely(&report), ["GateWindowTooShort at sw1:p2"]);
+}
+
+#[test]
+fn two_steady_faults_on_one_way_are_both_sized() {
+    let faults = ["talker-late,at=plc,size=20us", "unplanned-switch,at=sw1:p2,size=10us"];
+    let report = diagnose(&bed(Mechanism::Gates, &faults));
+    assert_eq!(likely(&report), ["TalkerOffsetWrong at plc", "UnplannedDevice at sw1:p2, sw2:p1"]);
+}
+
+#[test]
+fn a_full_queue_behind_a_slow_link_is_no_lossy_link() {
+    let mut scenario = from_afar(Mechanism::Gates, &["link-speed,at=sw1:p2,size=100Mbit/s"]);
+    for (index, stream) in (0..4).zip(&mut scenario.plan.streams) {
+        (stream.deadline, stream.jitter) = (None, None);
+        (stream.size, stream.offset) = (400, stream.offset.map(|offset| offset + Nanos::micros(2) * index));
+    }
+    scenario.plan.devices.iter_mut().for_each(|device| device.queue_size = Some(4_096));
+    let report = diagnose(&scenario);
+    assert_eq!(symptom(&report, "ScatteredLoss")["places"]["overfullWhenSlowAt"][0], "sw1:p2 - sw2:p1");
+    assert_eq!(likely(&report), ["IncorrectLinkSpeed at sw1:p2, sw2:p1"]);
+}
+
+#[test]
+fn old_trouble_is_found_behind_a_step_of_the_clock() {
+    let faults = ["unplanned-switch,at=sw1:p2,size=6us", "clock-step,at=plc,size=-20us,from=100ms"];
+    let report = diagnose(&bed(Mechanism::Preemption, &faults));
+    assert_eq!(likely(&report), ["ClockStep at plc", "UnplannedDevice at sw1:p2, sw2:p1"]);
+    assert_eq!(symptom(&report, "ConstantDelay")["values"]["predatesChange"], true);
+}
+
+#[test]
+fn swapped_cables_and_surplus_frames_do_not_explain_a_clock() {
+    for first in ["swapped-cables,at=io2+io3", "babbling,at=plc-io2,size=2"] {
+        let found = likely(&diagnose(&bed(Mechanism::Preemption, &[first, "talker-drift,at=plc,size=-80ppm"])));
+        assert_eq!(found.len(), 2, "{found:?}");
+        assert!(found.contains(&"ClockNotSynchronized at plc".to_owned()), "{found:?}");
+    }
+}
+
+#[test]
+fn frames_in_another_queue_are_not_taken_for_preemption_that_is_off() {
+    let report = diagnose(&bed(Mechanism::GatesAndPreemption, &["priority-map,at=sw2:p2,size=0"]));
+    assert_eq!(likely(&report), ["PriorityMappingWrong at sw2:p2"]);
+}
