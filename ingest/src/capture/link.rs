@@ -251,9 +251,17 @@ impl<'a> Links<'a> {
             return self.leave_out(Unused::NoFrame);
         };
         let (record, heading) = (Record { has_fcs: true, ..record.after(preamble) }, record.heading);
-        let side = usize::from(heading == Heading::Outbound);
         let link = &mut self.links[index];
-        if matches!(delimiter, Delimiter::Start { .. }) || link.assemblies[side].is_stale(record.time) {
+        for side in 0..link.assemblies.len() {
+            if link.assemblies[side].is_stale(record.time) {
+                link.close_assembly(side, self.sink)?;
+            }
+        }
+        let side = match heading {
+            Heading::Unknown => mpacket::likeliest(&link.assemblies, &delimiter, record.data, record.length),
+            _ => usize::from(heading == Heading::Outbound),
+        };
+        if matches!(delimiter, Delimiter::Start { .. }) {
             link.close_assembly(side, self.sink)?;
         }
         let assembly = &mut link.assemblies[side];

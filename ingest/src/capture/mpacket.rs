@@ -2,6 +2,7 @@
 
 use super::ethernet;
 use crate::{Frame, Heading, Preemption};
+use std::ops::Range;
 use tsndiag_model::{Instant, Nanos};
 
 const PREAMBLE: u8 = 0x55;
@@ -13,6 +14,7 @@ const STARTS: [u8; 4] = [0xe6, 0x4c, 0x7f, 0xb3];
 const CONTINUATIONS: [u8; 4] = [0x61, 0x52, 0x9e, 0x2a];
 /// A piece that is not the last ends in the CRC so far, with the first two bytes inverted.
 const MCRC_MASK: u32 = 0x0000_ffff;
+const SOURCE: Range<usize> = 6..12;
 const LONGEST_FRAME: usize = 16 << 10;
 /// No frame waits this long for its next piece.
 const LONGEST_PAUSE: Nanos = Nanos::millis(100);
@@ -46,6 +48,25 @@ pub(super) fn delimiter(packet: &[u8]) -> Option<(Delimiter, usize)> {
     })
 }
 
+/// The assembly that a piece belongs to, in a recording that may mix both directions without saying which is which.
+pub(super) fn likeliest(assemblies: &[Assembly; 2], delimiter: &Delimiter, bytes: &[u8], length: u32) -> usize {
+    let sides = 0..assemblies.len();
+    let side = match *delimiter {
+        Delimiter::Continuation { frame, piece } => sides.min_by_key(|&side| {
+            let assembly = &assemblies[side];
+            let fits = assembly.expects(frame, piece) && assembly.ending_with(bytes, length) != Ending::Wrong;
+            (!fits, !assembly.expects(frame, piece), !assembly.goes_on())
+        }),
+        // A sender's new frame ends its last one. Otherwise a frame that is known to go on keeps its place.
+        _ => sides.min_by_key(|&side| {
+            let assembly = &assemblies[side];
+            let same_sender = assembly.is_open() && assembly.data.get(SOURCE) == bytes.get(SOURCE);
+            (!same_sender, assembly.goes_on(), !assembly.is_open(), assembly.number)
+        }),
+    };
+    side.unwrap_or_default()
+}
+
 /// What the checksum at the end of a piece says.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Ending {
@@ -57,7 +78,18 @@ pub(super) enum Ending {
     Unseen,
 }
 
-/// The preemptable frame under way on one link.
+impl Ending {
+    fn of(checksum: &[u8], crc: crc32fast::Hasher) -> Self {
+        match checksum.first_chunk().map(|checksum| u32::from_le_bytes(*checksum) ^ crc.finalize()) {
+            None => Self::Unseen,
+            Some(0) => Self::Last,
+            Some(MCRC_MASK) => Self::More,
+            Some(_) => Self::Wrong,
+        }
+    }
+}
+
+/// The preemptable frame under way in one direction of a link.
 #[derive(Default)]
 pub(super) struct Assembly {
     pub ending: Ending,
@@ -103,6 +135,17 @@ impl Assembly {
         self.pieces > 0
     }
 
+    fn goes_on(&self) -> bool {
+        self.is_open() && self.ending == Ending::More
+    }
+
+    fn ending_with(&self, bytes: &[u8], length: u32) -> Ending {
+        let (body, checksum) = bytes.split_at(bytes.len().min(length.saturating_sub(4) as usize));
+        let mut crc = self.crc.clone();
+        crc.update(body);
+        if self.data.len() == self.length as usize { Ending::of(checksum, crc) } else { Ending::Unseen }
+    }
+
     pub fn is_stale(&self, now: Instant) -> bool {
         self.is_open() && now - self.time > LONGEST_PAUSE
     }
@@ -124,12 +167,6 @@ impl Assembly {
         }
         self.data.extend_from_slice(body);
         self.crc.update(body);
-        if let Some(checksum) = checksum.first_chunk() {
-            self.ending = match u32::from_le_bytes(*checksum) ^ self.crc.clone().finalize() {
-                0 => Ending::Last,
-                MCRC_MASK => Ending::More,
-                _ => Ending::Wrong,
-            };
-        }
+        self.ending = Ending::of(checksum, self.crc.clone());
     }
 }

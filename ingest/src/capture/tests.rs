@@ -150,6 +150,26 @@ fn preempted_frames_are_put_together_also_under_a_snap_length() {
 }
 
 #[test]
+fn preempted_frames_of_both_directions_may_interleave() {
+    // Both have the same frame count, so only the checksum tells their pieces apart.
+    let pieces = |sender: u8, length: usize| {
+        let mut whole = plain(length);
+        whole[11] = sender;
+        let mcrc = (crc32fast::hash(&whole[..120]) ^ 0xffff).to_le_bytes();
+        let start = [&[0x55; 7][..], &[0x4c], &whole[..120], &mcrc].concat();
+        [start, [&[0x55; 6][..], &[0x52, 0xe6], &with_fcs(&whole)[120..]].concat()]
+    };
+    let ([start, end], [other_start, other_end]) = (pieces(1, 300), pieces(2, 400));
+    let read = |records: &[&Vec<u8>]| {
+        let records: Vec<_> = records.iter().map(|&record| record.clone()).collect();
+        collect(&pcap(274, 1500, &records), |_, it| (it.size, it.damaged)).0
+    };
+    assert_eq!(read(&[&start, &other_start, &end, &other_end]), [(304, false), (404, false)]);
+    assert_eq!(read(&[&start, &other_start, &other_end, &end]), [(404, false), (304, false)]);
+    assert_eq!(read(&[&start, &start, &end]), [(124, true), (304, false)]);
+}
+
+#[test]
 fn measuring_devices_give_their_own_time_and_port() {
     let pick = |at: &Interface, it: &Frame<'_>| (at.name.clone().unwrap(), it.time.0, it.size, it.damaged);
     let esl = |flags: u16, time: u64| {
