@@ -64,13 +64,15 @@ impl Nanos {
         (self + period / 2).periods(period)
     }
 
+    /// The longest time that divides both. Any time divides zero.
+    pub fn common_divisor(self, other: Self) -> Self {
+        if other > Self::ZERO { other.common_divisor(self.modulo(other)) } else { self }
+    }
+
     /// The time after which both periods start together again. `None` if it is too long to state.
     pub fn common_multiple(self, other: Self) -> Option<Self> {
-        let (mut divisor, mut rest) = (self.0.max(1), other.0.max(1));
-        while rest != 0 {
-            (divisor, rest) = (rest, divisor % rest);
-        }
-        (self.0.max(1) / divisor).checked_mul(other.0.max(1)).map(Self)
+        let (one, other) = (self.max(Self(1)), other.max(Self(1)));
+        one.periods(one.common_divisor(other)).checked_mul(other.0).map(Self)
     }
 }
 

@@ -130,10 +130,6 @@ impl<'a> Egress<'a> {
     }
 }
 
-pub(super) fn common_divisor(one: Nanos, other: Nanos) -> Nanos {
-    if other == Nanos::ZERO { one } else { common_divisor(other, one.modulo(other)) }
-}
-
 pub(super) fn common_multiple(periods: impl IntoIterator<Item = Nanos>) -> Option<Nanos> {
     periods.into_iter().try_fold(Nanos(1), Nanos::common_multiple)
 }

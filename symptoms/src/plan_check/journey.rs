@@ -1,7 +1,7 @@
 //! One period's frames on their own through the network. `predict` gives the bounds over all periods; this follows
 //! a single one, as it is enough for one period to be late.
 
-use super::egress::{Network, common_divisor, common_multiple};
+use super::egress::{Network, common_multiple};
 use std::collections::BTreeMap;
 use tsndiag_model::predict::reception;
 use tsndiag_model::{DeviceId, Nanos, Stream};
@@ -119,7 +119,7 @@ pub(super) fn origins(network: &Network<'_>, stream: &Stream) -> Vec<Nanos> {
     let Some(cycle) = common_multiple((0..stream.hops.len()).flat_map(|hop| cycles_at(network, stream, hop))) else {
         return (0..affordable).map(|count| stream.period * count).collect();
     };
-    let step = common_divisor(cycle, stream.period);
+    let step = cycle.common_divisor(stream.period);
     let phases = cycle.periods(step);
     let count = phases.min(affordable);
     (0..count).map(|index| step * (i128::from(index) * i128::from(phases) / i128::from(count)) as i64).collect()

@@ -22,6 +22,8 @@ pub(super) struct Clock {
     pub uncertainty: Nanos,
     /// False when the clock was fitted to the streams, so that it shares their errors.
     pub absolute: bool,
+    /// The period of the stream that it was fitted to, or zero. It may be off by any multiple of that.
+    pub repeats_after: Nanos,
 }
 
 impl Clock {
@@ -53,7 +55,7 @@ impl Clock {
             knots.push((middle, trend(middle) - unwrapped));
         }
         knots.sort_by_key(|knot| knot.0);
-        let mut clock = Self::through(knots, precision)?;
+        let mut clock = Self { repeats_after: period, ..Self::through(knots, precision)? };
         // Each knot stands for a whole chunk, so a jump may lie on either side of it.
         clock.jumps.iter_mut().for_each(|(from, to)| (*from, *to) = (*from - (*to - *from), *to + (*to - *from)));
         Some(clock)
@@ -80,7 +82,7 @@ impl Clock {
         let uncertainty = precision + smooth().map(misfit).collect::<Sorted>().quantile(0.95);
         let reach = Some((first - (last - first), last + (last - first)));
         let usable = drift.abs() < MOST_DRIFT && jumps.len() * 3 <= steps.len();
-        usable.then_some(Self { knots, drift, jumps, reach, uncertainty, absolute: false })
+        usable.then_some(Self { knots, drift, jumps, reach, uncertainty, ..Self::default() })
     }
 
     pub fn shifted(&self, by: Nanos) -> Self {

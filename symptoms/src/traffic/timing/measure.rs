@@ -76,7 +76,8 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
     if !clock.absolute {
         // A clock fitted to one stream does not know which of that stream's periods it is in.
         let shortest = view.record.traces.keys().map(|&id| scene.plan[id].period).min().unwrap_or(stream.period);
-        let turns = shortest * median(points.iter().map(|point| point.value)).nearest_periods(shortest);
+        let turn = stream.period.common_divisor(shortest).common_divisor(clock.repeats_after);
+        let turns = turn * median(points.iter().map(|point| point.value)).nearest_periods(turn);
         points.iter_mut().for_each(|point| point.value = point.value - turns);
     }
     let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
