@@ -12,6 +12,7 @@ use tsndiag_model::predict::{Passage, least_remaining};
 use tsndiag_model::{Instant, Nanos, wire};
 
 const MOST_RIVALS: usize = 256;
+const NEAR_FRAMES: usize = 32;
 
 pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findings: &mut Vec<Finding>) -> Courses {
     let mut into: Vec<Vec<&Latency>> = vec![Vec::new(); scene.probes.len()];
@@ -201,7 +202,10 @@ impl Course {
         let behind = (probe.hop..stream.hops.len())
             .filter(|&hop| is_behind(hop))
             .filter_map(|hop| scene.prediction.passage(probe.id, hop));
-        let queues_later = behind.map(|later| later.queued - passage.queued).fold(Nanos::ZERO, Nanos::max);
+        // It may also queue there only in those periods in which it was quick here.
+        let narrows = |later: &Passage| (passage.fullest - passage.usual) - (later.fullest - later.usual);
+        let queues_later =
+            behind.map(|later| (later.queued - passage.queued).max(narrows(&later))).fold(Nanos::ZERO, Nanos::max);
         let foreseen =
             if queues_later > Nanos::ZERO { passage.queued + passage.latest - passage.unhindered } else { Nanos::ZERO };
         let evened_out = |limit: Nanos| (limit + queues_later.min(passage.queued)).max(foreseen);
@@ -258,15 +262,23 @@ impl Course {
     fn add_hidden_periods(&mut self, latency: Option<&Latency>) {
         let Some(latency) = latency.filter(|latency| latency.recognised) else { return };
         let mut measured = latency.row.series.iter().peekable();
-        let mut hidden = 0;
-        for point in &mut self.points {
+        let width = self.tolerance * 2;
+        // The frames that the earlier tap saw too, each with the periods that its phase hides.
+        let mut known: Vec<(Point, i64)> = Vec::new();
+        for point in &self.points {
             while measured.next_if(|other| other.number < point.number).is_some() {}
             if let Some(same) = measured.next_if(|same| same.number == point.number) {
                 // The frame cannot have been here sooner after its period's start than it took from the earlier tap.
-                hidden = (same.value - self.zero - point.value - self.tolerance * 2 + self.period - Nanos(1))
-                    .periods(self.period);
+                let beyond = same.value - self.zero - point.value - width;
+                known.push((*point, (beyond + self.period - Nanos(1)).periods(self.period).max(0)));
             }
-            point.value += self.period * hidden.max(0);
+        }
+        // Any other frame is as late as the nearest with its phase. Frames may take turns in missing a window.
+        for point in &mut self.points {
+            let (before, after) = known.split_at(known.partition_point(|(other, _)| other.number <= point.number));
+            let mut near = before.iter().rev().take(NEAR_FRAMES).chain(after.iter().take(NEAR_FRAMES));
+            let alike = near.find(|(other, _)| (other.value - point.value).abs() <= width);
+            point.value += self.period * alike.or(before.last()).map_or(0, |&(_, hidden)| hidden);
         }
         self.sorted = self.points.iter().map(|point| point.value).collect();
     }

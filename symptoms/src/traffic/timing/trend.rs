@@ -9,6 +9,8 @@ use tsndiag_model::{Instant, Nanos};
 pub(super) const CHUNKS: usize = 16;
 /// This many chunks in a row must move alike to make a ramp.
 const RAMP_CHUNKS: usize = 3;
+/// A change that chance makes this often is not believed.
+const CHANCE: f64 = 1e-4;
 const MOST_PERIODS_IN_A_PATTERN: i64 = 24;
 
 /// The index of the first point in trouble, if the calm before it is too long to be chance; else 0.
@@ -22,7 +24,7 @@ pub(super) fn onset(course: &Course) -> usize {
     let tail = &course.points[first..];
     let hits = tail.iter().filter(|point| troubled(point)).count();
     let chance = (1.0 - share(hits, tail.len()).min(0.9)).powi(i32::try_from(first).unwrap_or(i32::MAX));
-    if (hits >= 4 || hits >= 2 && hits == tail.len()) && first >= 8 && chance < 1e-4 { first } else { 0 }
+    if (hits >= 4 || hits >= 2 && hits == tail.len()) && first >= 8 && chance < CHANCE { first } else { 0 }
 }
 
 pub(super) fn is_flat(course: &Course, points: &[Point]) -> bool {
@@ -114,7 +116,10 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     // A phase cannot tell much later from a little earlier, but the gap at the change can.
     let gap = after[0].time - before[before.len() - 1].time;
     let seen = if by > course.period / 2 && gap < course.period { by - course.period } else { by };
-    (by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, after[0]))
+    // The last few frames may have met the same other traffic that earlier ones met now and then.
+    let met_before = old.share_within(new.quantile(0.25) - by.abs() / 4, new.quantile(0.25) + by.abs() / 4);
+    let by_chance = met_before.powi(i32::try_from(after.len()).unwrap_or(i32::MAX)) >= CHANCE;
+    (!by_chance && by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, after[0]))
 }
 
 /// The time after which an unsteady course repeats itself, if that is soon.
