@@ -52,11 +52,12 @@ pub(super) fn delimiter(packet: &[u8]) -> Option<(Delimiter, usize)> {
 pub(super) fn likeliest(assemblies: &[Assembly; 2], delimiter: &Delimiter, bytes: &[u8], length: u32) -> usize {
     let sides = 0..assemblies.len();
     let side = match *delimiter {
-        Delimiter::Continuation { frame, piece } => sides.min_by_key(|&side| {
-            let assembly = &assemblies[side];
-            let fits = assembly.expects(frame, piece) && assembly.ending_with(bytes, length) != Ending::Wrong;
-            (!fits, !assembly.expects(frame, piece), !assembly.goes_on())
-        }),
+        Delimiter::Continuation { frame, piece } => match assemblies.each_ref().map(|it| it.expects(frame, piece)) {
+            [true, true] => sides.min_by_key(|&side| {
+                (assemblies[side].ending_with(bytes, length) == Ending::Wrong, !assemblies[side].goes_on())
+            }),
+            [_, second] => Some(usize::from(second)),
+        },
         // A sender's new frame ends its last one. Otherwise a frame that is known to go on keeps its place.
         _ => sides.min_by_key(|&side| {
             let assembly = &assemblies[side];

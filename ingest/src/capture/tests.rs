@@ -133,13 +133,19 @@ fn pcapng_options_give_time_direction_names_and_drops() {
     assert_eq!((named.name.as_deref(), named.dropped, named.resolution), (Some("mp1"), 5, Nanos(976_562)));
 }
 
-#[test]
-fn preempted_frames_are_put_together_also_under_a_snap_length() {
-    let whole = plain(300);
+/// The two mPackets of a frame that is preempted after 120 bytes.
+fn pieces(sender: u8, length: usize) -> [Vec<u8>; 2] {
+    let mut whole = plain(length);
+    whole[11] = sender;
     let mcrc = (crc32fast::hash(&whole[..120]) ^ 0xffff).to_le_bytes();
     let start = [&[0x55; 7][..], &[0x4c], &whole[..120], &mcrc].concat();
+    [start, [&[0x55; 6][..], &[0x52, 0xe6], &with_fcs(&whole)[120..]].concat()]
+}
+
+#[test]
+fn preempted_frames_are_put_together_also_under_a_snap_length() {
+    let [start, end] = pieces(1, 300);
     let express = [&[0x55; 7][..], &[0xd5], &with_fcs(&plain(60))].concat();
-    let end = [&[0x55; 6][..], &[0x52, 0xe6], &with_fcs(&whole)[120..]].concat();
     for snap in [1500, 96] {
         let file = pcap(274, snap, &[end.clone(), start.clone(), express.clone(), end.clone()]);
         let (frames, summary) = collect(&file, |_, it| (it.number, it.time.0, it.size, it.preemption, it.damaged));
@@ -152,13 +158,6 @@ fn preempted_frames_are_put_together_also_under_a_snap_length() {
 #[test]
 fn preempted_frames_of_both_directions_may_interleave() {
     // Both have the same frame count, so only the checksum tells their pieces apart.
-    let pieces = |sender: u8, length: usize| {
-        let mut whole = plain(length);
-        whole[11] = sender;
-        let mcrc = (crc32fast::hash(&whole[..120]) ^ 0xffff).to_le_bytes();
-        let start = [&[0x55; 7][..], &[0x4c], &whole[..120], &mcrc].concat();
-        [start, [&[0x55; 6][..], &[0x52, 0xe6], &with_fcs(&whole)[120..]].concat()]
-    };
     let ([start, end], [other_start, other_end]) = (pieces(1, 300), pieces(2, 400));
     let read = |records: &[&Vec<u8>]| {
         let records: Vec<_> = records.iter().map(|&record| record.clone()).collect();

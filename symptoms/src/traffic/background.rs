@@ -2,8 +2,6 @@
 
 use super::record::Flow;
 use super::scene::Scene;
-use super::stats::ratio;
-use super::view::View;
 use std::collections::BTreeMap;
 use tsndiag_model::{Nanos, PortId};
 
@@ -24,7 +22,7 @@ impl Background {
                 for port in scene.way_of_flow(view, flow) {
                     by_flow.insert(
                         (port, flow.src, flow.dst, flow.priority),
-                        ratio(time_on_wire(scene, view, flow, port), duration),
+                        view.load(flow.bytes, duration, scene.plan.link_of(port).speed),
                     );
                 }
             }
@@ -37,9 +35,4 @@ impl Background {
     pub fn at(&self, port: PortId) -> f64 {
         self.0.get(&port).copied().unwrap_or_default()
     }
-}
-
-fn time_on_wire(scene: &Scene<'_>, view: &View<'_>, flow: &Flow, port: PortId) -> Nanos {
-    let bits = flow.bytes as f64 * if view.doubled { 4.0 } else { 8.0 };
-    Nanos::from_f64(bits * 1e9 / scene.plan.link_of(port).speed.0.max(1) as f64)
 }

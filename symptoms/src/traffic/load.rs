@@ -44,8 +44,7 @@ struct Tapped<'a> {
 
 impl Tapped<'_> {
     fn share(&self, bytes: u64, span: Nanos) -> f64 {
-        let copies = if self.view.doubled { 2.0 } else { 1.0 };
-        bytes as f64 * 8e9 / copies / span.as_f64() / self.scene.plan.link_of(self.port).speed.0.max(1) as f64
+        self.view.load(bytes, span, self.scene.plan.link_of(self.port).speed)
     }
 
     /// Of the frames whose direction is unknown: the share that they take, and the most that goes to one receiver.

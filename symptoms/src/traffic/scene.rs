@@ -175,6 +175,11 @@ impl<'a> Scene<'a> {
         }
     }
 
+    /// A time of the probe's tap on the network's time, if its clock is tied to that.
+    pub fn network_time(&self, probe: &Probe<'_>, time: Instant) -> Option<Instant> {
+        Some(self.view(probe).absolute_clock()?.to_network(time))
+    }
+
     /// The probes through a port that may have been recorded at the same time as `probe`.
     pub fn meanwhile_through(&self, port: PortId, probe: &Probe<'_>) -> impl Iterator<Item = &Probe<'a>> {
         const MOST_ASKED: usize = 1_024;

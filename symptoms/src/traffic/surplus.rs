@@ -48,15 +48,11 @@ fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
 }
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
-    let sound = |port: PortId| {
-        scene.meanwhile_through(port, probe).filter(|other| is_sound(other, share(probe)) && !scene.view(other).doubled)
-    };
+    let clears = |other: &Probe<'_>| is_sound(other, share(probe)) && !scene.view(other).doubled;
+    let sound = |port: PortId| scene.meanwhile_through(port, probe).filter(|other| clears(other));
     let mut elements: Vec<Element> =
         probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();
-    if !scene
-        .probes_of(probe.id)
-        .any(|(_, other)| scene.overlap(probe, other) && is_sound(other, share(probe)) && !scene.view(other).doubled)
-    {
+    if !scene.probes_of(probe.id).any(|(_, other)| scene.overlap(probe, other) && clears(other)) {
         elements.push(Element::Stream(probe.id));
         if elements.contains(&Element::Port(probe.stream.hops[0].port)) {
             elements.push(Element::Device(probe.stream.talker));

@@ -6,7 +6,7 @@ use super::stats::circular_median;
 use crate::{Case, Finding, Observation, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction};
-use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, Stream, StreamId, TapClock, TapId, wire};
+use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, Speed, Stream, StreamId, TapClock, TapId, wire};
 
 /// Assumed where the plan states no precision: what software timestamps reach on a quiet host.
 const UNSTATED_PRECISION: Nanos = Nanos::micros(20);
@@ -111,6 +111,12 @@ impl<'a> View<'a> {
     /// For how long it recorded. Recordings that were joined may overlap in time.
     pub fn duration(&self) -> Nanos {
         self.record.traces.values().map(Trace::span).fold(self.span.1 - self.span.0, Nanos::max)
+    }
+
+    /// The share of a link's time that bytes take which it recorded during `span`.
+    pub fn load(&self, bytes: u64, span: Nanos, speed: Speed) -> f64 {
+        let copies = if self.doubled { 2.0 } else { 1.0 };
+        bytes as f64 * 8e9 / copies / span.as_f64() / speed.0.max(1) as f64
     }
 
     pub fn has_software_timestamps(&self) -> bool {

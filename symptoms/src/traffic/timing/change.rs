@@ -31,12 +31,12 @@ pub(super) fn split(scene: &Scene<'_>, courses: &Courses) -> Option<Parts> {
     let sharp = troubled().filter(|(_, course)| {
         matches!(course.shape, Shape::Step { .. } | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. })
     });
-    let moment = sharp.filter_map(|(probe, course)| on_network_time(scene, probe, &course.onset?)).min()?;
+    let moment = sharp.filter_map(|(probe, course)| scene.network_time(probe, course.onset?.time)).min()?;
     let part = |probe: &Probe<'_>, course: &Option<Course>, later: bool| {
         let course = course.as_ref().filter(|course| course.is_absolute())?;
         let margin = course.period * UNSETTLED;
         let inside = |time: Instant| if later { time > moment + margin } else { time < moment - margin };
-        let points = course.points.iter().filter(|point| on_network_time(scene, probe, point).is_some_and(inside));
+        let points = course.points.iter().filter(|point| scene.network_time(probe, point.time).is_some_and(inside));
         let points: Vec<Point> = points.copied().collect();
         let sorted = points.iter().map(|point| point.value).collect();
         (points.len() >= LEAST_FRAMES).then(|| Course { points, sorted, ..course.clone() }.settled(scene, probe))
@@ -68,8 +68,4 @@ fn since(whole: &Course, before: &Course, after: Option<&Course>) -> Course {
         }
         None => Course { standing: Standing::Tolerable, ..whole.clone() },
     }
-}
-
-fn on_network_time(scene: &Scene<'_>, probe: &Probe<'_>, point: &Point) -> Option<Instant> {
-    Some(scene.view(probe).absolute_clock()?.to_network(point.time))
 }

@@ -98,10 +98,14 @@ impl Course {
 
     /// Whether the stream's jitter limit is so wide that it holds the wait for a later window.
     fn may_miss_its_window(&self) -> bool {
-        // A frame that comes before it can have been sent is that of the period before.
-        let wrapped = self.points.iter().map(|point| point.value).filter(|&value| value < -self.tolerance).max();
-        let latest = self.sorted.max().max(wrapped.map_or(Nanos::ZERO, |value| value + self.period));
+        let unwrapped = self.points.iter().map(|point| point.value + self.turn(point.value));
+        let latest = unwrapped.fold(Nanos::ZERO, Nanos::max);
         self.jitter.is_some_and(|limit| latest - self.passage.unhindered <= limit + self.tolerance)
+    }
+
+    /// The period that a value lacks: a frame that comes before it can have been sent is that of the period before.
+    pub fn turn(&self, value: Nanos) -> Nanos {
+        if value < -self.tolerance { self.period } else { Nanos::ZERO }
     }
 
     /// Whether frames only come earlier than usual, and by no more than they wait for other streams.

@@ -35,8 +35,12 @@ pub(super) type Courses = Vec<Option<Course>>;
 /// A probe's index and its course.
 type Member<'a> = (usize, &'a Course);
 
+fn members(courses: &Courses) -> impl Iterator<Item = Member<'_>> {
+    courses.iter().enumerate().filter_map(|(index, course)| Some((index, course.as_ref()?)))
+}
+
 pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
-    let judged = || courses.iter().enumerate().filter_map(|(index, course)| Some((index, course.as_ref()?)));
+    let judged = || members(courses);
     // Frames close up because something else is wrong. If nothing else is, their jitter is the symptom.
     let is_alarming = |course: &Course| course.standing == Standing::Alarming;
     let excused = findings.iter().any(|finding| finding.status == Status::Symptom)
@@ -90,11 +94,9 @@ fn report_incidents(
     findings: &mut Vec<Finding>,
 ) -> BTreeMap<usize, Shape> {
     let witnesses = Witnesses::new(scene, courses);
-    let sufferers = courses.iter().enumerate().filter_map(|(index, course)| Some((index, course.as_ref()?)));
+    let sufferers = members(courses).filter(|member| suffers(member.1)).collect();
     let mut steady = BTreeMap::new();
-    for (incident, followers) in
-        &incidents::of(scene, &witnesses, sufferers.filter(|member| suffers(member.1)).collect())
-    {
+    for (incident, followers) in &incidents::of(scene, &witnesses, sufferers) {
         let everyone = || incident.members.iter().chain(followers);
         let replayed = replayer.replay(courses, &incident.members).unwrap_or_default();
         let pattern = pattern(scene, &witnesses, incident, followers)

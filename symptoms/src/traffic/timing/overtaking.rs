@@ -90,8 +90,7 @@ fn late_frames(scene: &Scene<'_>, (index, course): Member<'_>) -> Vec<Late> {
     let wraps = matches!(course.shape, Shape::MissedWindow { .. });
     let floor = course.sorted.quantile(if wraps { 0.45 } else { 0.01 });
     let late = course.points.iter().filter(|_| course.is_absolute()).filter_map(|point| {
-        // A frame that comes before it can have been sent is that of the period before.
-        let turn = if wraps && point.value < -course.tolerance { course.period } else { Nanos::ZERO };
+        let turn = if wraps { course.turn(point.value) } else { Nanos::ZERO };
         Some(Late { due: due(scene, probe, course, point)? - turn, by: point.value + turn - floor })
     });
     late.filter(|late| late.by > least).take(MOST_LATE_FRAMES).collect()
@@ -99,7 +98,7 @@ fn late_frames(scene: &Scene<'_>, (index, course): Member<'_>) -> Vec<Late> {
 
 fn due(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, point: &Point) -> Option<Instant> {
     let base = scene.plan.network.base_time;
-    let start = scene.view(probe).absolute_clock()?.to_network(point.time) - point.value - course.zero;
+    let start = scene.network_time(probe, point.time)? - point.value - course.zero;
     Some(base + course.period * (start - base).nearest_periods(course.period))
 }
 

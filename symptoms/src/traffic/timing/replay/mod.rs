@@ -199,9 +199,8 @@ impl<'a> Replayer<'a> {
 
     /// When the trouble began, on the network's time, if most members were in order before.
     fn onset(&self, members: &[Member<'_>]) -> Option<Instant> {
-        let on_network_time = |&(index, course): &Member<'_>| {
-            Some(self.scene.view(&self.scene.probes[index]).absolute_clock()?.to_network(course.onset?.time))
-        };
+        let on_network_time =
+            |&(index, course): &Member<'_>| self.scene.network_time(&self.scene.probes[index], course.onset?.time);
         let mut onsets: Vec<Instant> = members.iter().filter_map(on_network_time).collect();
         onsets.sort_unstable();
         onsets.get(onsets.len() / 2).copied().filter(|_| onsets.len() * 2 >= members.len())
