@@ -1,10 +1,12 @@
 //! What ties lost and missing frames to a queue that cannot keep up.
 
 use super::link::slower_speeds;
-use super::scene::Scene;
+use super::record::Silence;
+use super::scene::{Probe, Scene};
 use super::stats::ratio;
 use super::timing::{Course, Courses};
 use crate::Place;
+use std::collections::BTreeSet;
 use tsndiag_model::{Nanos, PortId, Speed};
 
 /// Frames never fill a window to its end, and their arrival leaves its start unused.
@@ -15,6 +17,16 @@ const UNEVEN: f64 = 3.0;
 /// A full queue makes every frame late that it does not drop, and each by another time.
 pub(super) fn may_be_backed_up(courses: &Courses, probe: usize) -> bool {
     courses[probe].as_ref().is_none_or(Course::may_be_backed_up)
+}
+
+/// Planned frames overfill a queue in a rhythm, and other traffic that does so also scatters them. So a stream that
+/// keeps one time and loses frames at random loses them elsewhere.
+pub(super) fn loses_while_steady(courses: &Courses, probe: &Probe<'_>) -> bool {
+    let silences = probe.trace.map_or(&[][..], |trace| &trace.silences);
+    let spacing = |two: &[Silence]| (two[1].from - two[0].from).nearest_periods(probe.stream.period);
+    let spacings: BTreeSet<i64> = silences.windows(2).map(spacing).collect();
+    let at_random = spacings.len() > 3 || spacings.len() + 1 >= silences.len();
+    at_random && courses[probe.index].as_ref().is_some_and(Course::keeps_one_time)
 }
 
 /// The links of those ports that could not keep up with a priority's streams at the next lower speed. `lost` is the

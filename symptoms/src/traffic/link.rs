@@ -7,10 +7,12 @@ use super::view::View;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_ingest::Preemption;
-use tsndiag_model::{Nanos, PortId, Speed, wire};
+use tsndiag_model::{Mac, Nanos, PortId, Speed, wire};
 
 /// This many frames back to back are no coincidence.
 const ENOUGH: usize = 8;
+/// IEEE 802.3, annex 31B.
+const PAUSE_ADDRESS: Mac = Mac([0x01, 0x80, 0xc2, 0, 0, 0x01]);
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
@@ -36,6 +38,12 @@ pub(super) fn wake_time(speed: Speed) -> Nanos {
         speed if speed <= Speed::mbit(5_000) => Nanos(8_960),
         _ => Nanos(4_480),
     }
+}
+
+/// Whether a tap sees what the port receives, and no PAUSE frame is among it.
+pub(super) fn hears_no_pause(scene: &Scene<'_>, port: PortId) -> bool {
+    let mut views = scene.views.iter().filter(|view| view.record.ports.contains(&scene.plan[port].peer)).peekable();
+    views.peek().is_some() && views.all(|view| view.record.flows.iter().all(|flow| flow.dst != PAUSE_ADDRESS))
 }
 
 fn speed(

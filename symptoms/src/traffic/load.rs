@@ -77,7 +77,7 @@ impl Tapped<'_> {
                     .during(self.view.span.0, self.view.span.1)
                     .shown_by(self.view.observation.evidence([], "frame"));
                 let finding = finding.placed("passedThrough", self.heaviest_way().into_iter().map(Place::Port));
-                finding.with("wholePort", true).with("hasShape", true).placed("burdens", places())
+                finding.with("wholePort", true).with("hasShape", true)
             }
             _ if peak >= SATURATED => {
                 Finding::measured("SaturatedPort", format!("{name} is used to {}.", percent(peak)))

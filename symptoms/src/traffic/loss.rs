@@ -1,6 +1,6 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
-use super::backlog::{may_be_backed_up, overfull_when_slow};
+use super::backlog::{loses_while_steady, may_be_backed_up, overfull_when_slow};
 use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
@@ -105,6 +105,10 @@ fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: 
     let (most, why) = match proven {
         _ if lost > 0 && reported >= lost => (1.0, format!("reports {reported} dropped frames")),
         Some(share) => (share * UNEVEN_DROPS + DROPS_BY_CHANCE, "lacks frames that a tap further on saw".to_owned()),
+        None if lost > 0 && reported > 0 => {
+            let share = stats::share(reported as usize, (scene.views[view].observation.frames + reported) as usize);
+            (share * UNEVEN_DROPS, format!("reports {reported} dropped frames"))
+        }
         None => return 0.0,
     };
     let excused: u64 = own().filter(|probe| probe.tally.loss_share() <= most).map(|probe| probe.tally.lost).sum();
@@ -137,8 +141,10 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> 
         frames as f64 * share >= EXPECTED_LOSSES
             || others().any(|other| other.id == probe.id && saw_it_all(scene, other, probe))
     };
-    let links =
-        probe.crossed().filter(|&port| !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port)));
+    let links = probe.crossed().filter(|&port| {
+        !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port))
+            && (scene.background().whole_over(port) as f64) * share < EXPECTED_LOSSES * 2.0
+    });
     // A full queue drops the streams that come when it is fullest, and only delays the others.
     let waits_too = |other: &Probe<'_>| {
         other.id != probe.id && [index, other.index].into_iter().all(|index| is_unsteady(courses, index))
@@ -208,7 +214,8 @@ fn describe(
         .suspects
         .iter()
         .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
-    let late = incident.members.iter().filter(|&&index| may_be_backed_up(courses, index)).count();
+    let late =
+        members().filter(|probe| may_be_backed_up(courses, probe.index) && !loses_while_steady(courses, probe)).count();
     // A slow link overfills the queues at both of its ends.
     let ends = incident.links(scene.plan).flat_map(|link| scene.plan[link].ends);
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));

@@ -1,7 +1,7 @@
 //! The plan, its prediction, the taps and the probes: what every check of the traffic works on.
 
 use super::background::Background;
-use super::record::{Flow, Sample, Trace};
+use super::record::{Flow, Mistagged, Sample, Trace};
 use super::stats::share;
 use super::tally::Tally;
 use super::topology::Graph;
@@ -47,6 +47,7 @@ pub(super) struct Probe<'a> {
     /// The tap sits at the receiving end of the link.
     pub behind_link: bool,
     pub trace: Option<&'a Trace>,
+    pub wrong_tag: Option<&'a Mistagged>,
     /// Without planned copies, and without those that the tap added.
     pub samples: Vec<Sample>,
     pub tally: Tally,
@@ -303,8 +304,7 @@ fn probe<'a>(
     path.retain(|&hop| spare_hops.iter().all(|&spare| on_path(spare, stream.hops[hop].port)));
     let planned_copies = hops.iter().map(|&hop| stream.hops[hop].port).collect::<BTreeSet<_>>().len() as u64;
     let copies = planned_copies * if view.doubled { 2 } else { 1 };
-    let traces = [view.record.traces.get(&id), view.record.mistagged.get(&id).map(|wrong| &wrong.trace)];
-    let trace = traces.into_iter().flatten().max_by_key(|trace| trace.frames);
+    let trace = view.record.trace(plan, id);
     let mut samples = trace.map(Trace::samples).unwrap_or_default();
     samples.retain(|sample| !sample.twin || copies == 1);
     Some(Probe {
@@ -318,6 +318,7 @@ fn probe<'a>(
         path,
         behind_link: plan[view.tap].port != port,
         trace,
+        wrong_tag: view.record.wrong_tag(plan, id),
         samples,
         tally: trace.map(|trace| Tally::new(stream, trace, copies)).unwrap_or_default(),
     })

@@ -44,11 +44,20 @@ fn share(probe: &Probe<'_>) -> f64 {
 }
 
 fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
-    probe.tally.surplus == 0 && probe.tally.expected as f64 * share >= EXPECTED_COPIES
+    probe.tally.surplus == 0 && probe.tally.expected as f64 * share >= EXPECTED_COPIES && extras(probe).is_empty()
+}
+
+/// For each bunch of frames that is longer than planned, by how many.
+fn extras(probe: &Probe<'_>) -> Vec<usize> {
+    let bunches =
+        probe.samples.chunk_by(|one, next| next.gap < probe.stream.period / 2 && next.time - one.time == next.gap);
+    bunches.map(|bunch| bunch.len().saturating_sub(probe.stream.frames as usize)).filter(|&extra| extra > 0).collect()
 }
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
-    let clears = |other: &Probe<'_>| is_sound(other, share(probe)) && !scene.view(other).doubled;
+    // Of many streams, some have more than their share of copies by chance.
+    let least = share(probe) * (1.0 - 1.0 / (probe.tally.surplus as f64 + 1.0).sqrt());
+    let clears = |other: &Probe<'_>| is_sound(other, least) && !scene.view(other).doubled;
     let sound = |port: PortId| scene.meanwhile_through(port, probe).filter(|other| clears(other));
     let mut elements: Vec<Element> =
         probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();
@@ -119,8 +128,14 @@ fn are_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     let slots = probe.ports().map(|port| scene.plan.link_of(port).speed.slot_time(probe.stream.size));
     let at_once = slots.max().unwrap_or_default() * 3 / 2 + scene.view(probe).precision * 2;
     let mut bunched = probe.trace.into_iter().flat_map(|trace| &trace.bunched_examples);
-    // The frames of a burst follow each other at once anyway.
-    let tally = &probe.tally;
-    let repeated = if tally.by_counter { tally.repeats * 2 >= tally.surplus } else { probe.stream.frames == 1 };
-    repeated && bunched.any(|sample| sample.gap <= at_once)
+    // The frames of a burst follow each other at once anyway, but a talker that runs away adds whole bursts.
+    let (tally, extras) = (&probe.tally, extras(probe));
+    let single = extras.iter().filter(|&&extra| extra == 1).count();
+    let several = share(probe) < 0.5 && single * 2 < extras.len();
+    let repeated = if tally.by_counter {
+        tally.repeats * 2 >= tally.surplus
+    } else {
+        probe.stream.frames == 1 || single * 2 > extras.len()
+    };
+    repeated && !several && bunched.any(|sample| sample.gap <= at_once)
 }

@@ -1,7 +1,6 @@
 //! Streams that carry the wrong VLAN tag, or turn up on the wrong port.
 
 use super::locate::{Element, group};
-use super::record::Mistagged;
 use super::scene::{Probe, Scene, display_filter};
 use super::view::View;
 use crate::{Finding, Place};
@@ -15,18 +14,10 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     }
 }
 
-/// Single frames that resemble a stream are other traffic.
-fn mistagged<'a>(scene: &Scene<'a>, probe: &Probe<'_>) -> Option<&'a Mistagged> {
-    let wrong = scene.view(probe).record.mistagged.get(&probe.id)?;
-    let span = wrong.trace.last.time - wrong.trace.first.time;
-    (wrong.trace.frames >= 4 && wrong.trace.frames.cast_signed() * 2 > span.periods(probe.stream.period))
-        .then_some(wrong)
-}
-
 fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let mut sufferers = Vec::new();
-    for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| mistagged(scene, probe).is_some()) {
-        let intact = |other: &Probe<'_>| other.trace.is_some() && mistagged(scene, other).is_none();
+    for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| probe.wrong_tag.is_some()) {
+        let intact = |other: &Probe<'_>| other.trace.is_some() && other.wrong_tag.is_none();
         if scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && intact(later)) {
             let text = format!(
                 "{}: the capture lacks the planned VLAN tag, but a tap further on sees it.",
@@ -49,7 +40,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     }
     for incident in group(sufferers) {
         let probe = &scene.probes[incident.members[0]];
-        let Some(wrong) = mistagged(scene, probe) else { continue };
+        let Some(wrong) = probe.wrong_tag else { continue };
         let seen =
             wrong.tag.map_or("no VLAN tag".to_owned(), |tag| format!("VLAN {}, priority {}", tag.id, tag.priority));
         let vlan = probe.stream.matches.vlan.map(|vlan| format!("VLAN {vlan}, ")).unwrap_or_default();
@@ -62,6 +53,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         let finding = Finding::symptom("TagNotAsPlanned", text)
             .with("tagSeen", seen)
             .with("tagInPlan", planned)
+            .with("startsLate", probe.trace.is_some_and(|trace| trace.first.number < wrong.trace.first.number))
             .with("trafficPriority", probe.stream.priority)
             .with("hasShape", true)
             .during(wrong.trace.first.time, wrong.trace.last.time)

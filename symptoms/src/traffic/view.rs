@@ -315,8 +315,8 @@ impl<'a> View<'a> {
 
 /// A mirror port doubles everything: every stream, and the other traffic too.
 fn records_twice(plan: &Plan, record: &Observed) -> bool {
-    let traces: Vec<(&Stream, &Trace)> =
-        record.traces.iter().filter(|(_, trace)| trace.frames >= 8).map(|(&id, trace)| (&plan[id], trace)).collect();
+    let traces = (0..plan.streams.len()).map(StreamId).filter_map(|id| Some((&plan[id], record.trace(plan, id)?)));
+    let traces: Vec<(&Stream, &Trace)> = traces.filter(|(_, trace)| trace.frames >= 8).collect();
     let is_doubled = |&(stream, trace): &(&Stream, &Trace)| {
         let periods = trace.frames.saturating_sub(trace.bunched).max(1) as f64;
         trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66

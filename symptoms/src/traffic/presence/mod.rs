@@ -9,7 +9,7 @@ use super::view::View;
 use crate::{Finding, Place};
 use event::{Event, passers};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, Instant};
+use tsndiag_model::{DeviceId, Instant, PortId};
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
 const SILENT_PERIODS: i64 = 4;
@@ -178,6 +178,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
+        .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
         .placed("boundFor", listeners_port(scene, &absent))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
@@ -190,12 +191,25 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     super::incident::record(findings, shown(scene, probe, absence, pattern), lost);
 }
 
-/// The bridge port of the one station that all the missing streams go to, unless its own streams show it there.
+/// Whether the stream's priority has the same windows as untagged traffic.
+fn shares_window(scene: &Scene<'_>, port: PortId, probe: &Probe<'_>) -> bool {
+    scene.plan[port].schedule.is_some() && scene.windows(port, probe.stream.priority) == scene.windows(port, 0)
+}
+
+/// The bridge port of the one station behind the taps that the missing streams go to, unless its own streams pass one
+/// of these taps.
 fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Place> {
-    let listeners = absent.iter().flat_map(|&(index, _)| &scene.probes[index].stream.listeners);
-    let listeners: BTreeSet<DeviceId> = listeners.copied().collect();
+    let probes = || absent.iter().map(|&(index, _)| &scene.probes[index]);
+    let behind = probes().flat_map(|probe| {
+        let onward = (0..probe.stream.hops.len()).filter(|&hop| probe.stream.hops_to(hop).contains(&probe.hop));
+        let reached = onward.map(|hop| scene.plan[scene.plan[probe.stream.hops[hop].port].peer].device);
+        reached.filter(|device| probe.stream.listeners.contains(device))
+    });
+    let listeners: BTreeSet<DeviceId> = behind.collect();
     let port = scene.graph.only_port(*listeners.first().filter(|_| listeners.len() == 1)?)?;
-    let sends_as_planned = scene.through[port.0].iter().any(|&index| scene.probes[index].trace.is_some());
+    let mut own = scene.through[port.0].iter().map(|&index| &scene.probes[index]).filter(|own| own.trace.is_some());
+    let sends_as_planned =
+        own.any(|own| own.port == port || probes().any(|probe| scene.plan[own.port].peer == probe.port));
     (!sends_as_planned).then_some(Place::Port(scene.plan[port].peer))
 }
 

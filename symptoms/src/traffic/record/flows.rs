@@ -83,6 +83,11 @@ impl Flow {
         numbered.then(|| share(self.skipped as usize, (self.consecutive + self.skipped * 2) as usize))
     }
 
+    /// Whether the sender numbers its packets one by one, and none is missing.
+    pub fn is_whole(&self) -> bool {
+        self.consecutive + self.twins + 1 >= self.frames
+    }
+
     #[inline]
     fn note_identification(&mut self, frame: &Frame<'_>) {
         let (ethertype::IPV4, &[_, _, _, _, high, low, ..]) = (frame.ethertype, frame.payload) else { return };

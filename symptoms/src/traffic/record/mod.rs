@@ -53,6 +53,8 @@ struct Recording {
 pub(super) struct Mistagged {
     pub tag: Option<VlanTag>,
     pub trace: Trace,
+    /// These frames and those with the planned tag.
+    together: Trace,
 }
 
 #[derive(Clone, Copy)]
@@ -83,6 +85,27 @@ pub(crate) struct Observed {
     /// Examples of frames with a wrong FCS, and how many there were.
     pub(super) damaged: Vec<u64>,
     pub(super) damaged_count: u64,
+}
+
+impl Observed {
+    /// The stream's frames with another tag. Single frames that resemble a stream are other traffic.
+    pub(super) fn wrong_tag(&self, plan: &Plan, id: StreamId) -> Option<&Mistagged> {
+        let wrong = self.mistagged.get(&id)?;
+        let periods = (wrong.trace.last.time - wrong.trace.first.time).periods(plan[id].period);
+        (wrong.trace.frames >= 4 && wrong.trace.frames.cast_signed() * 2 > periods).then_some(wrong)
+    }
+
+    /// The stream's frames, also where its tag changed under way.
+    pub(super) fn trace(&self, plan: &Plan, id: StreamId) -> Option<&Trace> {
+        let (planned, wrong) = (self.traces.get(&id), self.mistagged.get(&id));
+        let in_turn = |(planned, wrong): &(&Trace, &Mistagged)| {
+            let overlap = planned.last.time.min(wrong.trace.last.time) - planned.first.time.max(wrong.trace.first.time);
+            overlap < plan[id].period * 2
+        };
+        let together = planned.zip(self.wrong_tag(plan, id)).filter(in_turn).map(|(_, wrong)| &wrong.together);
+        let both = planned.into_iter().chain(wrong.map(|wrong| &wrong.trace));
+        together.or_else(|| both.max_by_key(|trace| trace.frames))
+    }
 }
 
 impl<'a> Observer<'a> {
@@ -171,12 +194,20 @@ impl Recording {
         // A stream that does not belong here is only counted.
         let samples = if side.is_some() { self.samples_per_stream } else { 16 };
         let new_trace = || Trace::new(&plan[id], samples, frame);
-        let trace = if matched.tag_as_planned {
-            self.traces[id.0].get_or_insert_with(|| Box::new(new_trace()))
-        } else {
-            &mut self.mistagged.entry(id).or_insert_with(|| Mistagged { tag: frame.vlan, trace: new_trace() }).trace
+        let planned = &mut self.traces[id.0];
+        if !matched.tag_as_planned {
+            let together = || planned.as_deref().cloned().unwrap_or_else(new_trace);
+            let new = || Mistagged { tag: frame.vlan, trace: new_trace(), together: together() };
+            self.mistagged.entry(id).or_insert_with(new);
+        }
+        let mut wrong = self.mistagged.get_mut(&id);
+        if let Some(wrong) = &mut wrong {
+            wrong.together.observe(frame);
+        }
+        let twin = match wrong.filter(|_| !matched.tag_as_planned) {
+            Some(wrong) => wrong.trace.observe(frame),
+            None => planned.get_or_insert_with(|| Box::new(new_trace())).observe(frame),
         };
-        let twin = trace.observe(frame);
         (side.or_else(|| self.sides.of_address(frame.src)), twin)
     }
 }

@@ -1,5 +1,6 @@
 //! One probe's frames against the times that the plan allows.
 
+use super::levelled::{self, Levelled};
 use super::shape::{self, FLOOR_SHARE, Shape};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -41,6 +42,7 @@ pub(in crate::traffic) struct Course {
     /// On the tap's clock, one for each period.
     pub points: Vec<Point>,
     pub sorted: Sorted,
+    pub levelled: Option<Levelled>,
     pub period: Nanos,
     /// The prediction, on the scale of the values.
     pub passage: Passage,
@@ -60,6 +62,7 @@ pub(in crate::traffic) struct Course {
 
 impl Course {
     pub(super) fn settled(mut self, scene: &Scene<'_>, probe: &Probe<'_>) -> Self {
+        self.levelled = levelled::of(scene, probe, &self);
         (self.shape, self.onset) = shape::classify(scene, probe, &self);
         // Neither a clock's offset nor a talker's jitter may cost a frame its window, unless the plan allows for that.
         let missed = matches!(self.shape, Shape::MissedWindow { .. }) && !self.may_miss_its_window();
@@ -137,6 +140,15 @@ impl Course {
         early.max(late).max(Nanos::ZERO)
     }
 
+    /// The points without the plan's pattern.
+    pub fn level_points(&self) -> &[Point] {
+        self.levelled.as_ref().map_or(&self.points, |levelled| &levelled.points)
+    }
+
+    pub fn level_values(&self) -> &Sorted {
+        self.levelled.as_ref().map_or(&self.sorted, |levelled| &levelled.sorted)
+    }
+
     /// From the onset on, if there is one.
     pub fn troubled_points(&self) -> impl Iterator<Item = &Point> {
         self.points.iter().filter(|point| self.onset.is_none_or(|onset| point.number >= onset.number))
@@ -190,7 +202,9 @@ impl Course {
     /// How far the frames of a healthy stream typically spread: by the plan's fuller periods, other traffic and the tap.
     pub fn ordinary_spread(&self) -> Nanos {
         let Passage { usual, fullest, unhindered, latest, .. } = self.passage;
-        (fullest - usual) + ((latest - unhindered) / 3).min(self.severity() / 3) + self.noise * 2
+        let levelled = self.levelled.as_ref().filter(|_| matches!(self.shape, Shape::Varying { .. }));
+        let pattern = fullest - usual - levelled.map_or(Nanos::ZERO, |levelled| levelled.lift);
+        pattern.max(Nanos::ZERO) + ((latest - unhindered) / 3).min(self.severity() / 3) + self.noise * 2
     }
 
     pub fn may_be_backed_up(&self) -> bool {
@@ -200,6 +214,12 @@ impl Course {
                 Shape::Varying { .. } | Shape::Delayed { .. } => unsteady,
                 _ => true,
             }
+    }
+
+    /// Whether nearly all frames come at the same time as those a round before, however late that is.
+    pub fn keeps_one_time(&self) -> bool {
+        let values: Sorted = self.troubled_points().map(|point| point.value).collect();
+        values.spread(0.1) <= self.tolerance * 2 + (self.passage.fullest - self.passage.usual)
     }
 
     pub fn is_steadily_late(&self) -> bool {

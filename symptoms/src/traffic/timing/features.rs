@@ -6,7 +6,7 @@ use super::spread::{is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
 use super::{Member, overtaking};
-use crate::traffic::link::wake_time;
+use crate::traffic::link::{hears_no_pause, wake_time};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, percent, ratio};
@@ -38,7 +38,11 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
     let largest = largest.filter(|other| {
         other.shape.rank() == course.shape.rank() || !matches!(other.shape, Shape::MissedWindow { .. })
     });
-    let unusual = largest.clone().map(|other| other.severity() - other.ordinary_spread()).max().unwrap_or_default();
+    let unusual = largest.clone().map(|other| match other.shape {
+        Shape::Step { by } => by.abs(),
+        _ => other.severity() - other.ordinary_spread(),
+    });
+    let unusual = unusual.max().unwrap_or_default();
     let largest = largest.map(Course::severity).max().unwrap_or_default();
     let all_redundant = indices.iter().all(|&index| !scene.probes[index].spare_hops.is_empty());
     let mut finding = match spare_path_taken(scene, probe, course).filter(|_| all_redundant) {
@@ -79,6 +83,8 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .placed("untappedAt", incident.ports().filter(|&port| !scene.is_tapped(port)).map(Place::Port))
         .placed("untappedBefore", untapped_before(scene, incident))
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
+        .with("tagIsIntact", indices.iter().all(|&index| scene.probes[index].wrong_tag.is_none()))
+        .placed("noPauseSeenAt", probe.ports().filter(|&port| hears_no_pause(scene, port)).map(Place::Port))
         .with("sharesQueue", probe.stream.priority == 0)
         .with("othersInOrder", incident.is_one_streams_own())
         .placed("usedInTimeAt", used.map(Place::Port))

@@ -11,6 +11,8 @@ use tsndiag_model::{Nanos, StreamId};
 /// The largest troubles are the only ones asked whether a smaller one follows from them.
 const MOST_LEADERS: usize = 64;
 const MOST_INCIDENTS: usize = 200;
+/// One source of random delays may hit a stream this many times as hard as another.
+const MOST_UNEVEN: i64 = 12;
 
 /// Each incident, with the probes that only follow it: a frame out of place holds up those whose place it takes.
 pub(super) fn of<'a>(
@@ -57,6 +59,9 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
     match (one.shape, other.shape) {
         (Shape::Ramp { slope: one, .. }, Shape::Ramp { slope: other, .. }) => (0.7..1.4).contains(&(one / other)),
         (Shape::Ramp { .. }, _) | (_, Shape::Ramp { .. }) => false,
+        (Shape::Varying { range: one, .. }, Shape::Varying { range: other, .. }) => {
+            one.max(other) < one.min(other) * MOST_UNEVEN
+        }
         _ => one.onset.is_some() == other.onset.is_some() || one.shape.movement().or(other.shape.movement()).is_none(),
     }
 }

@@ -213,6 +213,7 @@ impl Course {
             basis,
             sorted: points.iter().map(|point| point.value).collect(),
             points,
+            levelled: None,
             period: stream.period,
             passage: passage.shifted(-zero),
             zero,

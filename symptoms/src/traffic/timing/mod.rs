@@ -5,6 +5,7 @@ mod counters;
 mod course;
 mod features;
 mod incidents;
+mod levelled;
 mod limits;
 mod measure;
 mod overtaking;
@@ -48,7 +49,8 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     // A clock that was fitted to a delayed stream makes the others look wrong.
     let surer = judged().any(|(_, course)| is_alarming(course) && course.is_absolute());
     let is_doubtful = |course: &Course| {
-        surer && course.basis == Basis::RelativePhase && !matches!(course.shape, Shape::Varying { .. })
+        let now_and_then = matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { missed: ..0.4, .. });
+        surer && course.basis == Basis::RelativePhase && !now_and_then
     };
     let suffers = |course: &Course| {
         is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused

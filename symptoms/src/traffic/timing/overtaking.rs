@@ -89,9 +89,10 @@ fn late_frames(scene: &Scene<'_>, (index, course): Member<'_>) -> Vec<Late> {
     };
     let wraps = matches!(course.shape, Shape::MissedWindow { .. });
     let floor = course.sorted.quantile(if wraps { 0.45 } else { 0.01 });
-    let late = course.points.iter().filter(|_| course.is_absolute()).filter_map(|point| {
+    let points = course.points.iter().zip(course.level_points());
+    let late = points.filter(|_| course.is_absolute()).filter_map(|(point, levelled)| {
         let turn = if wraps { course.turn(point.value) } else { Nanos::ZERO };
-        Some(Late { due: due(scene, probe, course, point)? - turn, by: point.value + turn - floor })
+        Some(Late { due: due(scene, probe, course, point)? - turn, by: levelled.value + turn - floor })
     });
     late.filter(|late| late.by > least).take(MOST_LATE_FRAMES).collect()
 }

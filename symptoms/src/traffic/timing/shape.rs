@@ -150,6 +150,13 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
             {
                 (Shape::Irregular, onset)
             }
+            shape @ Shape::Varying { .. } => {
+                let levelled = tail.iter().zip(&course.level_points()[start..]).filter(|(point, _)| !is_missed(point));
+                match level(course, &levelled.map(|(_, point)| point.value).collect()) {
+                    random @ Shape::Varying { .. } => (random, onset),
+                    _ => (shape, onset),
+                }
+            }
             shape => (shape, onset),
         },
     }

@@ -9,7 +9,7 @@ use crate::traffic::scene::Scene;
 use crate::traffic::stats::{Sorted, median_of, percent};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{LinkId, PortId};
+use tsndiag_model::{Instant, LinkId, PortId};
 
 /// The unevenness that a gate or a little other traffic gives to an even scatter.
 const EVEN: f64 = 0.06;
@@ -19,6 +19,8 @@ const NOTICED: f64 = 0.5;
 const IDLE: f64 = 0.001;
 /// How much more often than by chance a burst of other traffic may meet the frames.
 const BURSTS: f64 = 20.0;
+/// Fewer equal spacings than this may be chance.
+const LEAST_RECURRENCES: usize = 3;
 
 pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, subject: &str) -> Finding {
     let shares = incident.members.iter().filter_map(|member| match member.1.shape {
@@ -27,7 +29,8 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
     });
     let floor_share = median_of(shares.collect());
     let range = course.severity();
-    let hit = 1.0 - course.sorted.share_within(course.sorted.min(), course.floor() + range / 8);
+    let values = course.level_values();
+    let hit = 1.0 - values.share_within(values.min(), course.floor() + range / 8);
     let finding = if floor_share >= FLOOR_SHARE {
         Finding::symptom(
             "SporadicDelay",
@@ -36,17 +39,26 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
     } else {
         Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {range}."))
     };
-    let upper_half = course.sorted.share_within(course.floor() + range * 7 / 8, course.sorted.max());
+    let upper_half = values.share_within(course.floor() + range * 7 / 8, values.max());
     finding
         .with("shareAffected", hit)
         .with("shareAtLargest", upper_half / hit.max(1e-9))
         .with("spread", range)
+        .with("recursRegularly", recurs_regularly(course))
         .placed(
             "loadDoesNotFitAt",
             incident.ports().filter(|&port| !load_fits(scene, port, course, hit)).map(Place::Port),
         )
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
         .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
+}
+
+/// Whether the late frames are evenly many periods apart, several times over.
+fn recurs_regularly(course: &Course) -> bool {
+    let late = course.level_points().iter().filter(|point| point.value > course.floor() + course.severity() / 2);
+    let late: Vec<Instant> = late.map(|point| point.time).collect();
+    let spacings: Sorted = late.windows(2).map(|two| two[1] - two[0]).collect();
+    late.len() > LEAST_RECURRENCES && spacings.min() > course.period * 8 && spacings.spread(0.15) < course.period / 2
 }
 
 /// Whether the port's other traffic could be in the way of the share `hit` of the frames, and of no more.
@@ -65,7 +77,8 @@ pub(super) fn is_even_scatter(course: &Course) -> bool {
 
 /// How far the delays of the late frames are from an even spread, beyond what chance allows (Kolmogorov-Smirnov).
 fn unevenness(course: &Course) -> f64 {
-    let values: Sorted = course.troubled_points().map(|point| point.value).collect();
+    let troubled = course.level_points().iter().rev().take(course.troubled_points().count());
+    let values: Sorted = troubled.map(|point| point.value).collect();
     let (floor, top) = (values.quantile(0.01), values.quantile(0.95));
     let low = floor + (top - floor) / 8;
     let all = values.share_within(low, top).max(f64::MIN_POSITIVE);
@@ -79,10 +92,12 @@ fn unevenness(course: &Course) -> f64 {
 fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
     let fits = |link: &LinkId| {
         let wake = wake_time(scene.plan[*link].speed);
-        let (top, doubt) = (course.sorted.min() + wake, course.noise * 2 + wake / 8);
-        let late = course.sorted.share_within(top - wake / 2, course.sorted.max());
-        let at_the_top = course.sorted.share_within(top - doubt, top + doubt);
-        at_the_top > late * 2.0 / 3.0 && doubt * 3 < wake && at_the_top * course.points.len() as f64 >= 8.0
+        let values = course.level_values();
+        let doubt = (course.noise * 2).min(wake / 6) + wake / 8;
+        let top = values.min() + wake;
+        let late = values.share_within(top - wake / 2, values.max());
+        let at_the_top = values.share_within(top - doubt, top + doubt);
+        at_the_top > late * 2.0 / 3.0 && at_the_top * course.points.len() as f64 >= 8.0
     };
     // A frame that finds the link awake is on time, so streams that are do not clear it.
     let passed = incident.members.iter().take(1).flat_map(|member| scene.probes[member.0].ports());

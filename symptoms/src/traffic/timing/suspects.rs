@@ -7,7 +7,6 @@ use super::shape::Shape;
 use super::{Courses, Member, overtaking};
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
-use crate::traffic::stats::share;
 use tsndiag_model::{Nanos, PortId};
 
 /// A probe that should have been hit this often, and never was, is out of the way (chance below 1%).
@@ -102,10 +101,7 @@ impl<'a> Trouble<'a> {
             Shape::Sawtooth { .. } | Shape::Irregular => (course.severity(), 1.0),
             Shape::Varying { range, .. } => {
                 let size = range / 2;
-                (
-                    size,
-                    share(course.points.iter().filter(|point| point.value > floor + size).count(), course.points.len()),
-                )
+                (size, course.level_values().share_within(floor + size, course.sorted.max()))
             }
         };
         Self { scene, witnesses, probe: &scene.probes[index], course, size, share }
@@ -126,7 +122,7 @@ impl<'a> Trouble<'a> {
             .sum();
         let size = self.size - absorbed;
         let hits = self.share * course.points.len() as f64;
-        let spread = course.sorted.spread(if course.standing == Standing::Stalled { 0.005 } else { 0.0 });
+        let spread = course.level_values().spread(if course.standing == Standing::Stalled { 0.005 } else { 0.0 });
         let shows_nothing = match self.course.shape {
             Shape::Varying { .. } => spread < size && (hits >= EXPECTED_HITS || probe.id == self.probe.id),
             Shape::Sawtooth { .. } | Shape::Irregular => spread < size / 2,

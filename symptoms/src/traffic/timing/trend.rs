@@ -42,6 +42,7 @@ pub(super) fn last_run(points: &[Point], period: Nanos) -> &[Point] {
 struct Chunk {
     time: Instant,
     floor: Nanos,
+    /// How far its frames lie apart, or leap from one to the next.
     width: Nanos,
 }
 
@@ -51,21 +52,32 @@ fn chunks(course: &Course, points: &[Point]) -> Vec<Chunk> {
     let chunk = |points: &[Point]| {
         let quantile = |share| circular_quantile(points.iter().map(|point| point.value), course.period, share);
         let floor = quantile(0.2);
-        Chunk { time: points[points.len() / 2].time, floor, width: (quantile(0.5) - floor).modulo(course.period) }
+        let width = (quantile(0.5) - floor).modulo(course.period).max(restlessness(course, points));
+        Chunk { time: points[points.len() / 2].time, floor, width }
     };
     points.chunks_exact(if size > 8 { size / 8 * 8 } else { size }).map(chunk).collect()
+}
+
+fn restlessness(course: &Course, points: &[Point]) -> Nanos {
+    median(points.windows(2).map(|two| (two[1].value - two[0].value).centred(course.period).abs()))
 }
 
 pub(super) fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
     let chunks = chunks(course, points);
     let moves: Vec<(Nanos, Nanos, Nanos)> = chunks
         .windows(2)
-        .map(|two| ((two[1].floor - two[0].floor).centred(course.period), two[1].time - two[0].time, two[0].width))
+        .map(|two| {
+            (
+                (two[1].floor - two[0].floor).centred(course.period),
+                two[1].time - two[0].time,
+                two[0].width.max(two[1].width),
+            )
+        })
         .collect();
     let slope = |&(moved, span, _): &(Nanos, Nanos, Nanos)| ratio(moved, span);
     let alike = |one: &_, next: &_| (0.5..=2.0).contains(&(slope(one) / slope(next)));
     let size = |run: &[(Nanos, Nanos, Nanos)]| run.iter().map(|step| step.0).sum::<Nanos>();
-    let restlessness = median(points.windows(2).map(|two| (two[1].value - two[0].value).centred(course.period).abs()));
+    let restlessness = restlessness(course, points);
     let steady = |run: &[(Nanos, Nanos, Nanos)]| {
         size(run).abs() > course.noise * 4 + restlessness.max(median(run.iter().map(|step| step.2))) * 6
     };
