@@ -161,14 +161,24 @@ fn walk(plan: &Plan, visits: &[order::Visit], assumed: Assumed, earliest: Option
             let soonest = earliest.and_then(|times| times[id.0][hop]).map_or(ready, |(ready, _)| ready);
             let ingress = stream.hops[hop].parent.map(|parent| stream.hops[parent].port);
             present.push((id, hop));
-            arrivals.push(Arrival { stream, ingress, soonest, ready });
+            arrivals.push(Arrival { stream, ingress, soonest, ready, is_spare: false });
         }
+        mark_spare_copies(&present, &mut arrivals);
         let starts = queue::starts(plan, visit.port, &arrivals, assumed.contention);
         for (((id, hop), arrival), start) in present.into_iter().zip(&arrivals).zip(starts) {
             times[id.0][hop] = start.map(|start| (arrival.ready, start));
         }
     }
     times
+}
+
+fn mark_spare_copies(present: &[(StreamId, usize)], arrivals: &mut [Arrival<'_>]) {
+    let mut redundant: Vec<usize> =
+        (0..arrivals.len()).filter(|&at| arrivals[at].stream.redundancy.is_some()).collect();
+    redundant.sort_by_key(|&at| (present[at].0, arrivals[at].ready));
+    for two in redundant.windows(2) {
+        arrivals[two[1]].is_spare = present[two[0]].0 == present[two[1]].0;
+    }
 }
 
 fn ready_time(

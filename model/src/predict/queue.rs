@@ -32,6 +32,8 @@ pub(super) struct Arrival<'a> {
     /// The earliest that it can be ready under any assumption.
     pub soonest: Nanos,
     pub ready: Nanos,
+    /// A redundant copy of the same frames is ready here no later.
+    pub is_spare: bool,
 }
 
 /// One period's frames of one arrival, placed in the port's common period.
@@ -136,7 +138,7 @@ impl Queue<'_> {
                 Instance { arrival, origin: placed - ready, ready: placed }
             }));
         }
-        instances.sort_by_key(|instance| instance.ready);
+        instances.sort_by_key(|instance| (instance.ready, !self.arrivals[instance.arrival].is_spare));
         instances
     }
 
@@ -150,7 +152,10 @@ impl Queue<'_> {
                 if self.contention == Contention::None { instance.ready } else { instance.ready.max(busy_until) };
             let start = if self.is_served(index) { self.gate_opens(index, free) } else { Some(free) };
             let Some(mut start) = start else { continue };
-            busy_until = start + self.occupation(index);
+            // A port that redundant paths share usually passes only the first copy, but it may pass both.
+            if self.contention.is_upper_bound() || !self.arrivals[index].is_spare {
+                busy_until = start + self.occupation(index);
+            }
             if instance.ready < common || !self.is_served(index) {
                 continue;
             }

@@ -96,10 +96,16 @@ fn by_identity(sent: &Timed, seen: &Timed, uncertainty: Nanos, period: Nanos) ->
 /// Pairs each frame with the last one that passed the first tap, which is right while the latency is under a period.
 fn by_cycle(sent: &Timed, seen: &Timed, uncertainty: Nanos, period: Nanos) -> Vec<Point> {
     let times: Vec<Instant> = sent.iter().map(|(time, _)| *time).collect();
-    let end = times.last().copied().unwrap_or_default();
     let point = |&(time, sample): &(Instant, Sample)| {
-        let value = time - last_before(&times, time + uncertainty)?;
-        (value < period && time < end).then_some(Point { time: sample.time, value, number: sample.number })
+        let next = times.partition_point(|&sent| sent <= time + uncertainty);
+        let (before, after) = (*times.get(next.checked_sub(1)?)?, *times.get(next)?);
+        // Where the first tap missed a frame, the one before would be taken for it.
+        let is_sure = after - before < period * 3 / 2 || time - before < period / 2;
+        (time - before < period && is_sure).then_some(Point {
+            time: sample.time,
+            value: time - before,
+            number: sample.number,
+        })
     };
     seen.iter().filter_map(point).collect()
 }

@@ -196,8 +196,8 @@ fn shares_window(scene: &Scene<'_>, port: PortId, probe: &Probe<'_>) -> bool {
     scene.plan[port].schedule.is_some() && scene.windows(port, probe.stream.priority) == scene.windows(port, 0)
 }
 
-/// The bridge port of the one station behind the taps that the missing streams go to, unless its own streams pass one
-/// of these taps.
+/// The bridge port of the one station behind the taps that the missing streams go to, unless its own streams show it
+/// there. On the way from the next port of its bridge, they would pass the same taps further on.
 fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Place> {
     let probes = || absent.iter().map(|&(index, _)| &scene.probes[index]);
     let behind = probes().flat_map(|probe| {
@@ -208,8 +208,7 @@ fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Plac
     let listeners: BTreeSet<DeviceId> = behind.collect();
     let port = scene.graph.only_port(*listeners.first().filter(|_| listeners.len() == 1)?)?;
     let mut own = scene.through[port.0].iter().map(|&index| &scene.probes[index]).filter(|own| own.trace.is_some());
-    let sends_as_planned =
-        own.any(|own| own.port == port || probes().any(|probe| scene.plan[own.port].peer == probe.port));
+    let sends_as_planned = own.any(|own| own.port == port || probes().any(|probe| scene.plan[probe.port].peer != port));
     (!sends_as_planned).then_some(Place::Port(scene.plan[port].peer))
 }
 
