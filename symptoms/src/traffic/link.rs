@@ -18,7 +18,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     for (view, side, port) in scene.tapped_ports() {
         let mut frames: Vec<&WireFrame> = view.frames_of(side).collect();
         frames.sort_by_key(|frame| frame.time);
-        let found = [speed(scene, courses, view, port, &frames), preemption(scene, view, port, &frames)];
+        let found = [speed(scene, courses, view, port, &frames), preemption(scene, courses, view, port, &frames)];
         findings.extend(found.into_iter().flatten().map(|finding| view.about(port, finding)));
     }
     findings.extend(scene.views.iter().filter_map(|view| damage(scene, view)));
@@ -105,7 +105,13 @@ fn speed(
     })
 }
 
-fn preemption(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireFrame]) -> Option<Finding> {
+fn preemption(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    view: &View<'_>,
+    port: PortId,
+    frames: &[&WireFrame],
+) -> Option<Finding> {
     let link = scene.plan.link_of(port);
     let name = scene.plan.port_name(port);
     let tolerance = view.precision * 2;
@@ -122,13 +128,14 @@ fn preemption(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireF
     // Preemption can end while the tap runs.
     let since = interrupted.last().copied().filter(|_| interrupted.len() >= 2).unwrap_or_default();
     let behind = pairs.filter(|two| early_by(two).abs() <= tolerance && two[1].number > since);
+    let held_up = behind.clone().filter(|two| may_have_waited(scene, courses, view, two[1])).count();
     let behind: Vec<u64> = behind.map(|two| two[1].number).collect();
     let ended = behind.len() >= ENOUGH && frames.get(frames.len() * 7 / 8).is_some_and(|late| late.number > since);
     if interrupted.len() >= 2 && !ended {
         let text = format!("Express frames interrupted {} other frames at {name}.", interrupted.len());
         return Some(Finding::in_order("PreemptionSeen", text));
     }
-    if behind.len() < ENOUGH || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE) {
+    if behind.len() < ENOUGH || held_up < ENOUGH / 4 || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE) {
         return None;
     }
     let evidence = view.observation.evidence(behind.iter().copied(), format!("vlan.priority in {{{}}}", link.express));
@@ -141,6 +148,20 @@ fn preemption(scene: &Scene<'_>, view: &View<'_>, port: PortId, frames: &[&WireF
         Finding::measured("WaitsBehindWholeFrames", format!("{waited}, and none inside one."))
     };
     Some(finding.shown_by(evidence))
+}
+
+/// The end of a frame cannot be interrupted, and cyclic frames may meet there every time. So an express frame counts
+/// only if its time does not show that it was as quick as preemption allows.
+fn may_have_waited(scene: &Scene<'_>, courses: &Courses, view: &View<'_>, frame: &WireFrame) -> bool {
+    let mut probes = frame.stream.into_iter().flat_map(|id| scene.probes_of(id));
+    let Some((index, probe)) = probes.find(|(_, probe)| scene.view(probe).tap == view.tap) else { return false };
+    let Some(course) = courses[index].as_ref().filter(|course| course.standing == Standing::InOrder) else {
+        return true;
+    };
+    let points = course.level_points();
+    let at = points.binary_search_by_key(&frame.number, |point| point.number);
+    let piece = scene.plan.link_of(probe.port).speed.slot_time(wire::MAX_UNPREEMPTABLE);
+    at.is_ok_and(|at| points[at].value > course.level_values().median() + piece + course.noise)
 }
 
 fn damage(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {

@@ -10,6 +10,8 @@ use tsndiag_model::{Nanos, PortId};
 /// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
 const BUNCH: u64 = 2;
 const EXPECTED_COPIES: f64 = 5.0;
+/// More surplus frames than this for each planned one are more than a copy of each.
+const MANY: f64 = 1.5;
 const RARE_BURST: i64 = 3;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
@@ -30,7 +32,10 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             sufferers.push((index, suspects(scene, probe)));
         }
     }
-    for incident in group(sufferers) {
+    // A stream with many times its frames, and others with a few copies, do not have one source.
+    let (many, few): (Vec<_>, Vec<_>) =
+        sufferers.into_iter().partition(|(index, _)| share(&scene.probes[*index]) > MANY);
+    for incident in [many, few].into_iter().flat_map(group) {
         describe(scene, &incident, findings);
     }
 }

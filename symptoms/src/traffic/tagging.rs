@@ -80,6 +80,16 @@ fn moved_station(scene: &Scene<'_>, strays: impl Iterator<Item = StreamId>) -> O
     Some((station, absent))
 }
 
+/// Flooded frames still move away from their talker. A tap that sees some come toward it must not be turned round.
+fn talker_elsewhere(scene: &Scene<'_>, view: &View<'_>, strays: impl Iterator<Item = StreamId>) -> Option<DeviceId> {
+    let [port] = view.record.ports[..] else { return None };
+    let opposite = &scene.leaving[scene.plan[port].peer.0];
+    let is_oncoming = |id: &StreamId| opposite.iter().any(|stream| stream.name == scene.plan[*id].name);
+    let sees_both_ways = view.record.traces.keys().filter(|id| is_oncoming(id)).count() * 2 > opposite.len();
+    let mut talkers = strays.take(16).map(|id| scene.plan[id].talker).filter(|_| !sees_both_ways);
+    talkers.find(|&talker| !scene.graph.can_reach(talker, port))
+}
+
 /// Streams pass a tap that is not on their route. If the tap's own streams are missing, they have taken their place.
 fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Finding> {
     let plan = scene.plan;
@@ -116,6 +126,13 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
             .with("hasShape", true)
             .placed("leavesEmpty", scene.passed(absent))
             .originating_at(seats)
+    } else if let Some(talker) = talker_elsewhere(scene, view, strays.iter().map(|(id, _)| **id)).filter(|_| !replaced)
+    {
+        let (tap, name) = (view.name, &plan[talker].name);
+        let text =
+            format!("{tap} sees {names} in a direction that frames from the planned place of {name} cannot take.");
+        let seats = plan.ports_of(talker).map(|port| Place::Port(plan[port].peer));
+        Finding::symptom("StreamsOnWrongPort", text).with("hasShape", true).originating_at(seats)
     } else if !replaced {
         Finding::remark(
             "FloodedStream",

@@ -82,6 +82,12 @@ impl<'a> Graph<'a> {
         exits
     }
 
+    /// Whether frames of `sender` can come to leave `port`, even if bridges flood them.
+    pub fn can_reach(&self, sender: DeviceId, port: PortId) -> bool {
+        let goal = self.plan[port].device;
+        sender == goal || self.toward(goal, Some(port))[sender.0].is_some()
+    }
+
     /// The egress ports that lead from `sender` to `port`, with `port` last. In a ring the plan does not say which way
     /// unplanned traffic goes, so there only the certain ports are given.
     pub fn ports_up_to(&self, sender: DeviceId, port: PortId) -> Vec<PortId> {

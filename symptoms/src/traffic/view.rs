@@ -13,7 +13,7 @@ const UNSTATED_PRECISION: Nanos = Nanos::micros(20);
 /// From this precision on, timestamps are taken to come from software.
 const SOFTWARE_PRECISION: Nanos = Nanos::micros(10);
 /// Two synchronised clocks agree within 1 µs (IEEE 802.1AS, annex B.3), so each is within half of that.
-const SYNC_ERROR: Nanos = Nanos(500);
+pub(super) const SYNC_ERROR: Nanos = Nanos(500);
 
 pub(super) struct View<'a> {
     pub observation: &'a Observation,

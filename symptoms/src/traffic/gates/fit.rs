@@ -181,12 +181,7 @@ impl<'a> Layout<'a> {
     }
 
     /// A window whose last part other traffic has taken over: its priority, what is left of it, and its planned length.
-    pub fn shortened_window(
-        &self,
-        frames: &[Departure],
-        strays: &[Departure],
-        used: Priorities,
-    ) -> Option<(u8, Nanos, Nanos)> {
+    pub fn shortened_window(&self, frames: &[Departure], strays: &[Departure]) -> Option<(u8, Nanos, Nanos)> {
         if strays.iter().filter(|frame| frame.planned).count() * 2 > strays.len() {
             return None;
         }
@@ -216,7 +211,7 @@ impl<'a> Layout<'a> {
                     || !self.admits(frame)
                     || into(frame) > window.length
             });
-            let used = used.contains(priority);
+            let used = frames.iter().any(|frame| frame.priority == priority);
             (inside && left > self.tolerance && (waiting > evenly * 1.5 || waiting > 0.5) && (yields || !used))
                 .then_some((used, priority, left, window.length))
         });

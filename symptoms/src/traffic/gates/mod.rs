@@ -210,9 +210,7 @@ impl Gate<'_> {
             let finding = finding.with("clockRuns", if excess > 0.0 { "slow" } else { "fast" });
             return Some(finding.with("fittedCycle", running).with("expectedCycle", cycle));
         }
-        if let Some((priority, length, planned)) =
-            layout.shortened_window(&self.in_cycles_of(strays, frames), strays, fit::priorities(frames))
-        {
+        if let Some((priority, length, planned)) = layout.shortened_window(frames, strays) {
             let text = format!(
                 "Other traffic takes over the window of priority {priority} at {name} after {length}; planned are {planned}."
             );
@@ -230,14 +228,6 @@ impl Gate<'_> {
             .with("framesWereHeld", held)
             .with("shareAffected", share(strays.len(), frames.len()));
         Some(finding.with("spread", phases.shortest_arc(cycle, 0.95).1))
-    }
-
-    /// The frames of those cycles that have strays. The gates may be right in all others.
-    fn in_cycles_of(&self, strays: &[Departure], frames: &[Departure]) -> Vec<Departure> {
-        let schedule = self.layout.schedule;
-        let cycle = |frame: &Departure| (frame.start - schedule.base_time).periods(schedule.cycle);
-        let troubled: FxHashSet<i64> = strays.iter().map(cycle).collect();
-        frames.iter().filter(|frame| troubled.contains(&cycle(frame))).copied().collect()
     }
 
     /// Whether a stream is among the frames that are out of place.

@@ -94,7 +94,7 @@ impl Course {
     }
 
     /// How far a stream without a schedule may move the frames for a while, as it drifts into their way.
-    fn beat(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+    pub(super) fn beat(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
         let unscheduled = probe.ports().any(|port| scene.leaving[port.0].iter().any(|stream| stream.offset.is_none()));
         if unscheduled { self.passage.latest - self.passage.unhindered } else { Nanos::ZERO }
     }

@@ -1,11 +1,13 @@
 //! The shape of a course over time.
 
 use super::course::{Basis, Course};
+use super::levelled::Round;
 use super::trend::{CHUNKS, is_flat, last_run, onset, pattern, ramp, sawtooth, step};
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, share};
+use crate::traffic::view::SYNC_ERROR;
 use tsndiag_model::Nanos;
 
 /// With at least this share of frames near the floor, the others are exceptions. An even scatter has an eighth there.
@@ -107,9 +109,10 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         .filter(|&first| first >= CHUNKS * 2)
         .map_or(&[][..], |first| &points[..first]);
     // Other streams make a frame wait longer in some periods of a round, which can drown a slow ramp.
-    let alike = same_period_of_each_round(course, scene.round_of(probe));
-    if let Some(ramp) =
-        [points, tail, until_missed, last_run(points, course.period), &alike].iter().find_map(|part| ramp(course, part))
+    let alike = same_period_of_each_round(scene, probe, course);
+    let is_own = |ramp: &Shape| ramp.movement() > Some(course.beat(scene, probe));
+    let parts = [points, course.level_points(), tail, until_missed, last_run(points, course.period)];
+    if let Some(ramp) = parts.iter().find_map(|part| ramp(course, part)).or_else(|| ramp(course, &alike).filter(is_own))
     {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }
@@ -143,36 +146,30 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
             Shape::Delayed { floor } if start > 0 && calm_before(floor).abs() > rest.spread(0.05) / 2 => {
                 (Shape::Step { by: calm_before(floor) }, onset)
             }
-            Shape::Varying { .. }
-                if repeats(course, tail, scene.round_of(probe))
-                    || pattern(course)
-                        .is_some_and(|time| repeats(course, tail, time.periods(course.period) as usize)) =>
-            {
-                (Shape::Irregular, onset)
-            }
             shape @ Shape::Varying { .. } => {
-                let levelled = tail.iter().zip(&course.level_points()[start..]).filter(|(point, _)| !is_missed(point));
-                match level(course, &levelled.map(|(_, point)| point.value).collect()) {
-                    random @ Shape::Varying { .. } => (random, onset),
-                    _ => (shape, onset),
-                }
+                let level_tail = &course.level_points()[start..];
+                let levelled = tail.iter().zip(level_tail).filter(|(point, _)| !is_missed(point));
+                let (shape, tail) = match level(course, &levelled.map(|(_, point)| point.value).collect()) {
+                    random @ Shape::Varying { .. } => (random, level_tail),
+                    _ => (shape, tail),
+                };
+                let rounds = pattern(course).map(|time| time.periods(course.period) as usize);
+                let in_fixed_order =
+                    rounds.into_iter().chain([scene.round_of(probe)]).any(|round| repeats(tail, round));
+                (if in_fixed_order { Shape::Irregular } else { shape }, onset)
             }
             shape => (shape, onset),
         },
     }
 }
 
-fn same_period_of_each_round(course: &Course, round: usize) -> Vec<Point> {
-    let Some(first) = course.points.first().filter(|_| round > 1) else { return Vec::new() };
-    let is_alike = |point: &&Point| {
-        let periods = ((point.time - point.value) - (first.time - first.value)).nearest_periods(course.period);
-        periods % round as i64 == 0
-    };
-    course.points.iter().filter(is_alike).copied().collect()
+fn same_period_of_each_round(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Vec<Point> {
+    let Some(round) = Round::of(scene, probe, course).filter(|_| scene.round_of(probe) > 1) else { return Vec::new() };
+    course.points.iter().filter(|point| round.place(point) == 0).copied().collect()
 }
 
 /// Whether the same values come back after `round` frames: they meet others in a new but fixed order.
-fn repeats(course: &Course, points: &[Point], round: usize) -> bool {
+fn repeats(points: &[Point], round: usize) -> bool {
     let changes = |lag: usize| {
         points
             .iter()
@@ -180,7 +177,7 @@ fn repeats(course: &Course, points: &[Point], round: usize) -> bool {
             .map(|(one, later)| (later.value - one.value).abs())
             .collect::<Sorted>()
     };
-    let range = course.sorted.spread(0.0);
+    let range = points.iter().map(|point| point.value).collect::<Sorted>().spread(0.0);
     changes(round).quantile(0.97) < range / 8 && changes(1).quantile(0.8) > range / 2
 }
 
@@ -205,7 +202,7 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
-    } else if range <= course.tolerance || values.max() - floor < range / 4 {
+    } else if range <= course.tolerance.min(course.noise * 2 + SYNC_ERROR) || values.max() - floor < range / 4 {
         // Too late for its deadline, yet as quick as the plan's own figures allow; or off only by a few early frames.
         Shape::Irregular
     } else {

@@ -124,7 +124,7 @@ impl<'a> Trouble<'a> {
         let hits = self.share * course.points.len() as f64;
         let spread = course.level_values().spread(if course.standing == Standing::Stalled { 0.005 } else { 0.0 });
         let shows_nothing = match self.course.shape {
-            Shape::Varying { .. } => spread < size && (hits >= EXPECTED_HITS || probe.id == self.probe.id),
+            Shape::Varying { .. } => spread < size * 2 / 3 && (hits >= EXPECTED_HITS || probe.id == self.probe.id),
             Shape::Sawtooth { .. } | Shape::Irregular => spread < size / 2,
             // A gate further on holds early frames back, so all that is left of their lead may be little.
             Shape::Ramp { moved: by, .. } | Shape::Step { by } if by < Nanos::ZERO && gated_behind => {

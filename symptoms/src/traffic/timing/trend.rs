@@ -109,7 +109,7 @@ pub(super) fn sawtooth(course: &Course, points: &[Point]) -> Option<Nanos> {
 
 /// One change of level, with the course steady before and after.
 pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
-    let points = course.points.as_slice();
+    let points = course.level_points();
     let values = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>();
     let ends = (points.len() / 16).max(4).min(points.len() / 2);
     let (first, last) = (values(&points[..ends]).quantile(0.25), values(&points[points.len() - ends..]).quantile(0.25));
@@ -131,7 +131,7 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     // The last few frames may have met the same other traffic that earlier ones met now and then.
     let met_before = old.share_within(new.quantile(0.25) - by.abs() / 4, new.quantile(0.25) + by.abs() / 4);
     let by_chance = met_before.powi(i32::try_from(after.len()).unwrap_or(i32::MAX)) >= CHANCE;
-    (!by_chance && by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, after[0]))
+    (!by_chance && by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, course.points[at]))
 }
 
 /// The time after which an unsteady course repeats itself, if that is soon.
