@@ -21,6 +21,10 @@ impl Sorted {
         self.0.get(index).copied().unwrap_or_default()
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn min(&self) -> Nanos {
         self.quantile(0.0)
     }

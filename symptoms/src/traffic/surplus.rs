@@ -62,7 +62,8 @@ fn extras(probe: &Probe<'_>) -> Vec<usize> {
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
     // Of many streams, some have more than their share of copies by chance.
     let least = share(probe) * (1.0 - 1.0 / (probe.tally.surplus as f64 + 1.0).sqrt());
-    let clears = |other: &Probe<'_>| is_sound(other, least) && !scene.view(other).doubled;
+    let clears =
+        |other: &Probe<'_>| is_sound(other, least) && !scene.view(other).doubled && other.spare_hops.is_empty();
     let sound = |port: PortId| scene.meanwhile_through(port, probe).filter(|other| clears(other));
     let mut elements: Vec<Element> =
         probe.ports().filter(|&port| sound(port).next().is_none()).map(Element::Port).collect();

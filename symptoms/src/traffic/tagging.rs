@@ -1,6 +1,6 @@
 //! Streams that carry the wrong VLAN tag, or turn up on the wrong port.
 
-use super::locate::{Element, group};
+use super::locate::{Element, Incident, group};
 use super::scene::{Probe, Scene, display_filter};
 use super::view::View;
 use crate::{Finding, Place};
@@ -56,10 +56,22 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             .with("startsLate", probe.trace.is_some_and(|trace| trace.first.number < wrong.trace.first.number))
             .with("trafficPriority", probe.stream.priority)
             .with("hasShape", true)
+            .placed("demotedAt", onward(scene, &incident).into_iter().map(Place::Port))
             .during(wrong.trace.first.time, wrong.trace.last.time)
             .originating_at(incident.places(scene.plan));
         findings.push(scene.about(probe, finding, [wrong.trace.first.number, wrong.trace.last.number]));
     }
+}
+
+/// The suspect ports, and those that the streams pass behind them.
+fn onward(scene: &Scene<'_>, incident: &Incident<usize>) -> BTreeSet<PortId> {
+    let suspects: BTreeSet<PortId> = incident.ports().collect();
+    let streams = incident.members.iter().map(|&index| scene.probes[index].stream);
+    let behind = streams.flat_map(|stream| {
+        let is_behind = |hop: &usize| stream.hops_to(*hop).iter().any(|&hop| suspects.contains(&stream.hops[hop].port));
+        (0..stream.hops.len()).filter(is_behind).map(|hop| stream.hops[hop].port)
+    });
+    behind.collect()
 }
 
 /// The end of a stray stream whose own streams are missing most, and all probes that miss theirs.

@@ -44,6 +44,7 @@ pub struct Trace {
     /// The sum of all gaps, each rounded to whole periods.
     pub periods: i64,
     rewound: Nanos,
+    ended_a_pair: bool,
     /// Frames that came less than half a period after the one before.
     pub bunched: u64,
     pub bunched_examples: Vec<Sample>,
@@ -97,6 +98,7 @@ impl Trace {
             last: first,
             periods: 0,
             rewound: Nanos::ZERO,
+            ended_a_pair: false,
             bunched: 0,
             bunched_examples: Vec::new(),
             silences: Vec::new(),
@@ -107,7 +109,7 @@ impl Trace {
         }
     }
 
-    /// Returns whether the frame repeats the one before.
+    /// Returns whether the frame is the second of a pair that is alike. A burst may have many such pairs.
     #[inline]
     pub fn observe(&mut self, frame: &Frame<'_>) -> bool {
         let mut gap = if self.frames == 0 { self.period } else { frame.time - self.last.time };
@@ -137,7 +139,8 @@ impl Trace {
         self.samples.offer(frame.time.0 >> self.run_bits, || sample);
         self.frames += 1;
         self.last = sample;
-        twin
+        self.ended_a_pair = twin && !self.ended_a_pair;
+        self.ended_a_pair
     }
 
     /// Time runs backwards where two recordings were joined. The second goes on as if it followed the first.

@@ -179,6 +179,11 @@ impl Course {
         if judged { self.floor() - (unhindered + latest) / 2 - self.tolerance } else { Nanos::ZERO }
     }
 
+    /// Whether even the quickest frames are later than the data sheets make likely, if not later than they allow.
+    pub fn has_raised_floor(&self) -> bool {
+        self.is_absolute() && self.passage.bounded && self.floor() > self.passage.usual + self.tolerance
+    }
+
     /// The size of the trouble: the furthest that a frame is from where it is expected.
     pub fn severity(&self) -> Nanos {
         match self.shape {

@@ -2,7 +2,7 @@
 
 use super::course::Course;
 use super::shape::Shape;
-use super::spread::{is_even_scatter, varying};
+use super::spread::{comes_at_random, is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
 use super::{Member, overtaking};
@@ -16,6 +16,9 @@ use tsndiag_model::{LinkId, Nanos, PortId, wire};
 
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
+
+/// The chance that a drifting gate holds frames which are no later than planned.
+const TOUCHING: f64 = 0.04;
 
 /// The member whose shape stands for all.
 pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<Member<'a>> {
@@ -73,6 +76,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("streamCount", scene.stream_count(&notable))
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
+        .with("comeAtRandom", comes_at_random(course))
         .with("isEvenScatter", is_even_scatter(course))
         .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
         .with("trafficPriority", probe.stream.priority)
@@ -127,7 +131,7 @@ fn by_shape(
                 format!("{subject} come steadily {way}: {ppm:.1} ppm, {} in the capture.", moved.abs()),
             )
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
-            .with("mayWaitAtGates", may_wait_at_gates(scene, incident))
+            .with("chanceOfGates", chance_of_gates(scene, incident))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
             .with("fittedCycle", cycle + Nanos::from_f64(cycle.as_f64() * slope))
             .with("expectedCycle", cycle)
@@ -170,7 +174,6 @@ fn by_shape(
                 .with("shareAffected", missed)
                 .with("repeatsWithPlan", rhythm == Rhythm::OfThePlan)
                 .with("hasBeat", rhythm == Rhythm::Beat)
-                .with("comeAtRandom", rhythm == Rhythm::None)
         }
         Shape::Varying { .. } => varying(scene, incident, course, subject),
         Shape::Irregular => {
@@ -183,14 +186,26 @@ fn by_shape(
     }
 }
 
-/// A gate moves only the frames that wait for it: those that are planned to, or that are later than planned.
-fn may_wait_at_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> bool {
-    incident.members.iter().any(|&(index, course)| {
+/// A gate moves only the frames that wait for it: those that are planned to, or that are late. A ramp that leaves from
+/// the planned time needs a gate that just touched the frames, and no gate makes them come before their earliest time.
+fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> f64 {
+    let chance = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
         let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
-        course.sorted.quantile(0.98) > course.passage.fullest + course.noise
-            || passages.any(|passage| passage.gate_wait > Nanos::ZERO)
-    })
+        let is_late = |value: Nanos| value > course.passage.fullest + course.noise;
+        let at_first = median(course.points.iter().take(8).map(|point| point.value));
+        let catches_up = course.onset.is_some() && is_late(course.sorted.quantile(0.98));
+        let gets_ahead = at_first >= -course.tolerance && course.sorted.quantile(0.02) < -course.tolerance;
+        let leaps = course.points.windows(2).any(|two| two[0].value - two[1].value > course.sorted.spread(0.0) / 2);
+        if is_late(at_first) || catches_up || passages.any(|passage| passage.gate_wait > Nanos::ZERO) {
+            1.0
+        } else if gets_ahead && !leaps {
+            0.0
+        } else {
+            TOUCHING
+        }
+    };
+    incident.members.iter().map(chance).fold(0.0, f64::max)
 }
 
 /// Adds what tells one constant delay from another.

@@ -5,7 +5,7 @@ use super::course::{Basis, Course, Standing};
 use super::shape::Shape;
 use crate::traffic::scene::{Probe, Scene};
 use crate::{Finding, Point};
-use tsndiag_model::Nanos;
+use tsndiag_model::{Nanos, PortId};
 
 pub(super) fn broken(scene: &Scene<'_>, courses: &Courses, index: usize, course: &Course) -> Vec<Finding> {
     let probe = &scene.probes[index];
@@ -126,10 +126,27 @@ pub(super) fn kept(scene: &Scene<'_>, index: usize, course: &Course) -> Vec<Find
             format!("{label}: frames come about {by} earlier than planned, which breaks none of the plan's limits.");
         findings.push(scene.about(probe, Finding::remark("EarlyWithinLimits", text), worst));
     }
+    if may_be_a_period_late(scene, probe, course) {
+        let reason = format!(
+            "{label}: frames come far sooner than the bridges' forwarding delays suggest. Either the plan overstates these, or the frames are a whole period late."
+        );
+        findings.push(about(Finding::not_checked("DeadlineScheduledTrafficViolated", reason)));
+    }
     if let Some(limit) = course.jitter.filter(|&limit| course.noise * 2 > limit && limit > Nanos::ZERO) {
         let reason =
             format!("{label}: timestamps good to {} are too coarse for a jitter limit of {limit}.", course.noise);
         findings.push(about(Finding::not_checked("JitterOutOfBounds", reason)));
     }
     findings
+}
+
+/// A frame that has waited a cycle at a gate passes early in the window, where a quick one of the next period would.
+fn may_be_a_period_late(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
+    let every_cycle =
+        |port: PortId| scene.plan[port].schedule.as_ref().is_some_and(|gates| gates.cycle >= course.period);
+    let bridges_take = course.passage.brisk - course.passage.queued;
+    course.is_absolute()
+        && course.sorted.quantile(0.9) + course.tolerance < bridges_take.max(course.passage.brisk / 2)
+        && !scene.probes_of(probe.id).any(|(_, before)| before.is_before(probe) && probe.tally.by_counter)
+        && probe.ports().any(every_cycle)
 }

@@ -3,13 +3,14 @@
 use super::Member;
 use super::course::{Basis, Course};
 use super::shape::{FLOOR_SHARE, Shape};
+use super::window::Rhythm;
 use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{Sorted, median_of, percent};
+use crate::traffic::stats::{Sorted, median_of, percent, ratio};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{Instant, LinkId, PortId};
+use tsndiag_model::{Instant, LinkId, Nanos, PortId};
 
 /// The unevenness that a gate or a little other traffic gives to an even scatter.
 const EVEN: f64 = 0.06;
@@ -19,6 +20,8 @@ const NOTICED: f64 = 0.5;
 const IDLE: f64 = 0.001;
 /// How much more often than by chance a burst of other traffic may meet the frames.
 const BURSTS: f64 = 20.0;
+/// The share from which something holds for most of the frames.
+const MOST: f64 = 0.7;
 /// Fewer equal spacings than this may be chance.
 const LEAST_RECURRENCES: usize = 3;
 
@@ -39,11 +42,13 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
     } else {
         Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {range}."))
     };
+    let raised = incident.members.iter().filter(|member| member.1.has_raised_floor()).count();
     let upper_half = values.share_within(course.floor() + range * 7 / 8, values.max());
     finding
         .with("shareAffected", hit)
         .with("shareAtLargest", upper_half / hit.max(1e-9))
         .with("spread", range)
+        .with("floorIsRaised", hit < MOST && raised * 2 >= incident.members.len())
         .with("recursRegularly", recurs_regularly(course))
         .placed(
             "loadDoesNotFitAt",
@@ -51,6 +56,19 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
         )
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
         .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
+}
+
+/// Planned frames that meet in another order give the same few delays again and again.
+pub(super) fn comes_at_random(course: &Course) -> bool {
+    match course.shape {
+        Shape::Varying { range, .. } => {
+            let late = course.level_points().iter().filter(|point| point.value > course.floor() + range / 8);
+            let late: Sorted = late.map(|point| point.value).collect();
+            late.mode((course.noise * 2).min(range / 8)).1 < MOST || late.len() < LEAST_RECURRENCES
+        }
+        Shape::MissedWindow { rhythm, .. } => rhythm == Rhythm::None,
+        _ => false,
+    }
 }
 
 /// Whether the late frames are evenly many periods apart, several times over.
@@ -81,6 +99,11 @@ fn unevenness(course: &Course) -> f64 {
     let values: Sorted = troubled.map(|point| point.value).collect();
     let (floor, top) = (values.quantile(0.01), values.quantile(0.95));
     let low = floor + (top - floor) / 8;
+    // Frames that pile up at a gate thin out toward both ends, where an even spread ends sharply.
+    let whole = values.spread(0.01) - course.usual_width() - course.passage.queued;
+    if ratio(values.spread(0.1), whole) < 0.8 - 1.0 / (values.len() as f64).sqrt() && whole > Nanos::ZERO {
+        return 1.0;
+    }
     let all = values.share_within(low, top).max(f64::MIN_POSITIVE);
     let distance =
         |step: i64| (values.share_within(low, low + (top - low) * step / 16) / all - step as f64 / 16.0).abs();

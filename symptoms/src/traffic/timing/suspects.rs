@@ -7,7 +7,8 @@ use super::shape::Shape;
 use super::{Courses, Member, overtaking};
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
-use tsndiag_model::{Nanos, PortId};
+use std::collections::BTreeSet;
+use tsndiag_model::{DeviceId, Nanos, PortId};
 
 /// A probe that should have been hit this often, and never was, is out of the way (chance below 1%).
 const EXPECTED_HITS: f64 = 5.0;
@@ -81,7 +82,20 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
             elements.push(Element::Crossing(port));
         }
     }
+    if course.shape.movement().is_some() && cleared_up_to.is_none() {
+        elements.extend(gating_all_copies(scene, probe).into_iter().map(Element::Device));
+    }
     elements
+}
+
+/// The bridges at which redundant paths part or meet, if each path passes a gate there.
+fn gating_all_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> BTreeSet<DeviceId> {
+    let gating = |&end: &usize| -> BTreeSet<DeviceId> {
+        let own = probe.stream.hops_to(end).into_iter().map(|hop| probe.stream.hops[hop].port);
+        let gated = own.filter(|&port| probe.hop_at(port).is_none() && scene.plan[port].schedule.is_some());
+        gated.map(|port| scene.plan[port].device).collect()
+    };
+    probe.spare_hops.iter().map(gating).fold(gating(&probe.hop), |shared, other| &shared & &other)
 }
 
 /// Whether frames of the same priority passed `port` in time, only earlier in its window.
@@ -154,6 +168,7 @@ impl<'a> Trouble<'a> {
             matches!(course.basis, Basis::Latency(from) if self.scene.probes[from].hop_at(port).is_some());
         let usable = !matches!(course.standing, Standing::Alarming | Standing::Tolerable)
             && !measured_from_behind
+            && (probe.wrong_tag.is_some() || self.probe.wrong_tag.is_none() || probe.id == self.probe.id)
             && probe.hop_at(port).is_some();
         (usable && shows_nothing && self.scene.overlap(self.probe, probe) && self.was_watching(probe))
             .then_some((probe, course))

@@ -78,7 +78,7 @@ pub(super) fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, cycle: Nanos, late: &
     let long_runs = missed > returns.len() * 16 && !returns.is_empty();
     if changes * 100 < late.len() && changes < missed && !long_runs {
         Rhythm::OfThePlan
-    } else if spacings.len() <= 3 && (returns.len() >= 6 || long_runs) {
+    } else if spacings.len() <= 3 && (returns.len() >= 6 || long_runs) || spacings.len() == 1 && returns.len() >= 4 {
         Rhythm::Beat
     } else {
         Rhythm::None
