@@ -2,7 +2,7 @@
 
 use super::record::{Sample, SyncPoint};
 use super::stats::{Sorted, circular_quantile, median_of, ratio};
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::{Instant, LinkId, Nanos};
 
 /// No oscillator is further off; IEEE 802.3 allows a tenth of this.
 const MOST_DRIFT: f64 = 1e-3;
@@ -24,6 +24,8 @@ pub(super) struct Clock {
     pub absolute: bool,
     /// The period of the stream that it was fitted to, or zero. It may be off by any multiple of that.
     pub repeats_after: Nanos,
+    /// The link that its Sync messages had crossed. It is behind by whatever delays them there beyond the plan.
+    pub set_over: Option<LinkId>,
 }
 
 impl Clock {
@@ -83,6 +85,11 @@ impl Clock {
         let reach = Some((first - (last - first), last + (last - first)));
         let usable = drift.abs() < MOST_DRIFT && jumps.len() * 3 <= steps.len();
         usable.then_some(Self { knots, drift, jumps, reach, uncertainty, ..Self::default() })
+    }
+
+    /// For Sync messages that were seen at the far end of a link.
+    pub fn behind(self, link: LinkId, delay: Nanos) -> Self {
+        Self { set_over: Some(link), ..self.shifted(delay) }
     }
 
     pub fn shifted(&self, by: Nanos) -> Self {

@@ -136,7 +136,7 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> 
     let probe = &scene.probes[index];
     // Of many streams on a lossy link, some lose more than their share by chance.
     let lost = probe.tally.lost as f64;
-    let share = probe.tally.loss_share() * (1.0 - 1.0 / (lost + 1.0).sqrt());
+    let share = probe.tally.loss_share() * (1.0 - 1.3 / (lost + 1.0).sqrt());
     let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
         let others = || scene.meanwhile_through(port, probe).filter(|other| other.tally.lost == 0 && passed(other));
         // The same frames may pass several taps, so each stream counts once.

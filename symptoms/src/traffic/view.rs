@@ -51,8 +51,7 @@ struct Dispute {
 impl<'a> View<'a> {
     pub fn all(case: &Case<'a>, prediction: &Prediction, findings: &mut Vec<Finding>) -> Vec<Self> {
         let mut views: Vec<Self> = case.taps.iter().filter_map(|seen| Self::new(case.plan, seen)).collect();
-        let sync_clocks: Vec<_> =
-            views.iter().map(|view| Clock::from_syncs(&view.record.syncs, view.precision)).collect();
+        let sync_clocks: Vec<_> = views.iter().map(|view| view.clock_from_syncs(case.plan)).collect();
         let from_syncs = |index: usize| {
             let group = &case.plan[views[index].tap].clock_group;
             let mates =
@@ -171,6 +170,14 @@ impl<'a> View<'a> {
 
     pub fn about(&self, port: PortId, finding: Finding) -> Finding {
         finding.at_tap(self.name).observed_at(Place::Port(port))
+    }
+
+    fn clock_from_syncs(&self, plan: &Plan) -> Option<Clock> {
+        let clock = Clock::from_syncs(&self.record.syncs, self.precision)?;
+        Some(match self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty()) {
+            Some(port) => clock.behind(plan[port].link, plan.link_of(port).delay),
+            None => clock,
+        })
     }
 
     fn declared_clock(&self, plan: &Plan) -> Option<Clock> {

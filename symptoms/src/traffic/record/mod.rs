@@ -82,6 +82,8 @@ pub(crate) struct Observed {
     pub(super) loads: [Load; 2],
     pub(super) wire: Vec<WireFrame>,
     pub(super) syncs: Vec<SyncPoint>,
+    /// The port that the Sync messages left.
+    pub(super) syncs_from: Option<PortId>,
     /// Examples of frames with a wrong FCS, and how many there were.
     pub(super) damaged: Vec<u64>,
     pub(super) damaged_count: u64,
@@ -121,6 +123,7 @@ impl<'a> Observer<'a> {
     pub(crate) fn snapshot(&self) -> Observed {
         let Some(recording) = &self.recording else { return Observed::default() };
         let traces = recording.traces.iter().enumerate();
+        let sync_side = recording.syncs.sender.and_then(|sender| recording.sides.of_address(sender));
         Observed {
             ports: recording.sides.ports.clone(),
             traces: traces.filter_map(|(id, trace)| Some((StreamId(id), trace.as_deref()?.clone()))).collect(),
@@ -129,6 +132,7 @@ impl<'a> Observer<'a> {
             loads: recording.loads.clone(),
             wire: recording.wire.items().collect(),
             syncs: recording.syncs.points(),
+            syncs_from: sync_side.and_then(|side| recording.sides.ports.get(usize::from(side)).copied()),
             damaged: recording.damaged.clone(),
             damaged_count: recording.damaged_count,
         }

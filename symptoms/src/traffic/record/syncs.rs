@@ -3,7 +3,7 @@
 use super::thinned::Thinned;
 use tsndiag_ingest::Frame;
 use tsndiag_ingest::ptp::{Kind, Message, PortIdentity};
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::{Instant, Mac, Nanos};
 
 const MOST_POINTS: usize = 8_192;
 
@@ -20,17 +20,21 @@ pub(super) struct Syncs {
     points: Thinned<SyncPoint>,
     last: Option<SyncPoint>,
     count: i64,
+    /// Who sent the latest Sync that was used.
+    pub sender: Option<Mac>,
 }
 
 impl Syncs {
     pub fn new(domain: Option<u8>) -> Self {
-        Self { domain, awaiting_follow_up: None, points: Thinned::new(MOST_POINTS), last: None, count: 0 }
+        Self { domain, awaiting_follow_up: None, points: Thinned::new(MOST_POINTS), last: None, count: 0, sender: None }
     }
 
     #[inline]
     pub fn observe(&mut self, frame: &Frame<'_>) {
         if let Some(message) = Message::of(frame) {
+            let before = self.count;
             self.take(frame.time, &message);
+            self.sender = if self.count > before { Some(frame.src) } else { self.sender };
         }
     }
 

@@ -11,7 +11,7 @@ use tsndiag_model::{Nanos, StreamId};
 /// The largest troubles are the only ones asked whether a smaller one follows from them.
 const MOST_LEADERS: usize = 64;
 const MOST_INCIDENTS: usize = 200;
-/// One source of random delays may hit a stream this many times as hard as another.
+/// One source may hit a stream this many times as hard as another.
 const MOST_UNEVEN: i64 = 12;
 
 /// Each incident, with the probes that only follow it: a frame out of place holds up those whose place it takes.
@@ -30,7 +30,8 @@ pub(super) fn of<'a>(
     }
     let mut families: Vec<Vec<Member<'a>>> = Vec::new();
     for member in leaders {
-        match families.iter_mut().find(|family| can_share_a_source(family[0].1, member.1)) {
+        let fits = |head: Member<'_>| can_share_a_source(head.1, member.1) && !is_segments_own(scene, head, member);
+        match families.iter_mut().find(|family| fits(family[0])) {
             Some(family) => family.push(member),
             None => families.push(vec![member]),
         }
@@ -64,6 +65,13 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
         }
         _ => one.onset.is_some() == other.onset.is_some() || one.shape.movement().or(other.shape.movement()).is_none(),
     }
+}
+
+/// A foreign segment adds far more than bridges do, so trouble that is much larger behind one is a matter of its own.
+fn is_segments_own(scene: &Scene<'_>, larger: Member<'_>, smaller: Member<'_>) -> bool {
+    let crosses = |index: usize| scene.probes[index].crossed().any(|port| scene.plan.link_of(port).segment.is_some());
+    let size = |course: &Course| (course.sorted.max() - course.passage.latest).max(Nanos::ZERO);
+    crosses(larger.0) && !crosses(smaller.0) && size(larger.1) > smaller.1.severity() * MOST_UNEVEN
 }
 
 fn is_held_up_by<'a>(scene: &Scene<'_>, member: Member<'_>, leaders: impl Iterator<Item = &'a Member<'a>>) -> bool {

@@ -1,12 +1,12 @@
 //! What the taps saw, as the time of the quickest frame in each period of a round. Other traffic only ever delays a frame.
 
 use super::network::Network;
-use super::run::{Moment, Outcome};
+use super::run::{Moment, Outcome, Passing};
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::Sorted;
 use crate::traffic::timing::Course;
 use std::ops::Range;
-use tsndiag_model::{Instant, Nanos, wire};
+use tsndiag_model::{Instant, LinkId, Nanos, wire};
 
 /// How far the clocks of two synchronised devices typically differ.
 const CLOCK_SCATTER: Nanos = Nanos(150);
@@ -23,6 +23,7 @@ pub(super) struct Mark {
     pub probe: usize,
     node: usize,
     behind_link: bool,
+    clock_set_over: Option<LinkId>,
     /// In the round.
     time: Nanos,
     /// No frame came in the stretch of this length from `time` on.
@@ -83,6 +84,7 @@ pub(super) fn of(
             probe: index,
             node,
             behind_link: probe.behind_link,
+            clock_set_over: clock.set_over,
             time: if empty_for.is_some() { start - course.period / 10 } else { start + floor },
             empty_for,
             scatter: CLOCK_SCATTER + course.noise / 4 + (above - floor) * 2 / 3,
@@ -102,8 +104,10 @@ impl Mark {
     }
 
     pub fn residual(&self, outcome: &Outcome, round: Nanos) -> Residual {
-        let replayed =
-            outcome.passings[self.node].iter().map(|pass| if self.behind_link { &pass.far } else { &pass.near });
+        let lag = outcome.sync_lag.filter(|(link, _)| self.clock_set_over == Some(*link));
+        let stamped = |pass: &Passing| if self.behind_link { pass.far } else { pass.near };
+        let replayed = outcome.passings[self.node].iter().map(stamped);
+        let replayed = replayed.map(|moment| lag.map_or(moment, |(_, lag)| moment.minus(lag)));
         let off = |moment: &Moment| (self.time - moment.time).centred(round);
         match self.empty_for {
             Some(length) if replayed.clone().any(|moment| (moment.time - self.time).modulo(round) < length) => {
@@ -112,7 +116,7 @@ impl Mark {
             Some(_) => Residual::BothEmpty,
             None => replayed
                 .min_by_key(|moment| off(moment).abs())
-                .map_or(Residual::OneEmpty, |nearest| Residual::Off(Moment { time: off(nearest), ..*nearest })),
+                .map_or(Residual::OneEmpty, |nearest| Residual::Off(Moment { time: off(&nearest), ..nearest })),
         }
     }
 }

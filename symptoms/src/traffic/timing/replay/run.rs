@@ -5,7 +5,7 @@ use super::network::{MOST_BRIDGES, Network, Node};
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use tsndiag_model::{Nanos, Schedule, Speed, Window, wire};
+use tsndiag_model::{LinkId, Nanos, Schedule, Speed, Window, wire};
 
 /// The unknowns are the bridges' forwarding delays, and last the size of the alteration.
 pub(super) const UNKNOWNS: usize = MOST_BRIDGES + 1;
@@ -37,6 +37,8 @@ pub(super) struct Outcome {
     pub passings: Vec<Vec<Passing>>,
     /// Some frames never leave a port, or its backlog grows from round to round.
     pub overfull: bool,
+    /// The link that has a switch in it, and how much later a Sync message arrives over it.
+    pub sync_lag: Option<(LinkId, Moment)>,
 }
 
 #[derive(Clone, Copy)]
@@ -87,6 +89,10 @@ impl Moment {
         Self { time: self.time + other.time, counts }
     }
 
+    pub fn minus(self, other: Self) -> Self {
+        self.plus(Self { time: -other.time, counts: other.counts.map(i8::saturating_neg) })
+    }
+
     fn or_later(self, other: Self) -> Self {
         if other.time > self.time { other } else { self }
     }
@@ -106,7 +112,11 @@ pub(super) fn run(network: &Network<'_>, settled: Settled, alteration: Alteratio
     // Frames that wait for a later cycle meet those of the next periods, so the round needs a run-up.
     let run_up = network.cycle * 3;
     network.roots.iter().for_each(|&root| run.release(root, -run_up, network.round + network.cycle));
-    let mut outcome = Outcome { passings: vec![Vec::new(); network.nodes.len()], overfull: false };
+    let sync_lag = run.alterations.iter().find_map(|&(alteration, size)| match alteration {
+        Alteration::ExtraHop { link } => Some((link, size.after(network.plan[link].speed.frame_time(wire::MIN_FRAME)))),
+        _ => None,
+    });
+    let mut outcome = Outcome { passings: vec![Vec::new(); network.nodes.len()], overfull: false, sync_lag };
     let mut earlier = vec![None; network.nodes.len()];
     while let Some(Reverse((_, index))) = run.agenda.pop() {
         let frame = run.frames[index];
