@@ -76,12 +76,17 @@ impl Course {
         let excusable =
             if strays && self.is_absolute() { scene.allowed_offset() } else { allowance + self.beat(scene, probe) };
         let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
+        // Nor does it make all frames early, and nothing on their way can.
+        let leads = self.is_absolute()
+            && !scene.view(probe).has_software_timestamps()
+            && self.points.len() >= FRAMES_FOR_A_FLOOR
+            && self.sorted.quantile(0.9) < -self.tolerance - scene.allowed_offset();
         let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
         let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
         self.standing = if (far_off > 0 || moved) && within_queueing {
             self.shape = Shape::Irregular;
             Standing::ClosingUp
-        } else if far_off > 0 && !stalls || moved || self.raised_floor() > allowance {
+        } else if far_off > 0 && !stalls || moved || leads || self.raised_floor() > allowance {
             Standing::Alarming
         } else if far_off > 0 {
             Standing::Stalled
