@@ -147,7 +147,7 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> 
     };
     let links = probe.crossed().filter(|&port| {
         !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port))
-            && (scene.background().whole_over(port) as f64) * share < EXPECTED_LOSSES * 2.0
+            && scene.background().whole_over(scene, port, probe) * share < EXPECTED_LOSSES * 2.0
     });
     // A full queue drops the streams that come when it is fullest, and only delays the others.
     let waits_too = |other: &Probe<'_>| {

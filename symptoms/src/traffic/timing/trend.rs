@@ -79,13 +79,15 @@ pub(super) fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
     let size = |run: &[(Nanos, Nanos, Nanos)]| run.iter().map(|step| step.0).sum::<Nanos>();
     let restlessness = restlessness(course, points);
     let steady = |run: &[(Nanos, Nanos, Nanos)]| {
-        size(run).abs() > course.noise * 4 + restlessness.max(median(run.iter().map(|step| step.2))) * 6
+        // The more chunks move alike, the less likely it is that scatter moved them.
+        let margin = if run.len() >= CHUNKS / 2 { 3 } else { 6 };
+        size(run).abs() > course.noise * 4 + (restlessness * 6).max(median(run.iter().map(|step| step.2)) * margin)
     };
     // A slow ramp drowns in the noise of single steps, but still moves one way.
     let one_way =
         moves.iter().filter(|step| step.0.0.signum() == size(&moves).0.signum()).count() * 5 >= moves.len() * 4;
     let even = moves.iter().all(|step| step.0.abs() * 3 <= size(&moves).abs());
-    let whole = Some(moves.as_slice()).filter(|all| all.len() >= 8 && one_way && even);
+    let whole = Some(moves.as_slice()).filter(|all| all.len() >= CHUNKS / 2 && one_way && even);
     let runs = moves.chunk_by(alike).filter(|run| run.len() >= RAMP_CHUNKS).chain(whole);
     let run = runs.filter(|run| steady(run)).max_by_key(|run| run.len())?;
     // What creeps back again is no ramp; a jump back is a window missed or regained.
