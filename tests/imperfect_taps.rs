@@ -1,8 +1,8 @@
 //! Taps that drop frames, hear nothing or cannot tell directions apart, and healthy networks that could raise an alarm.
 
 use crate::support::classes;
-use crate::traffic::{bed, diagnose, from_afar};
-use tsndiag_model::{Direction, Nanos};
+use crate::traffic::{bed, diagnose, drawn, from_afar, likely};
+use tsndiag_model::{Direction, Nanos, TapClock};
 use tsndiag_sim::networks::{Family, Mechanism, test_bed_for};
 use tsndiag_sim::{Container, FaultKind};
 
@@ -33,7 +33,7 @@ fn a_stream_that_waits_at_its_talker_for_higher_priorities_is_on_time() {
 fn healthy_networks_with_imperfect_taps_raise_no_alarm() {
     for seed in [
         10_177, 11_100, 11_270, 12_065, 12_073, 12_179, 12_304, 12_422, 12_455, 13_342, 14_850, 15_055, 17_208, 61_282,
-        80_251, 81_543, 90_160, 92_069, 93_930,
+        80_251, 81_543, 90_160, 92_069, 93_930, 103_170, 103_492,
     ] {
         assert_eq!(diagnose(&Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
     }
@@ -67,9 +67,8 @@ fn a_tap_that_drops_a_few_frames_does_not_excuse_a_heavy_loss() {
 
 #[test]
 fn networks_with_rings_and_unscheduled_streams_raise_no_alarm_without_their_faults() {
-    for seed in [50_096, 50_158, 51_189, 51_500] {
-        let kinds = Family::Field.kinds();
-        let mut scenario = Family::Field.faulty(seed, kinds[seed as usize % kinds.len()], true).unwrap().scenario;
+    for seed in [50_096, 50_158, 51_189, 51_500, 70_234] {
+        let mut scenario = drawn(Family::Field, seed);
         scenario.faults.clear();
         assert_eq!(diagnose(&scenario)["verdict"], "healthy", "seed {seed}");
     }
@@ -83,4 +82,36 @@ fn a_tap_that_saw_nothing_is_not_asked_for_again() {
     let report = diagnose(&scenario);
     assert!(report["not_checked"].to_string().contains("--answer tap@io3:p1=fault"), "{}", report["not_checked"]);
     assert_ne!(report["next_check"]["if_fault"], "tap@io3:p1=fault");
+}
+
+#[test]
+fn a_free_tap_behind_an_unplanned_switch_blames_no_talker_of_the_other_direction() {
+    let mut scenario = bed(Mechanism::Gates, &["unplanned-switch,at=sw2:p2,size=8us"]);
+    let tap = &mut scenario.plan.taps[1];
+    (tap.port, tap.direction, tap.clock) = (scenario.plan.ports[tap.port.0].peer, Direction::Both, TapClock::Free);
+    scenario.taps[1].offset = Nanos::millis(3);
+    assert_eq!(likely(&diagnose(&scenario)), ["UnplannedDevice at sw2:p2, sw3:p1"]);
+}
+
+#[test]
+fn a_free_tap_on_a_long_fibre_allows_for_the_way_of_its_sync_messages() {
+    let mut scenario = bed(Mechanism::Preemption, &[]);
+    let far_end = scenario.plan[scenario.plan.taps[1].port].peer;
+    let link = scenario.plan[far_end].link;
+    scenario.plan.links[link.0].delay = Nanos::micros(10);
+    scenario.plan.streams.iter_mut().for_each(|stream| stream.deadline = None);
+    let tap = &mut scenario.plan.taps[1];
+    (tap.port, tap.direction, tap.clock) = (far_end, Direction::Both, TapClock::Free);
+    scenario.taps[1].offset = Nanos::millis(3);
+    let report = diagnose(&scenario);
+    assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+    assert!(!classes(&report, "remarks").iter().any(|class| class.contains("Early")), "{}", report["remarks"]);
+}
+
+#[test]
+fn a_mirror_port_does_not_hide_a_shaper_that_is_off() {
+    let mut scenario = test_bed_for(&[FaultKind::ShaperOff], 7);
+    scenario.inject(&FaultKind::ShaperOff.into()).unwrap();
+    scenario.taps.iter_mut().for_each(|tap| tap.doubles = true);
+    assert_eq!(diagnose(&scenario)["causes"][0]["class"], "CreditShaperNotActive");
 }

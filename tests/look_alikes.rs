@@ -1,9 +1,10 @@
 //! Faults that give much the same picture at a tap.
 
 use crate::support::classes;
-use crate::traffic::{assert_near, bed, diagnose, from_afar, likely, symptom};
+use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use serde_json::{Value, json};
-use tsndiag_sim::networks::Mechanism;
+use tsndiag_model::Nanos;
+use tsndiag_sim::networks::{Family, Mechanism};
 
 fn likeliest_fit(report: &Value) -> &Value {
     let mut measured = report["measured"].as_array().unwrap().iter();
@@ -107,4 +108,34 @@ fn too_few_waits_for_the_known_load_speak_against_preemption_off() {
     let mut scenario = bed(Mechanism::Preemption, &["boundary,at=sw2:p4,size=4%"]);
     scenario.plan.taps[1].port = scenario.plan.port_named("sw3:p2").unwrap();
     assert_eq!(diagnose(&scenario)["causes"][0]["class"], "DomainBoundaryFaulty");
+}
+
+#[test]
+fn short_delays_that_recur_evenly_come_from_the_talker() {
+    let report = diagnose(&from_afar(Mechanism::Preemption, &["talker-late,at=plc,size=8us,every=16"]));
+    assert_eq!(symptom(&report, "SporadicDelay")["values"]["recursRegularly"], true);
+    assert_eq!(likely(&report), ["TalkerJitter at plc"]);
+}
+
+#[test]
+fn a_talker_that_is_steadily_early_is_found_though_it_keeps_its_limits() {
+    let mut scenario = bed(Mechanism::Preemption, &["talker-early,at=plc,size=6us"]);
+    scenario.plan.streams.iter_mut().for_each(|stream| stream.jitter = Some(Nanos::micros(100)));
+    assert_eq!(likely(&diagnose(&scenario)), ["TalkerOffsetWrong at plc"]);
+}
+
+#[test]
+fn faults_with_faint_marks_are_found_in_drawn_networks() {
+    let cases = [
+        // Streams of several periods give each other a pattern of delays, about as large as what the fault adds.
+        (Family::Field, 70_347, "TASNotActivated at sw1:p2, sw2:p2"),
+        (Family::Plant, 70_956, "PreemptionNotActive at sw1:p2, sw2:p2"),
+        // Even the quickest frames are a little late, which preemption that is off would not make them.
+        (Family::Plant, 131_219, "UnplannedDevice at plc:p1, sw1:p2, sw2:p4"),
+        // A talker's frames pass a tap in a direction that they cannot take from its planned port.
+        (Family::Field, 60_679, "WrongCabling at sw1:p5"),
+    ];
+    for (family, seed, cause) in cases {
+        assert_eq!(likely(&diagnose(&drawn(family, seed))), [cause], "seed {seed}");
+    }
 }

@@ -22,3 +22,4 @@ mod simulate;
 mod terminal;
 mod timesync;
 mod traffic;
+mod wrong_tags;

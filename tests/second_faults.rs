@@ -1,7 +1,7 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
 use crate::traffic::{bed, diagnose, from_afar, likely, symptom};
-use tsndiag_model::Nanos;
+use tsndiag_model::{Direction, Nanos};
 use tsndiag_sim::networks::Mechanism;
 
 #[test]
@@ -78,4 +78,32 @@ fn swapped_cables_and_surplus_frames_do_not_explain_a_clock() {
 fn frames_in_another_queue_are_not_taken_for_preemption_that_is_off() {
     let report = diagnose(&bed(Mechanism::GatesAndPreemption, &["priority-map,at=sw2:p2,size=0"]));
     assert_eq!(likely(&report), ["PriorityMappingWrong at sw2:p2"]);
+}
+
+#[test]
+fn pause_frames_do_not_explain_a_drift() {
+    let mut scenario =
+        bed(Mechanism::Preemption, &["pause-frames,at=sw2:p2,size=60us", "talker-drift,at=plc,size=-80ppm"]);
+    scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both);
+    assert_eq!(likely(&diagnose(&scenario)), ["ClockNotSynchronized at plc", "FlowControlActive at sw2:p2, sw3:p1"]);
+}
+
+#[test]
+fn overload_does_not_explain_the_delay_of_express_frames() {
+    let report = diagnose(&bed(Mechanism::Preemption, &["overload,at=gen2,size=70%", "preemption-off,at=sw2:p2"]));
+    assert_eq!(likely(&report), ["NetworkOverload at sw2:p2", "PreemptionNotActive at sw2:p2"]);
+}
+
+#[test]
+fn a_gate_fault_does_not_explain_the_loss_of_frames_that_are_on_time() {
+    let report =
+        diagnose(&bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=5%", "window-short,at=sw2:p2,size=10us"]));
+    assert_eq!(likely(&report), ["GateWindowTooShort at sw2:p2", "LossyLink at sw1:p2, sw2:p1"]);
+}
+
+#[test]
+fn rare_copies_are_found_beside_a_babbling_stream() {
+    let report =
+        diagnose(&bed(Mechanism::Preemption, &["babbling,at=plc-io4,size=3", "duplication,at=sw2:p2,size=3%"]));
+    assert_eq!(likely(&report), ["BabblingTalker at plc", "FrameDuplication at sw2:p2"]);
 }

@@ -1,6 +1,6 @@
 //! Mistakes in the plan or in naming the captures, which must not be blamed on a sound network.
 
-use crate::support::classes;
+use crate::support::{Folder, classes, wire};
 use crate::traffic::{bed, diagnose, likely, written};
 use serde_json::Value;
 use tsndiag_model::{Direction, Plan, format};
@@ -74,4 +74,19 @@ fn loss_behind_a_damaged_place_in_a_capture_is_still_loss() {
     let report = folder.analyze(&["."]);
     assert_eq!(likely(&report), ["LossyLink at sw1:p2, sw2:p1"]);
     assert!(!report["not_checked"].to_string().contains("records nothing"));
+}
+
+#[test]
+fn frames_far_sooner_than_the_data_sheets_may_be_a_whole_period_late() {
+    let gates = "[[schedule]]\nports = ['sw1:p2']\ncycle = '1ms'\n\
+                 entries = [{ open = [6], duration = '48us' }, { open = [0, 7], duration = '952us' }]\n";
+    let plan = wire::PLAN.replace("2 µs", "30 µs");
+    let folder = Folder::new();
+    folder.write("mp2.pcap", wire::pcap(1, 0..300));
+    for (gates, doubted) in [(gates, true), ("", false)] {
+        folder.write("plan.toml", format!("{plan}{gates}"));
+        let report = folder.analyze(&["."]);
+        assert_eq!(report["symptoms"], serde_json::json!([]));
+        assert_eq!(report["not_checked"].to_string().contains("a whole period late"), doubted);
+    }
 }

@@ -3,7 +3,7 @@
 use crate::support::{Folder, classes};
 use serde_json::{Value, json};
 use tsndiag_model::{Nanos, TapClock};
-use tsndiag_sim::networks::{Mechanism, test_bed};
+use tsndiag_sim::networks::{Family, Mechanism, test_bed};
 use tsndiag_sim::{FaultSpec, Scenario};
 
 pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
@@ -21,6 +21,12 @@ pub fn from_afar(mechanism: Mechanism, faults: &[&str]) -> Scenario {
     scenario.plan.taps.remove(0);
     scenario.taps.remove(0);
     scenario
+}
+
+/// The faulty network that the accuracy sweep draws for this seed.
+pub fn drawn(family: Family, seed: u64) -> Scenario {
+    let kinds = family.kinds();
+    family.faulty(seed, kinds[seed as usize % kinds.len()], true).unwrap().scenario
 }
 
 pub fn written(scenario: &Scenario) -> Folder {

@@ -73,3 +73,17 @@ fn the_remaining_time_ends_when_the_listener_has_the_last_bit() {
     let plan = line("", "");
     assert_eq!(least_remaining(&plan, &plan.streams[0], 1), Nanos(2 * 1_764));
 }
+
+#[test]
+fn redundant_copies_usually_take_one_place_at_a_port_that_their_paths_share() {
+    let parallel = "[[link]]\nends = ['s1:3', 's2:3']\nspeed = '1Gbit/s'\ndelay = '100ns'\n";
+    let routes = "redundancy = '802.1CB'\nroutes = [['a', 's1:2', 's2', 'b'], ['a', 's1:3', 's2', 'b']]\n";
+    let plan = line("", &format!("{routes}{parallel}"));
+    let predicted = predict(&plan);
+    let last_port = plan.port_named("s2:2").unwrap();
+    let hops = plan.streams[0].hops.iter().enumerate().filter(|(_, hop)| hop.port == last_port);
+    let passages: Vec<Passage> = hops.map(|(hop, _)| predicted.passage(StreamId(0), hop).unwrap()).collect();
+    let alone = last_hop(&line("", ""), 0).unwrap();
+    assert_eq!(passages.iter().map(|passage| passage.usual).collect::<Vec<_>>(), [alone.usual; 2]);
+    assert!(passages.iter().all(|passage| passage.latest > alone.latest));
+}

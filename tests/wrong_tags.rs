@@ -1,0 +1,34 @@
+//! Frames that lose their VLAN tag or priority on the way, alone and beside other trouble.
+
+use crate::support::classes;
+use crate::traffic::{bed, diagnose, likely, symptom};
+use tsndiag_sim::networks::Mechanism;
+
+#[test]
+fn a_tag_that_changes_halfway_stops_no_stream() {
+    for fault in ["vlan-stripped,at=sw2:p2,from=100ms", "vlan-priority,at=sw2:p2,size=1,from=100ms"] {
+        let report = diagnose(&bed(Mechanism::Preemption, &[fault]));
+        assert!(!classes(&report, "symptoms").contains(&"StopsForGood"), "{fault}");
+        assert_eq!(symptom(&report, "TagNotAsPlanned")["values"]["startsLate"], true, "{fault}");
+        assert_eq!(likely(&report), ["VlanTagWrong at sw2:p2"], "{fault}");
+    }
+}
+
+#[test]
+fn a_mirror_port_that_doubles_wrongly_tagged_frames_is_a_remark() {
+    let mut scenario = bed(Mechanism::Preemption, &["vlan-stripped,at=sw2:p2"]);
+    (scenario.taps[1].doubles, scenario.taps[1].mpackets) = (true, false);
+    assert_eq!(likely(&diagnose(&scenario)), ["VlanTagWrong at sw2:p2"]);
+}
+
+#[test]
+fn a_wrong_tag_does_not_explain_a_clock() {
+    let seconds = [
+        ("clock-step,at=plc,size=-40us,from=100ms", "ClockStep at plc"),
+        ("talker-drift,at=plc,size=-200ppm", "ClockNotSynchronized at plc"),
+    ];
+    for (second, cause) in seconds {
+        let report = diagnose(&bed(Mechanism::Preemption, &["vlan-priority,at=sw2:p2,size=1", second]));
+        assert_eq!(likely(&report), [cause, "VlanTagWrong at sw2:p2"]);
+    }
+}
