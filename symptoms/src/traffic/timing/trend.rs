@@ -130,8 +130,10 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     // A phase cannot tell much later from a little earlier, but the gap at the change can.
     let gap = after[0].time - before[before.len() - 1].time;
     let seen = if by > course.period / 2 && gap < course.period { by - course.period } else { by };
-    // The last few frames may have met the same other traffic that earlier ones met now and then.
-    let met_before = old.share_within(new.quantile(0.25) - by.abs() / 4, new.quantile(0.25) + by.abs() / 4);
+    // The last few frames may have met as much other traffic as earlier ones met now and then.
+    let nearly = new.quantile(0.25) - by / 4;
+    let met_before =
+        if by > Nanos::ZERO { old.share_within(nearly, old.max()) } else { old.share_within(old.min(), nearly) };
     let by_chance = met_before.powi(i32::try_from(after.len()).unwrap_or(i32::MAX)) >= CHANCE;
     (!by_chance && by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, course.points[at]))
 }
