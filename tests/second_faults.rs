@@ -1,8 +1,8 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
-use crate::traffic::{bed, diagnose, from_afar, likely, symptom};
+use crate::traffic::{bed, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::{Direction, Nanos};
-use tsndiag_sim::networks::Mechanism;
+use tsndiag_sim::networks::{Family, Mechanism};
 
 #[test]
 fn scatter_on_top_of_a_drift_is_a_second_fault() {
@@ -106,4 +106,9 @@ fn rare_copies_are_found_beside_a_babbling_stream() {
     let report =
         diagnose(&bed(Mechanism::Preemption, &["babbling,at=plc-io4,size=3", "duplication,at=sw2:p2,size=3%"]));
     assert_eq!(likely(&report), ["BabblingTalker at plc", "FrameDuplication at sw2:p2"]);
+}
+
+#[test]
+fn a_frame_that_a_drifting_gate_pushes_into_the_next_period_is_not_lost() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Plant, 300_678))), ["ClockNotSynchronized at sw2"]);
 }

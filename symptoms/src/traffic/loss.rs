@@ -80,11 +80,10 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
     let budgeted = budget * tally.expected as f64;
     let allowed = if budget > 0.0 { (budgeted + 4.0 * budgeted.sqrt() + 1.0) as u64 } else { 0 };
     let always_alike = courses[index].as_ref().is_some_and(|course| course.onset.is_none() && course.keeps_one_time());
-    let uncertain = if is_unsteady(courses, index) && !always_alike && !tally.by_counter {
-        SLIPS * u64::from(probe.stream.frames)
-    } else {
-        0
-    };
+    // A stream that keeps one time slips once at most: when it first misses its window.
+    let slips = if always_alike { 1 } else { SLIPS };
+    let uncertain =
+        if is_unsteady(courses, index) && !tally.by_counter { slips * u64::from(probe.stream.frames) } else { 0 };
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }
 

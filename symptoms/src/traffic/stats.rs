@@ -109,7 +109,8 @@ pub(super) fn percent(share: f64) -> String {
     match share * 100.0 {
         value if value >= 9.95 => format!("{value:.0}%"),
         value if value >= 0.1 => format!("{value:.1}%"),
-        value => format!("{value:.4}%"),
+        value if value > 0.0 => format!("{value:.4}%"),
+        _ => "0%".to_owned(),
     }
 }
 
@@ -130,6 +131,11 @@ mod tests {
     #[test]
     fn the_mode_is_the_densest_stretch() {
         assert_eq!(sorted(&[1, 40, 41, 42, 90]).mode(Nanos(3)), (Nanos(41), 0.6));
+    }
+
+    #[test]
+    fn an_empty_sum_is_no_negative_share() {
+        assert_eq!(percent([].iter().sum::<f64>()), "0%");
     }
 
     #[test]
