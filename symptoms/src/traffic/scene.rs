@@ -294,9 +294,7 @@ fn probe<'a>(
     id: StreamId,
 ) -> Option<Probe<'a>> {
     let stream = &plan[id];
-    let mut hops: Vec<usize> =
-        (0..stream.hops.len()).filter(|&hop| view.record.ports.contains(&stream.hops[hop].port)).collect();
-    hops.sort_by_key(|&hop| prediction.passage(id, hop).map_or(Nanos(i64::MAX), |passage| passage.unhindered));
+    let hops = view.hops_of(plan, prediction, id);
     let (&hop, spare_hops) = hops.split_first()?;
     let port = stream.hops[hop].port;
     let on_path = |last: usize, port: PortId| stream.hops_to(last).iter().any(|&hop| stream.hops[hop].port == port);

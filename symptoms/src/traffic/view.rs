@@ -255,11 +255,19 @@ impl<'a> View<'a> {
         self.clock = clock;
     }
 
+    /// The hops of a stream that pass the tap. Of redundant paths, the quickest comes first.
+    pub fn hops_of(&self, plan: &Plan, prediction: &Prediction, id: StreamId) -> Vec<usize> {
+        let passes = |hop: &usize| self.record.ports.contains(&plan[id].hops[*hop].port);
+        let mut hops: Vec<usize> = (0..plan[id].hops.len()).filter(passes).collect();
+        hops.sort_by_key(|&hop| prediction.passage(id, hop).map_or(Nanos(i64::MAX), |passage| passage.unhindered));
+        hops
+    }
+
     fn references(&self, plan: &Plan, prediction: &Prediction) -> Vec<Reference> {
         const MOST: usize = 16;
         let reference = |id: StreamId, samples: Vec<Sample>| {
             let stream = plan.streams.get(id.0).filter(|stream| stream.offset.is_some() && stream.frames == 1)?;
-            let hop = stream.hops.iter().position(|hop| self.record.ports.contains(&hop.port))?;
+            let hop = *self.hops_of(plan, prediction, id).first()?;
             let origin = plan.network.base_time + plan.link_of(stream.hops[hop].port).speed.time_of(wire::PREAMBLE);
             let samples = samples.into_iter().filter(|sample| !sample.twin).collect();
             Some(Reference {
