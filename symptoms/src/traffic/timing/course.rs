@@ -100,6 +100,10 @@ impl Course {
 
     /// How far a stream without a schedule may move the frames for a while, as it drifts into their way.
     pub(super) fn beat(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+        // One that has none itself also drifts past the gates, and meets them open or shut.
+        if probe.stream.offset.is_none() {
+            return self.passage.latest - self.passage.earliest;
+        }
         let unscheduled = probe.ports().any(|port| scene.leaving[port.0].iter().any(|stream| stream.offset.is_none()));
         if unscheduled { self.passage.latest - self.passage.unhindered } else { Nanos::ZERO }
     }
