@@ -31,13 +31,10 @@ impl Background {
             let mut flows: Vec<&Flow> = view.record.flows.iter().filter(|flow| !flow.management).collect();
             flows.sort_by_key(|flow| std::cmp::Reverse(flow.bytes));
             for flow in flows.into_iter().take(MOST_FLOWS) {
-                let before_the_tap = |port: &PortId| flow.is_whole() && *port != scene.plan[view.tap].port;
-                for port in scene.ports_of_flow(view, flow).into_iter().filter(before_the_tap) {
-                    whole.entry(port).or_default().push(WholeFlow {
-                        view: index,
-                        span: (flow.first, flow.last),
-                        frames: flow.frames,
-                    });
+                let vouched_for = if flow.is_whole() { scene.ports_of_flow(view, flow) } else { Vec::new() };
+                let witness = WholeFlow { view: index, span: (flow.first, flow.last), frames: flow.frames };
+                for port in vouched_for.into_iter().filter(|&port| port != scene.plan[view.tap].port) {
+                    whole.entry(port).or_default().push(witness);
                 }
                 for port in scene.way_of_flow(view, flow) {
                     by_flow.insert(
@@ -58,14 +55,14 @@ impl Background {
 
     /// The most frames that one numbered flow brought over the port's link, complete, while the probe lost some.
     pub fn whole_over(&self, scene: &Scene<'_>, port: PortId, probe: &Probe<'_>) -> f64 {
-        let silences = probe.trace.map_or(&[][..], |trace| &trace.silences);
+        let silences = probe.silences();
         let Some((first, last)) = silences.first().zip(silences.last()) else { return 0.0 };
         let meanwhile = |flow: &WholeFlow| {
             let (own, other) = (scene.view(probe), &scene.views[flow.view]);
             let ahead = if own.tap == other.tap {
                 Nanos::ZERO
             } else {
-                let on_network = own.absolute_clock()?.to_network(first.from);
+                let on_network = scene.network_time(probe, first.from)?;
                 (flow.span.0 - other.absolute_clock()?.to_network(flow.span.0)) - (first.from - on_network)
             };
             let both = flow.span.1.min(last.to + ahead) - flow.span.0.max(first.from + ahead);

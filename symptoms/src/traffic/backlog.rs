@@ -22,7 +22,7 @@ pub(super) fn may_be_backed_up(courses: &Courses, probe: usize) -> bool {
 /// Planned frames overfill a queue in a rhythm, and other traffic that does so also scatters them. So a stream that
 /// keeps one time and loses frames at random loses them elsewhere.
 pub(super) fn loses_while_steady(courses: &Courses, probe: &Probe<'_>) -> bool {
-    let silences = probe.trace.map_or(&[][..], |trace| &trace.silences);
+    let silences = probe.silences();
     let spacing = |two: &[Silence]| (two[1].from - two[0].from).nearest_periods(probe.stream.period);
     let spacings: BTreeSet<i64> = silences.windows(2).map(spacing).collect();
     let at_random = spacings.len() > 3 || spacings.len() + 1 >= silences.len();

@@ -128,14 +128,15 @@ fn preemption(
     // Preemption can end while the tap runs.
     let since = interrupted.last().copied().filter(|_| interrupted.len() >= 2).unwrap_or_default();
     let behind = pairs.filter(|two| early_by(two).abs() <= tolerance && two[1].number > since);
-    let held_up = behind.clone().filter(|two| may_have_waited(scene, courses, view, two[1])).count();
+    let held_up = behind.clone().filter(|two| may_have_waited(scene, courses, view, two[1]));
     let behind: Vec<u64> = behind.map(|two| two[1].number).collect();
     let ended = behind.len() >= ENOUGH && frames.get(frames.len() * 7 / 8).is_some_and(|late| late.number > since);
     if interrupted.len() >= 2 && !ended {
         let text = format!("Express frames interrupted {} other frames at {name}.", interrupted.len());
         return Some(Finding::in_order("PreemptionSeen", text));
     }
-    if behind.len() < ENOUGH || held_up < ENOUGH / 4 || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE) {
+    if behind.len() < ENOUGH || held_up.count() < ENOUGH / 4 || tolerance > link.speed.time_of(wire::MAX_UNPREEMPTABLE)
+    {
         return None;
     }
     let evidence = view.observation.evidence(behind.iter().copied(), format!("vlan.priority in {{{}}}", link.express));

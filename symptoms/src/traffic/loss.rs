@@ -79,11 +79,12 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
         probe.crossed().filter_map(|port| Some(scene.plan.link_of(port).segment.as_ref()?.loss_budget)).sum();
     let budgeted = budget * tally.expected as f64;
     let allowed = if budget > 0.0 { (budgeted + 4.0 * budgeted.sqrt() + 1.0) as u64 } else { 0 };
-    let always_alike = courses[index].as_ref().is_some_and(|course| course.onset.is_none() && course.keeps_one_time());
+    let always_alike =
+        || courses[index].as_ref().is_some_and(|course| course.onset.is_none() && course.keeps_one_time());
     // A stream that keeps one time slips once at most: when it first misses its window.
-    let slips = if always_alike { 1 } else { SLIPS };
+    let slips = || if always_alike() { 1 } else { SLIPS };
     let uncertain =
-        if is_unsteady(courses, index) && !tally.by_counter { slips * u64::from(probe.stream.frames) } else { 0 };
+        if is_unsteady(courses, index) && !tally.by_counter { slips() * u64::from(probe.stream.frames) } else { 0 };
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }
 
@@ -134,8 +135,7 @@ fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool
 fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> {
     let probe = &scene.probes[index];
     // Of many streams on a lossy link, some lose more than their share by chance.
-    let lost = probe.tally.lost as f64;
-    let share = probe.tally.loss_share() * (1.0 - 1.3 / (lost + 1.0).sqrt());
+    let share = stats::less_chance(probe.tally.loss_share(), probe.tally.lost, 1.3);
     let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
         let others = || scene.meanwhile_through(port, probe).filter(|other| other.tally.lost == 0 && passed(other));
         // The same frames may pass several taps, so each stream counts once.
@@ -201,7 +201,7 @@ fn describe(
     let share = lost as f64 / expected.max(1) as f64;
     let probe = &scene.probes[incident.members[0]];
     let shown = |probe: &Probe<'_>, finding: Finding| {
-        let silences = probe.trace.map_or(&[][..], |trace| &trace.silences);
+        let silences = probe.silences();
         let span = silences.first().zip(silences.last()).map(|(first, last)| (first.from, last.to));
         scene.about(probe, Finding { span, ..finding }, silences.iter().map(|silence| silence.number))
     };

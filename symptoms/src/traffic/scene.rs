@@ -1,7 +1,7 @@
 //! The plan, its prediction, the taps and the probes: what every check of the traffic works on.
 
 use super::background::Background;
-use super::record::{Flow, Mistagged, Sample, Trace};
+use super::record::{Flow, Mistagged, Sample, Silence, Trace};
 use super::stats::share;
 use super::tally::Tally;
 use super::topology::Graph;
@@ -54,6 +54,10 @@ pub(super) struct Probe<'a> {
 }
 
 impl Probe<'_> {
+    pub fn silences(&self) -> &[Silence] {
+        self.trace.map_or(&[], |trace| &trace.silences)
+    }
+
     pub fn ports(&self) -> impl Iterator<Item = PortId> + '_ {
         self.path.iter().map(|&hop| self.stream.hops[hop].port)
     }

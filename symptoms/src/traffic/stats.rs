@@ -105,6 +105,11 @@ pub(super) fn ratio(part: Nanos, whole: Nanos) -> f64 {
     part.as_f64() / whole.as_f64().abs().max(1.0)
 }
 
+/// A share that rests on `count` events, less so many standard deviations of that count.
+pub(super) fn less_chance(share: f64, count: u64, deviations: f64) -> f64 {
+    share * (1.0 - deviations / (count as f64 + 1.0).sqrt())
+}
+
 pub(super) fn percent(share: f64) -> String {
     match share * 100.0 {
         value if value >= 9.95 => format!("{value:.0}%"),

@@ -2,7 +2,7 @@
 
 use super::locate::{Element, Incident, group};
 use super::scene::{Probe, Scene};
-use super::stats::percent;
+use super::stats::{less_chance, percent};
 use crate::{Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{Nanos, PortId};
@@ -61,7 +61,7 @@ fn extras(probe: &Probe<'_>) -> Vec<usize> {
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
     // Of many streams, some have more than their share of copies by chance.
-    let least = share(probe) * (1.0 - 1.0 / (probe.tally.surplus as f64 + 1.0).sqrt());
+    let least = less_chance(share(probe), probe.tally.surplus, 1.0);
     let clears =
         |other: &Probe<'_>| is_sound(other, least) && !scene.view(other).doubled && other.spare_hops.is_empty();
     let sound = |port: PortId| scene.meanwhile_through(port, probe).filter(|other| clears(other));

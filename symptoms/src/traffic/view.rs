@@ -118,6 +118,11 @@ impl<'a> View<'a> {
         bytes as f64 * 8e9 / copies / span.as_f64() / speed.0.max(1) as f64
     }
 
+    /// The link that the Sync messages had crossed from which it has its time.
+    pub fn timed_over(&self) -> Option<Place> {
+        self.clock.as_ref()?.set_over.map(Place::Link)
+    }
+
     pub fn has_software_timestamps(&self) -> bool {
         self.precision >= SOFTWARE_PRECISION
     }

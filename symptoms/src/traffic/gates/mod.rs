@@ -140,7 +140,7 @@ impl Gate<'_> {
             (self.scene.plan[self.view.tap].port != self.port).then(|| Place::Link(self.scene.plan[self.port].link));
         let pattern = shown(shape)
             .placed("seenBehind", crossed)
-            .placed("timedOver", self.view.clock.as_ref().and_then(|clock| clock.set_over).map(Place::Link))
+            .placed("timedOver", self.view.timed_over())
             .placed("allPassed", [Place::Port(self.port)])
             .with("startsLate", starts_late)
             .placed("passedThrough", [Place::Port(self.port)]);

@@ -91,7 +91,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("tagIsIntact", indices.iter().all(|&index| scene.probes[index].wrong_tag.is_none()))
         .placed("noPauseSeenAt", probe.ports().filter(|&port| hears_no_pause(scene, port)).map(Place::Port))
-        .placed("timedOver", scene.view(probe).clock.as_ref().and_then(|clock| clock.set_over).map(Place::Link))
+        .placed("timedOver", scene.view(probe).timed_over())
         .with("sharesQueue", probe.stream.priority == 0)
         .with("othersInOrder", incident.is_one_streams_own())
         .placed("usedInTimeAt", used.map(Place::Port))

@@ -111,7 +111,8 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     // Other streams make a frame wait longer in some periods of a round, which can drown a slow ramp.
     let alike = same_period_of_each_round(scene, probe, course);
     let is_own = |ramp: &Shape| ramp.movement() > Some(course.beat(scene, probe));
-    let parts = [points, course.level_points(), tail, until_missed, last_run(points, course.period)];
+    let levelled = course.levelled.as_ref().map_or(&[][..], |levelled| &levelled.points);
+    let parts = [points, levelled, tail, until_missed, last_run(points, course.period)];
     if let Some(ramp) = parts.iter().find_map(|part| ramp(course, part)).or_else(|| ramp(course, &alike).filter(is_own))
     {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
