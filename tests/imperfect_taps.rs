@@ -33,7 +33,7 @@ fn a_stream_that_waits_at_its_talker_for_higher_priorities_is_on_time() {
 fn healthy_networks_with_imperfect_taps_raise_no_alarm() {
     for seed in [
         10_177, 11_100, 11_270, 12_065, 12_073, 12_179, 12_304, 12_422, 12_455, 13_342, 14_850, 15_055, 17_208, 61_282,
-        80_251, 81_543, 90_160, 92_069, 93_930, 103_170, 103_492, 402_360, 607_449, 700_143,
+        80_251, 81_543, 90_160, 92_069, 93_930, 103_170, 103_492, 402_360, 607_449, 700_143, 804_975, 805_902, 806_181,
     ] {
         assert_eq!(diagnose(&Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
     }

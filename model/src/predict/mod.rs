@@ -96,13 +96,17 @@ pub fn predict(plan: &Plan) -> Prediction {
             let (_, brisk) = brisk[index][hop]?;
             let (ready, unhindered) = unhindered[index][hop]?;
             let (_, latest) = latest[index][hop]?;
-            let usual = usual[index][hop]?.1.max(brisk).min(unhindered).max(earliest);
+            let (usual, fullest) = (usual[index][hop]?.1.max(brisk), fullest[index][hop]?.1);
+            // The bounds try the frames in one order only, and the expected order may be a worse one.
+            let overlooked = (usual.max(fullest) - unhindered).max(Nanos::ZERO);
+            let (unhindered, latest) = (unhindered + overlooked, latest + overlooked);
+            let usual = usual.max(earliest);
             let rest_of_burst = queue::spacing(plan, stream.hops[hop].port, stream) * (i64::from(stream.frames) - 1);
             Some(Passage {
                 earliest,
-                brisk: brisk.min(unhindered).max(earliest),
+                brisk: brisk.max(earliest),
                 usual,
-                fullest: fullest[index][hop]?.1.min(unhindered).max(usual),
+                fullest: fullest.max(usual),
                 unhindered: unhindered.max(earliest),
                 latest: latest.max(unhindered).max(earliest) + rest_of_burst,
                 bounded: is_bounded(plan, stream, hop),

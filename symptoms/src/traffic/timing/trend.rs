@@ -11,6 +11,8 @@ pub(super) const CHUNKS: usize = 16;
 const RAMP_CHUNKS: usize = 3;
 /// A change that chance makes this often is not believed.
 const CHANCE: f64 = 1e-4;
+/// A step is sought in every probe and at every frame, so chance has many tries.
+const CHANCE_OF_A_STEP: f64 = 1e-6;
 const MOST_PERIODS_IN_A_PATTERN: i64 = 24;
 
 /// The index of the first point in trouble, if the calm before it is too long to be chance; else 0.
@@ -130,11 +132,18 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     // A phase cannot tell much later from a little earlier, but the gap at the change can.
     let gap = after[0].time - before[before.len() - 1].time;
     let seen = if by > course.period / 2 && gap < course.period { by - course.period } else { by };
-    // The last few frames may have met as much other traffic as earlier ones met now and then.
-    let nearly = new.quantile(0.25) - by / 4;
-    let met_before =
-        if by > Nanos::ZERO { old.share_within(nearly, old.max()) } else { old.share_within(old.min(), nearly) };
-    let by_chance = met_before.powi(i32::try_from(after.len()).unwrap_or(i32::MAX)) >= CHANCE;
+    // The few frames on one side may have met as much other traffic as those on the other side met now and then.
+    let by_chance = |(few, level): (&[Point], Nanos), others: &Sorted, away: Nanos| {
+        let nearly = level - away / 4;
+        let met = if away > Nanos::ZERO {
+            others.share_within(nearly, others.max())
+        } else {
+            others.share_within(others.min(), nearly)
+        };
+        met.powi(i32::try_from(few.len()).unwrap_or(i32::MAX)) >= CHANCE_OF_A_STEP
+    };
+    let by_chance =
+        by_chance((after, new.quantile(0.25)), &old, by) || by_chance((before, old.quantile(0.25)), &new, -by);
     (!by_chance && by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, course.points[at]))
 }
 
