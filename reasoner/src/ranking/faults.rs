@@ -10,6 +10,8 @@ use tsndiag_ontology::{KnowledgeBase, Term};
 
 /// Below this, rival subclasses give way to their parent, unless it states another value.
 const SPECIFIC_ENOUGH: f64 = 0.6;
+/// A subclass that holds this share of its family's probability has no rival to speak of.
+const NEARLY_ALL: f64 = 0.85;
 const LEAST_PROBABILITY: f64 = 0.02;
 const NEGLIGIBLE: f64 = 1e-5;
 
@@ -47,7 +49,8 @@ pub(crate) fn faults(kb: &KnowledgeBase, hypotheses: &[Hypothesis], posterior: &
             let has_rival = |part: &Fault| {
                 part.class != merged.class && (part.class != parent || parts[0].probability < SPECIFIC_ENOUGH)
             };
-            if merged.probability >= enough && parts.iter().any(has_rival) {
+            let stands_out = parts[0].probability >= merged.probability * NEARLY_ALL;
+            if merged.probability >= enough && parts.iter().any(has_rival) && !stands_out {
                 faults.push(Fault { class: parent, ..merged });
             } else {
                 faults.extend(parts);

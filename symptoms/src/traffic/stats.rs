@@ -1,6 +1,9 @@
 //! Robust statistics on durations, some of them on the circle of a period.
 
-use tsndiag_model::Nanos;
+use tsndiag_model::{Instant, Nanos};
+
+/// Fewer equal spacings than this may be chance.
+pub(super) const LEAST_RECURRENCES: usize = 3;
 
 /// Values in ascending order.
 #[derive(Clone)]
@@ -95,6 +98,12 @@ pub(super) fn circular_quantile(values: impl IntoIterator<Item = Nanos>, period:
     let (start, _) = sorted.shortest_arc(period, 1.0);
     let unrolled: Sorted = sorted.0.iter().map(|&value| (value - start).modulo(period)).collect();
     (start + unrolled.quantile(share)).modulo(period)
+}
+
+/// Whether the times are evenly many periods apart, several times over.
+pub(super) fn recur_regularly(times: &[Instant], period: Nanos) -> bool {
+    let spacings: Sorted = times.windows(2).map(|two| two[1] - two[0]).collect();
+    spacings.len() >= LEAST_RECURRENCES && spacings.min() > period * 8 && spacings.spread(0.15) < period / 2
 }
 
 pub(super) fn share(count: usize, total: usize) -> f64 {

@@ -1,11 +1,12 @@
 //! Streams with more frames than planned.
 
 use super::locate::{Element, Incident, group};
+use super::record::Sample;
 use super::scene::{Probe, Scene};
-use super::stats::{less_chance, percent};
+use super::stats::{less_chance, percent, recur_regularly};
 use crate::{Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::{Nanos, PortId};
+use tsndiag_model::{Instant, Nanos, PortId};
 
 /// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
 const BUNCH: u64 = 2;
@@ -49,14 +50,16 @@ fn share(probe: &Probe<'_>) -> f64 {
 }
 
 fn is_sound(probe: &Probe<'_>, share: f64) -> bool {
-    probe.tally.surplus == 0 && probe.tally.expected as f64 * share >= EXPECTED_COPIES && extras(probe).is_empty()
+    probe.tally.surplus == 0
+        && probe.tally.expected as f64 * share >= EXPECTED_COPIES
+        && long_bunches(probe).next().is_none()
 }
 
-/// For each bunch of frames that is longer than planned, by how many.
-fn extras(probe: &Probe<'_>) -> Vec<usize> {
+/// The bunches of frames that are longer than planned.
+fn long_bunches<'a>(probe: &'a Probe<'_>) -> impl Iterator<Item = &'a [Sample]> {
     let bunches =
         probe.samples.chunk_by(|one, next| next.gap < probe.stream.period / 2 && next.time - one.time == next.gap);
-    bunches.map(|bunch| bunch.len().saturating_sub(probe.stream.frames as usize)).filter(|&extra| extra > 0).collect()
+    bunches.filter(|bunch| bunch.len() > probe.stream.frames as usize)
 }
 
 fn suspects(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Element> {
@@ -86,9 +89,9 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         return;
     };
     let (tally, names) = (&probe.tally, scene.stream_names(&incident.members));
-    let times = 1.0 + share(probe);
+    let times = 1.0 + share_since_onset(probe);
     let text = if times < 1.5 {
-        format!("{} of the frames of {names} come twice.", percent(share(probe)))
+        format!("{} of the frames of {names} come twice.", percent(times - 1.0))
     } else {
         format!("At {}, there are {times:.1} times the planned frames of {names}.", scene.view(probe).name)
     };
@@ -105,6 +108,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .originating_at(incident.places(scene.plan))
         .with("holdsUpFor", holds_up_for(scene, incident))
         .with("startsLate", starts_late(probe))
+        .with("recursRegularly", recurs_regularly(probe))
         .with("inEveryPeriod", times >= 1.9)
         .placed("crowds", burdened);
     let bunched = probe.trace.map_or(&[][..], |trace| &trace.bunched_examples);
@@ -124,9 +128,26 @@ fn holds_up_for(scene: &Scene<'_>, incident: &Incident<usize>) -> Nanos {
     probes.map(of_stream).collect::<BTreeMap<_, _>>().into_values().sum()
 }
 
+/// The periods before the first frame too many.
+fn calm_periods(probe: &Probe<'_>) -> i64 {
+    let calm = probe.trace.and_then(|trace| Some(trace.bunched_examples.first()?.time - trace.first.time));
+    calm.map_or(0, |calm| calm.periods(probe.stream.period))
+}
+
 fn starts_late(probe: &Probe<'_>) -> bool {
-    let first = probe.trace.and_then(|trace| Some(trace.bunched_examples.first()?.time - trace.first.time));
-    first.is_some_and(|calm| calm.periods(probe.stream.period) as f64 * share(probe) > EXPECTED_COPIES)
+    calm_periods(probe) as f64 * share(probe) > EXPECTED_COPIES
+}
+
+fn share_since_onset(probe: &Probe<'_>) -> f64 {
+    let calm = if starts_late(probe) { calm_periods(probe).unsigned_abs() } else { 0 };
+    probe.tally.surplus as f64 / probe.tally.expected.saturating_sub(calm).max(1) as f64
+}
+
+fn recurs_regularly(probe: &Probe<'_>) -> bool {
+    let mut times: Vec<Instant> = long_bunches(probe).map(|bunch| bunch[0].time).collect();
+    // Frames that miss their window make another bunch in the next period.
+    times.dedup_by(|next, first| *next - *first < probe.stream.period * 3);
+    recur_regularly(&times, probe.stream.period)
 }
 
 /// A copy has the counter of its original, and leaves right behind it.
@@ -135,7 +156,8 @@ fn are_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     let at_once = slots.max().unwrap_or_default() * 3 / 2 + scene.view(probe).precision * 2;
     let mut bunched = probe.trace.into_iter().flat_map(|trace| &trace.bunched_examples);
     // The frames of a burst follow each other at once anyway, but a talker that runs away adds whole bursts.
-    let (tally, extras) = (&probe.tally, extras(probe));
+    let tally = &probe.tally;
+    let extras: Vec<usize> = long_bunches(probe).map(|bunch| bunch.len() - probe.stream.frames as usize).collect();
     let single = extras.iter().filter(|&&extra| extra == 1).count();
     let several = share(probe) < 0.5 && single * 2 < extras.len();
     let repeated = if tally.by_counter {

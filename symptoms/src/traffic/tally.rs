@@ -82,6 +82,8 @@ impl Tally {
         if self.surplus <= 2 {
             self.surplus = self.surplus.min(self.repeats);
         }
+        // Losses hide duplicates from the count by time as well.
+        self.surplus = self.surplus.max(self.repeats.min(trace.bunched));
         if self.lost == 0 && self.surplus == 0 && self.outages.is_empty() && single && distinct > 0 {
             self.measured_period = Some(trace.span() / distinct);
         }

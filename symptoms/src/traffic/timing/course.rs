@@ -208,6 +208,15 @@ impl Course {
         (usual - (usual - brisk) / 5).max(earliest) + (fullest - usual) / 2
     }
 
+    /// How much later than planned all frames come, if they are moved alike.
+    pub fn shift(&self) -> Option<Nanos> {
+        match self.shape {
+            Shape::Delayed { floor } => Some(floor - self.expected_floor()),
+            Shape::Step { by } => Some(by),
+            _ => None,
+        }
+    }
+
     /// How far other traffic and the tap may spread a period's frames.
     pub fn usual_width(&self) -> Nanos {
         self.passage.latest - self.passage.unhindered + self.tolerance * 2

@@ -138,7 +138,7 @@ fn by_shape(
             .with("expectedCycle", cycle)
         }
         Shape::Sawtooth { slip } => {
-            let beat = course.period * (cycle.0 / slip.0.saturating_abs().max(1));
+            let beat = course.period * (cycle.max(course.period).0 / slip.0.saturating_abs().max(1));
             Finding::symptom(
                 "SawtoothDelay",
                 format!("{subject} slip by {slip} each period and snap back about every {beat}."),
@@ -218,19 +218,14 @@ fn constant(
     extra: Nanos,
 ) -> Finding {
     let plan = scene.plan;
-    let delayed = || {
-        incident.members.iter().filter_map(|&(index, course)| match course.shape {
-            Shape::Delayed { floor } => Some((&scene.probes[index], course, floor - course.expected_floor())),
-            Shape::Step { by } => Some((&scene.probes[index], course, by)),
-            _ => None,
-        })
-    };
+    let delayed =
+        || incident.members.iter().filter_map(|&(index, course)| Some((&scene.probes[index], course.shift()?)));
     let frame_time = |probe: &Probe<'_>| plan.link_of(probe.port).speed.frame_time(probe.stream.size);
-    let beyond = median(delayed().map(|(probe, _, extra)| extra - frame_time(probe)));
+    let beyond = median(delayed().map(|(probe, extra)| extra - frame_time(probe)));
     let doubt = course.passage.fullest - course.passage.brisk + course.tolerance;
     let forwarding =
         plan.devices.iter().filter_map(|device| device.forwarding_delay).fold(TYPICAL_FORWARDING, Nanos::max);
-    let extras: Sorted = delayed().map(|(.., extra)| extra).collect();
+    let extras: Sorted = delayed().map(|(_, extra)| extra).collect();
     let mut finding = finding
         .with("extraDelay", extra)
         .with("extraInOwnLengths", ratio(extra + doubt, frame_time(probe)))

@@ -7,7 +7,7 @@ use super::window::Rhythm;
 use crate::traffic::link::wake_time;
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{Sorted, median_of, percent, ratio};
+use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median_of, percent, ratio, recur_regularly};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{Instant, LinkId, Nanos, PortId};
@@ -22,8 +22,6 @@ const IDLE: f64 = 0.001;
 const BURSTS: f64 = 20.0;
 /// The share from which something holds for most of the frames.
 const MOST: f64 = 0.7;
-/// Fewer equal spacings than this may be chance.
-const LEAST_RECURRENCES: usize = 3;
 
 pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course, subject: &str) -> Finding {
     let shares = incident.members.iter().filter_map(|member| match member.1.shape {
@@ -71,12 +69,10 @@ pub(super) fn comes_at_random(course: &Course) -> bool {
     }
 }
 
-/// Whether the late frames are evenly many periods apart, several times over.
 fn recurs_regularly(course: &Course) -> bool {
     let late = course.level_points().iter().filter(|point| point.value > course.floor() + course.severity() / 2);
     let late: Vec<Instant> = late.map(|point| point.time).collect();
-    let spacings: Sorted = late.windows(2).map(|two| two[1] - two[0]).collect();
-    late.len() > LEAST_RECURRENCES && spacings.min() > course.period * 8 && spacings.spread(0.15) < course.period / 2
+    recur_regularly(&late, course.period)
 }
 
 /// Whether the port's other traffic could be in the way of the share `hit` of the frames, and of no more.

@@ -137,12 +137,12 @@ impl Belief {
         let kinds = [(1.0 - REORDERED, mark.scatter), (REORDERED, mark.scatter + REORDERED_BY)];
         let [near, far] = kinds.map(|(chance, scatter)| {
             let own = scatter.as_f64().powi(2);
-            let constant = mark.weight * (chance.ln() + density(0.0, own)) - density(0.0, own / mark.weight);
             let variance = doubt + own / mark.weight;
-            (constant + density(off, variance), variance)
+            (mark.weight * (chance.ln() + density(0.0, own)) - off * off / variance / 2.0, variance, own)
         });
-        let (fit, variance) = if near.0 >= far.0 { near } else { far };
-        // The price of fixing an unknown is paid once and serves all later marks, so it does not make a mark stray.
+        let (plausible, variance, own) = if near.0 >= far.0 { near } else { far };
+        // The price of fixing an unknown is paid once and serves all later marks, so it does not decide what a mark is.
+        let fit = plausible + density(0.0, variance) - density(0.0, own / mark.weight);
         let regardless = mark.weight * density(0.0, mark.scatter.as_f64().powi(2)) - off * off / variance / 2.0;
         if fit < stray && regardless < stray || off * off > variance * 9.0 && (fit < stray || far.0 > near.0) {
             return None;

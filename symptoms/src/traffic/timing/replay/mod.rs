@@ -6,6 +6,7 @@ mod marks;
 mod network;
 mod run;
 mod search;
+mod trials;
 mod verdict;
 mod wording;
 
@@ -108,7 +109,8 @@ impl<'a> Replayer<'a> {
     fn fits(&mut self, search: &Search<'_>, members: &[Member<'_>]) -> Option<(Vec<Fit>, BTreeSet<Alteration>)> {
         let Search { network, belief, settled, .. } = *search;
         let usual = run::run(network, settled, Alteration::None, &belief.unknowns());
-        let mut trials = alteration::trials(network, &ways(self.scene, members), &usual);
+        let seen: Vec<Nanos> = members.iter().filter_map(|member| member.1.shift()).take(MOST_WAYS).collect();
+        let mut trials = trials::all(network, &ways(self.scene, members), &usual, &seen);
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
         self.budget = Some(self.budget - network.departures * trials.len() as i64).filter(|&left| left >= 0)?;
         Some(search.fits(&trials))

@@ -1,10 +1,11 @@
 //! Tries the alterations, and weighs each by how likely it makes what the taps saw.
 
-use super::alteration::{Alteration, Trial};
+use super::alteration::Alteration;
 use super::estimate::{Belief, Estimate};
 use super::marks::Mark;
 use super::network::Network;
 use super::run::{SIZE, Settled, run};
+use super::trials::Trial;
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::Nanos;
 
