@@ -223,6 +223,11 @@ fn in_first_period(plan: &Plan, phase: Nanos) -> Instant {
 
 /// The longest that a frame of `priority` waits at `port` for a frame that is no stream's.
 fn blocking(plan: &Plan, port: PortId, priority: u8) -> Nanos {
+    longest_wait(plan, port, priority) + management_blocking(plan, port, priority)
+}
+
+/// The part of that which a frame of a lower priority takes.
+pub fn longest_wait(plan: &Plan, port: PortId, priority: u8) -> Nanos {
     let link = plan.link_of(port);
     let shares_gate = |other: u8| queue::open_together(plan, port, priority, other);
     let longest_piece = |lower: u8| match (link.express.contains(priority), link.express.contains(lower)) {
@@ -230,10 +235,10 @@ fn blocking(plan: &Plan, port: PortId, priority: u8) -> Nanos {
         _ => wire::MAX_FRAME,
     };
     let lower = (0..priority.max(1)).filter(|&lower| shares_gate(lower)).map(longest_piece).max();
-    lower.map_or(Nanos::ZERO, |size| link.speed.slot_time(size)) + management_blocking(plan, port, priority)
+    lower.map_or(Nanos::ZERO, |size| link.speed.slot_time(size))
 }
 
-/// The part of that which a PTP or LLDP message takes.
+/// The part which a PTP or LLDP message takes.
 fn management_blocking(plan: &Plan, port: PortId, priority: u8) -> Nanos {
     const MANAGEMENT_FRAME: u32 = 128;
     let shares_gate = queue::open_together(plan, port, priority, plan.network.management_priority);

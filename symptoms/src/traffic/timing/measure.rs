@@ -120,7 +120,7 @@ fn remaining(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
 /// Moves the cut of the circle out of a cluster that straddles it. A part that is on time stays where it is.
 fn keep_together(points: &mut [Point], period: Nanos, cut: Nanos, on_time: Range<Nanos>) {
     let (start, length) = points.iter().map(|point| point.value + cut).collect::<Sorted>().shortest_arc(period, 1.0);
-    if start + length >= period && length < period / 4 {
+    if start + length >= period && length < period / 2 {
         let is_past_the_cut = |point: &Point| point.value + cut < start;
         let anchored = points.iter().any(|point| is_past_the_cut(point) && on_time.contains(&point.value));
         for point in points.iter_mut().filter(|point| is_past_the_cut(point) != anchored) {

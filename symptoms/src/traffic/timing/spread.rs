@@ -4,13 +4,13 @@ use super::Member;
 use super::course::{Basis, Course};
 use super::shape::{FLOOR_SHARE, Shape};
 use super::window::Rhythm;
-use crate::traffic::link::wake_time;
+use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median_of, percent, ratio, recur_regularly};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{Instant, LinkId, Nanos, PortId};
+use tsndiag_model::{Instant, LinkId, Nanos, PortId, wire};
 
 /// The unevenness that a gate or a little other traffic gives to an even scatter.
 const EVEN: f64 = 0.06;
@@ -53,6 +53,7 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
             incident.ports().filter(|&port| !load_fits(scene, port, course, hit)).map(Place::Port),
         )
         .with("someEarly", course.basis == Basis::Phase && course.sorted.min() < -course.tolerance)
+        .placed("oneSlowFrameLateAt", one_slow_frame_late(scene, incident, course))
         .placed("oneWakeTimeLateAt", one_wake_time_late(scene, incident, course))
 }
 
@@ -123,4 +124,15 @@ fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
     let passed = passed.filter(|_| incident.is_one_streams_own());
     let links = incident.ports().chain(passed).map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
     links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
+}
+
+/// The suspect links on which, at the next lower speed, the longest frame would take as long as the frames are spread.
+fn one_slow_frame_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
+    let fits = |link: &LinkId| {
+        let longest = slower_speeds(scene.plan[*link].speed).next().map(|speed| speed.slot_time(wire::MAX_FRAME));
+        let is_as_long =
+            |longest: Nanos| (longest * 9 / 10..longest + course.usual_width()).contains(&course.severity());
+        scene.plan[*link].express.is_empty() && course.has_raised_floor() && longest.is_some_and(is_as_long)
+    };
+    incident.links(scene.plan).filter(fits).map(Place::Link).collect()
 }

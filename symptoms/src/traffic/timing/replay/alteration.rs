@@ -36,6 +36,7 @@ pub(super) enum Alteration {
         stream: StreamId,
         times: u32,
     },
+    /// A frame that interrupts another on the link waits for the size.
     LinkSpeed {
         link: LinkId,
         speed: Speed,
@@ -71,6 +72,9 @@ impl Alteration {
         let shares = |link: LinkId| probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none());
         match self {
             Self::OtherWindow { port, .. } if last_gate == Some(port) => probe.stream.period,
+            Self::LinkSpeed { link, speed } if shares(link) && plan[link].express.contains(probe.stream.priority) => {
+                speed.slot_time(wire::MAX_UNPREEMPTABLE) * 2
+            }
             Self::LinkSpeed { link, speed } if shares(link) => speed.slot_time(wire::MAX_FRAME),
             Self::ExtraHop { link } if crosses(link) => plan[link].speed.slot_time(wire::MAX_FRAME) * 2,
             Self::Wake { link } if crosses(link) => wake_time(plan[link].speed),

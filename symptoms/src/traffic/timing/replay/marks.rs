@@ -6,6 +6,7 @@ use crate::traffic::scene::Scene;
 use crate::traffic::stats::Sorted;
 use crate::traffic::timing::Course;
 use std::ops::Range;
+use tsndiag_model::predict::longest_wait;
 use tsndiag_model::{Instant, LinkId, Nanos, wire};
 
 /// How far the clocks of two synchronised devices typically differ.
@@ -37,6 +38,8 @@ pub(super) struct Mark {
     pub width: Nanos,
     /// How far all but the very slowest do, beyond what other traffic and the tap account for.
     pub unusual_scatter: Nanos,
+    /// The same without the rare waits for management frames.
+    pub beyond_blocking: Nanos,
 }
 
 /// How a replay compares with a mark.
@@ -74,6 +77,7 @@ pub(super) fn of(
     if most < 3 || probe.behind_link && link.segment.is_some() {
         return Vec::new();
     }
+    let blocking: Nanos = probe.ports().skip(1).map(|port| longest_wait(scene.plan, port, probe.stream.priority)).sum();
     let mark = |(period, values): (i64, Vec<Nanos>)| {
         let start = course.period * period + course.zero + link.speed.time_of(wire::PREAMBLE);
         // Frames that have waited for a later window come a little before that period's own.
@@ -92,6 +96,7 @@ pub(super) fn of(
             role,
             width: values.quantile(0.85) - floor,
             unusual_scatter: values.quantile(0.98) - floor - course.usual_width(),
+            beyond_blocking: values.quantile(0.95) - values.min() - blocking - course.tolerance,
         }
     };
     (0..).zip(values).map(mark).collect()

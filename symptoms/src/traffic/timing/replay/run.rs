@@ -233,6 +233,12 @@ impl Run<'_> {
                 start = self.gate_opens(frame, other.free)?;
             }
         }
+        let slowed = self.alterations.iter().find(
+            |(alteration, _)| matches!(*alteration, Alteration::LinkSpeed { link, .. } if link == plan[port].link),
+        );
+        if let Some((_, ending)) = slowed.filter(|_| plan[port].schedule.is_none() && start.time == frame.ready.time) {
+            start = start.plus(*ending);
+        }
         let awake = |(_, other): &(u8, Latest)| (other.start..other.free.time + SLEEPS_AFTER).contains(&start.time);
         if let Some(size) = self.size_of(Alteration::Wake { link: plan[port].link })
             && !self.latest[egress].iter().any(awake)

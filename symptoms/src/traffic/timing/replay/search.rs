@@ -2,7 +2,7 @@
 
 use super::alteration::Alteration;
 use super::estimate::{Belief, Estimate};
-use super::marks::Mark;
+use super::marks::{Mark, Role};
 use super::network::Network;
 use super::run::{SIZE, Settled, run};
 use super::trials::Trial;
@@ -12,6 +12,8 @@ use tsndiag_model::Nanos;
 /// Trials that would stay this far below the best, as a logarithm, even if they gained as much as any, are not refined.
 const HOPELESS: f64 = 12.0;
 const ABOUT_AS_LIKELY: f64 = 2.0;
+/// Scatter that an alteration does not account for needs a second fault, which is this much less likely, as a logarithm.
+const SCATTER_GAIN: f64 = 4.0;
 const MOST_FOLLOWED_UP: usize = 96;
 /// A replay is linear in the unknowns only near their values, so it is repeated with the estimated ones.
 const REPEATS: usize = 2;
@@ -76,13 +78,31 @@ impl Search<'_> {
         for _ in 1..REPEATS {
             estimate = self.estimate(trial, &estimate.belief).0;
         }
-        let log_likelihood = estimate.log_likelihood + trial.share.ln();
+        let log_likelihood = estimate.log_likelihood + trial.share.ln() + self.gain_from_scatter(trial.alteration);
         let size = estimate.belief.unknowns()[SIZE];
         // Where the marks say nothing of the size, its doubt is the trial's own range.
         let most =
             if matches!(trial.alteration, Alteration::ShortWindow { .. }) { trial.scatter * 2 } else { trial.scatter };
         let sizes = vec![(size, estimate.belief.doubt_in_size().min(most))];
         Fit { alteration: trial.alteration, size, sizes, log_likelihood, estimate }
+    }
+
+    /// The marks are the quickest frames, but the slower ones speak for an alteration that lets other traffic hold them up.
+    fn gain_from_scatter(&self, alteration: Alteration) -> f64 {
+        let scene = self.network.scene;
+        let members = || self.marks.iter().filter(|mark| mark.role == Role::Member);
+        let is_its_doing = |mark: &&Mark| {
+            let probe = &scene.probes[mark.probe];
+            let is_gated =
+                |link| probe.ports().any(|port| scene.plan[port].link == link && scene.plan[port].schedule.is_some());
+            let added = match alteration {
+                Alteration::OtherWindow { .. } => Nanos::ZERO,
+                Alteration::ExtraHop { link } if is_gated(link) => Nanos::ZERO,
+                _ => alteration.added_scatter(scene.plan, probe),
+            };
+            mark.beyond_blocking > added / 100 && mark.beyond_blocking <= added
+        };
+        if members().filter(is_its_doing).count() * 2 > members().count() { SCATTER_GAIN } else { 0.0 }
     }
 
     /// Replays with the values that `near` holds likeliest.

@@ -7,7 +7,7 @@ use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::scene::Probe;
 use crate::traffic::stats::ratio;
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId};
+use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId, wire};
 
 /// Smaller shifts are within the clocks' own errors.
 const LEAST_SHIFT: Nanos = Nanos(1_500);
@@ -36,12 +36,15 @@ pub(super) struct Trial {
 }
 
 impl Trial {
-    /// The parts of its range between the `cuts`, which are in ascending order.
-    fn cut_at(self, cuts: &[Nanos]) -> Vec<Self> {
+    /// The parts of its range between the `cuts`.
+    fn cut_at(self, cuts: &BTreeSet<Nanos>) -> Vec<Self> {
         let (from, to) = (self.size - self.scatter, self.size + self.scatter);
         let mut edges = vec![from];
         for &cut in cuts.iter().filter(|&&cut| cut + LEAST_SHIFT < to) {
             edges.extend(edges.last().filter(|&&last| last + LEAST_SHIFT < cut).and(Some(cut)));
+        }
+        if edges.len() == 1 {
+            return vec![self];
         }
         edges.push(to);
         let part = |two: &[Nanos]| Self {
@@ -85,19 +88,34 @@ impl Alteration {
 /// All that could be altered on the way of the probes. `usual` is the replay of the plan as it stands, and `seen` are
 /// the shifts that taps measured.
 pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome, seen: &[Nanos]) -> Vec<Trial> {
-    let mut trials = send_times(network, probes, usual, seen);
+    let streams: BTreeSet<StreamId> = probes.iter().map(|probe| probe.id).collect();
+    let places = places_in_windows(network, &streams, usual);
+    // Each window that a frame no longer makes changes its way, so the shifts that fit may lie close together.
+    let around_seen = seen.iter().flat_map(|&shift| [shift - LEAST_SHIFT, shift + LEAST_SHIFT]);
+    let cuts: BTreeSet<Nanos> = places.iter().map(|place| place.margin).chain(around_seen).collect();
+    let mut trials: Vec<Trial> =
+        send_times(network, &streams).into_iter().flat_map(|trial| trial.cut_at(&cuts)).collect();
     trials.extend(of_unseen_streams(network, probes));
     let ways = || probes.iter().flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| network.plan[port].link).collect();
     trials.extend(links.into_iter().flat_map(|link| of_link(network, link)));
-    trials.extend(of_gates(network, ways().collect(), usual));
+    for trial in of_gates(network, ways().collect(), usual) {
+        // A gate that opens later first uses up the time that it is open before the frame comes.
+        let is_moved = |place: &&PlaceInWindow| match trial.alteration {
+            Alteration::GateTime { bridge, only } => {
+                network.plan[place.port].device == bridge && only.is_none_or(|only| only == place.port)
+            }
+            _ => false,
+        };
+        let lead = places.iter().filter(is_moved).map(|place| place.lead).min();
+        trials.extend(trial.cut_at(&lead.iter().flat_map(|&lead| cuts.iter().map(move |&cut| lead + cut)).collect()));
+    }
     trials
 }
 
-fn send_times(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome, seen: &[Nanos]) -> Vec<Trial> {
+fn send_times(network: &Network<'_>, streams: &BTreeSet<StreamId>) -> Vec<Trial> {
     let plan = network.plan;
     let mut trials = Vec::new();
-    let streams: BTreeSet<StreamId> = probes.iter().map(|probe| probe.id).collect();
     let talkers: BTreeSet<DeviceId> = streams.iter().map(|&id| plan[id].talker).collect();
     for talker in talkers {
         let own = || plan.streams.iter().filter(|stream| stream.talker == talker);
@@ -109,26 +127,34 @@ fn send_times(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome, see
             trials.extend(shifts.map(|trial| Trial { share: trial.share / tapped as f64, ..trial }));
         }
     }
-    // Each window that a frame no longer makes changes its way, so the sizes that fit may lie close together.
-    let around_seen = seen.iter().flat_map(|&shift| [shift - LEAST_SHIFT, shift + LEAST_SHIFT]);
-    let cuts: BTreeSet<Nanos> = margins(network, &streams, usual).into_iter().chain(around_seen).collect();
-    let cuts: Vec<Nanos> = cuts.into_iter().collect();
-    trials.into_iter().flat_map(|trial| trial.cut_at(&cuts)).collect()
+    trials
 }
 
-/// For each gate on the way of the streams, how much later their first frames could leave and still make the window.
-fn margins(network: &Network<'_>, streams: &BTreeSet<StreamId>, usual: &Outcome) -> Vec<Nanos> {
+/// Where a stream's first frame lies in its window at a gate.
+struct PlaceInWindow {
+    port: PortId,
+    /// For how long the gate has been open, and how much later the frame could leave.
+    lead: Nanos,
+    margin: Nanos,
+}
+
+fn places_in_windows(network: &Network<'_>, streams: &BTreeSet<StreamId>, usual: &Outcome) -> Vec<PlaceInWindow> {
     let plan = network.plan;
     let own = network.nodes.iter().zip(&usual.passings).filter(|(node, _)| streams.contains(&node.id));
-    let margins = own.filter_map(|(node, passings)| {
+    let places = own.filter_map(|(node, passings)| {
         let port = network.ports[node.egress].port;
         let schedule = plan[port].schedule.as_ref()?;
         let phase = schedule.phase(plan.network.base_time + passings.first()?.near.time);
         let windows = network.scene.windows(port, node.stream.priority).iter();
-        let left = windows.map(|window| (window.start + window.length - phase).modulo(schedule.cycle)).min()?;
-        Some(left - plan.link_of(port).speed.frame_time(node.stream.size))
+        let (lead, length) =
+            windows.map(|window| ((phase - window.start).modulo(schedule.cycle), window.length)).min()?;
+        Some(PlaceInWindow {
+            port,
+            lead,
+            margin: length - lead - plan.link_of(port).speed.frame_time(node.stream.size),
+        })
     });
-    margins.collect()
+    places.collect()
 }
 
 fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
@@ -137,7 +163,12 @@ fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
     if plan[link].segment.is_none() {
         // Auto-negotiation seldom falls by more than one step.
         let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.01, 0.005]);
-        trials.extend(speeds.map(|(speed, share)| Alteration::LinkSpeed { link, speed }.fixed(share)));
+        for (speed, share) in speeds {
+            // A slower link is often busy, and a frame that is interrupted still ends with a checksum and a gap.
+            let ending = (!plan[link].express.is_empty()).then(|| speed.time_of(wire::FCS + wire::GAP));
+            let trial = Alteration::LinkSpeed { link, speed }.fixed(if ending.is_some() { share / 2.0 } else { share });
+            trials.extend([trial].into_iter().chain(ending.map(|size| Trial { size, scatter: size / 3, ..trial })));
+        }
         let evenly =
             |trial: Trial| Trial { share: trial.share + 0.49 * ratio(trial.scatter * 2, QUICK_HOPS[1]), ..trial };
         trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.49).map(evenly));
