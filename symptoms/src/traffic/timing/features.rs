@@ -188,25 +188,29 @@ fn by_shape(
 }
 
 /// A gate moves only the frames that wait for it: those that are planned to, or that are late. A ramp that leaves from
-/// the planned time needs a gate that just touched the frames, and no gate makes them come before their earliest time.
+/// the planned time needs a gate that just touched the frames, and no gate makes them come sooner than quick bridges would.
 fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> f64 {
-    let chance = |&(index, course): &Member<'_>| {
+    let at_first = |course: &Course| median(course.points.iter().take(8).map(|point| point.value));
+    let gets_ahead = |&(_, course): &Member<'_>| {
+        let unheld = (course.passage.brisk - course.passage.queued).max(Nanos::ZERO) - course.tolerance;
+        let points = course.level_points();
+        let leaps = points.windows(2).any(|two| two[0].value - two[1].value > course.level_values().spread(0.0) / 2);
+        at_first(course) >= course.passage.brisk - course.tolerance && course.sorted.quantile(0.02) < unheld && !leaps
+    };
+    let waits = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
         let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
         let is_late = |value: Nanos| value > course.passage.fullest + course.noise;
-        let at_first = median(course.points.iter().take(8).map(|point| point.value));
         let catches_up = course.onset.is_some() && is_late(course.sorted.quantile(0.98));
-        let gets_ahead = at_first >= -course.tolerance && course.sorted.quantile(0.02) < -course.tolerance;
-        let leaps = course.points.windows(2).any(|two| two[0].value - two[1].value > course.sorted.spread(0.0) / 2);
-        if is_late(at_first) || catches_up || passages.any(|passage| passage.gate_wait > Nanos::ZERO) {
-            1.0
-        } else if gets_ahead && !leaps {
-            0.0
-        } else {
-            TOUCHING
-        }
+        is_late(at_first(course)) || catches_up || passages.any(|passage| passage.gate_wait > Nanos::ZERO)
     };
-    incident.members.iter().map(chance).fold(0.0, f64::max)
+    if incident.members.iter().any(|member| gets_ahead(member) && !waits(member)) {
+        0.0
+    } else if incident.members.iter().any(waits) {
+        1.0
+    } else {
+        TOUCHING
+    }
 }
 
 /// Adds what tells one constant delay from another.
