@@ -115,3 +115,10 @@ fn a_mirror_port_does_not_hide_a_shaper_that_is_off() {
     scenario.taps.iter_mut().for_each(|tap| tap.doubles = true);
     assert_eq!(diagnose(&scenario)["causes"][0]["class"], "CreditShaperNotActive");
 }
+
+#[test]
+fn frames_that_a_tap_drops_do_not_cancel_copies() {
+    let mut scenario = from_afar(Mechanism::Preemption, &["duplication,at=sw1:p2,size=2%"]);
+    (scenario.taps[0].container, scenario.taps[0].drops) = (Container::Pcapng, 0.05);
+    assert_eq!(diagnose(&scenario)["causes"][0]["class"], "FrameDuplication");
+}

@@ -139,3 +139,39 @@ fn faults_with_faint_marks_are_found_in_drawn_networks() {
         assert_eq!(likely(&diagnose(&drawn(family, seed))), [cause], "seed {seed}");
     }
 }
+
+#[test]
+fn a_late_talker_is_found_where_only_some_of_its_streams_miss_their_window() {
+    // The shifts that give this picture span a few microseconds.
+    let report = diagnose(&drawn(Family::Plant, 130_995));
+    assert_eq!(likely(&report), ["TalkerOffsetWrong at plc"]);
+    assert_near(&likeliest_fit(&report)["values"]["fittedShift"], 56_300.0, 600.0);
+}
+
+#[test]
+fn a_gate_that_opens_just_after_the_frame_comes_is_sized() {
+    let report = diagnose(&drawn(Family::Field, 60_897));
+    assert_eq!(likely(&report), ["GateBaseTimeWrong at sw3:p1"]);
+    assert_near(&likeliest_fit(&report)["values"]["fittedShift"], 28_900.0, 600.0);
+}
+
+#[test]
+fn longer_waits_behind_other_traffic_tell_a_slower_link_from_a_late_talker() {
+    for (family, seed) in [(Family::Plant, 70_502), (Family::Field, 70_942)] {
+        assert_eq!(diagnose(&drawn(family, seed))["causes"][0]["class"], "IncorrectLinkSpeed", "seed {seed}");
+    }
+}
+
+#[test]
+fn surplus_frames_that_recur_evenly_or_begin_late_are_no_copies() {
+    for seed in [130_643, 130_677] {
+        assert_eq!(diagnose(&drawn(Family::Field, seed))["causes"][0]["class"], "BabblingTalker", "seed {seed}");
+    }
+}
+
+#[test]
+fn a_drift_that_a_gate_soon_hides_is_a_drift() {
+    let report = diagnose(&drawn(Family::Plant, 130_417));
+    assert_eq!(report["causes"][0]["class"], "ClockNotSynchronized");
+    assert_near(&symptom(&report, "PhaseRamp")["values"]["driftPpm"], 95.0, 3.0);
+}

@@ -103,6 +103,17 @@ fn siblings_that_cannot_be_told_apart_give_way_to_their_parent() {
 }
 
 #[test]
+fn a_subclass_with_nearly_all_of_its_family_keeps_its_name() {
+    let plan = line(3);
+    let rules = "Class: Odd SubClassOf: Symptom Annotations: leak 0.0001
+        Rule: Annotations: strength 0.9 Odd(?s), mayOriginateAt(?s, ?p) -> hasCause(?p, gateBaseTimeWrong)
+        Rule: Annotations: strength 0.1 Odd(?s), mayOriginateAt(?s, ?p) -> hasCause(?p, gateCycleMismatch)";
+    let reasoning = diagnose(&knowledge(rules), &plan, &[symptom(&plan, "Odd", [1])], &[]).unwrap();
+    assert_eq!(causes(&plan, &reasoning)[0], "GateBaseTimeWrong at n1:out");
+    assert!(reasoning.causes[0].probability < 0.85);
+}
+
+#[test]
 fn verdicts_tell_healthy_from_unchecked_and_unexplained() {
     let plan = line(3);
     let (fine, smell) = (Finding::in_order("Fine", ""), Finding::symptom("Smell", ""));

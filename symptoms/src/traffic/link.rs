@@ -71,7 +71,12 @@ fn speed(
     let next_lower = lower.clone().next()?;
     let to_the_end = pairs().skip(frames.len() * 3 / 4).any(|pair| is_too_close(next_lower, &pair));
     if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() && to_the_end {
-        let text = format!("The spacing of the frames at {} confirms the planned {}.", view.name, link.speed);
+        let text = format!(
+            "At {}, the spacing of the frames from {} confirms the planned {}.",
+            view.name,
+            scene.plan.port_name(port),
+            link.speed
+        );
         return Some(Finding::in_order("SpacedForPlannedSpeed", text).observed_at(place));
     }
     // A timetable may space its frames by chance as a slower link would; then they are on time.

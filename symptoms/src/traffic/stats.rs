@@ -103,7 +103,7 @@ pub(super) fn circular_quantile(values: impl IntoIterator<Item = Nanos>, period:
 /// Whether the times are evenly many periods apart, several times over.
 pub(super) fn recur_regularly(times: &[Instant], period: Nanos) -> bool {
     let spacings: Sorted = times.windows(2).map(|two| two[1] - two[0]).collect();
-    spacings.len() >= LEAST_RECURRENCES && spacings.min() > period * 8 && spacings.spread(0.15) < period / 2
+    spacings.len() >= LEAST_RECURRENCES && spacings.min() > period * 8 && spacings.mode(period / 2).1 >= 0.65
 }
 
 pub(super) fn share(count: usize, total: usize) -> f64 {

@@ -130,8 +130,8 @@ fn holds_up_for(scene: &Scene<'_>, incident: &Incident<usize>) -> Nanos {
 
 /// The periods before the first frame too many.
 fn calm_periods(probe: &Probe<'_>) -> i64 {
-    let calm = probe.trace.and_then(|trace| Some(trace.bunched_examples.first()?.time - trace.first.time));
-    calm.map_or(0, |calm| calm.periods(probe.stream.period))
+    let first = long_bunches(probe).next().zip(probe.trace);
+    first.map_or(0, |(bunch, trace)| (bunch[0].time - trace.first.time).periods(probe.stream.period))
 }
 
 fn starts_late(probe: &Probe<'_>) -> bool {
@@ -139,7 +139,7 @@ fn starts_late(probe: &Probe<'_>) -> bool {
 }
 
 fn share_since_onset(probe: &Probe<'_>) -> f64 {
-    let calm = if starts_late(probe) { calm_periods(probe).unsigned_abs() } else { 0 };
+    let calm = if starts_late(probe) { calm_periods(probe).unsigned_abs() * u64::from(probe.stream.frames) } else { 0 };
     probe.tally.surplus as f64 / probe.tally.expected.saturating_sub(calm).max(1) as f64
 }
 

@@ -2,7 +2,7 @@
 
 use super::course::{Basis, Course};
 use super::levelled::Round;
-use super::trend::{CHUNKS, is_flat, last_run, onset, pattern, ramp, sawtooth, step};
+use super::trend::{CHUNKS, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step};
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -12,9 +12,6 @@ use tsndiag_model::Nanos;
 
 /// With at least this share of frames near the floor, the others are exceptions. An even scatter has an eighth there.
 pub(super) const FLOOR_SHARE: f64 = 0.27;
-
-/// The frames at each end of a course in which a ramp is sought too.
-const SHORT_RAMP: usize = 32;
 
 /// In the order of how much a shape tells: where probes of one incident differ, the first one stands for all.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -116,10 +113,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     let is_own = |ramp: &Shape| ramp.movement() > Some(course.beat(scene, probe));
     let levelled = course.levelled.as_ref().map_or(&[][..], |levelled| &levelled.points);
     let parts = [points, levelled, tail, until_missed, last_run(points, course.period)];
-    // A gate may end a ramp soon after the capture begins, and a ramp may begin just before it ends.
-    let even = course.level_points();
-    let ends = [&even[..even.len().min(SHORT_RAMP)], &even[even.len().saturating_sub(SHORT_RAMP)..]];
-    let doubtful = || [&alike[..]].into_iter().chain(ends).find_map(|part| ramp(course, part).filter(is_own));
+    let doubtful = || ramp(course, &alike).or_else(|| short_ramp(course)).filter(is_own);
     if let Some(ramp) = parts.iter().find_map(|part| ramp(course, part)).or_else(doubtful) {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }

@@ -9,6 +9,7 @@ use tsndiag_model::{Instant, Nanos};
 pub(super) const CHUNKS: usize = 16;
 /// This many chunks in a row must move alike to make a ramp.
 const RAMP_CHUNKS: usize = 3;
+const SHORT_RAMP: usize = 32;
 /// A change that chance makes this often is not believed.
 const CHANCE: f64 = 1e-4;
 /// A step is sought in every probe and at every frame, so chance has many tries.
@@ -101,6 +102,15 @@ pub(super) fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
         return None;
     }
     Some(Shape::Ramp { slope: ratio(size(run), run.iter().map(|step| step.1).sum()), moved: size(run) })
+}
+
+/// A ramp that a gate ends soon after the capture begins, or that begins just before it ends. The rest is steady.
+pub(super) fn short_ramp(course: &Course) -> Option<Shape> {
+    let points = course.level_points();
+    let inner = points.get(SHORT_RAMP * 2..points.len().checked_sub(SHORT_RAMP * 2)?)?;
+    let unrest = inner.iter().map(|point| point.value).collect::<Sorted>().spread(0.05);
+    let ends = [&points[..SHORT_RAMP], &points[points.len() - SHORT_RAMP..]];
+    ends.into_iter().filter_map(|end| ramp(course, end)).find(|ramp| ramp.movement() > Some(unrest * 2))
 }
 
 pub(super) fn sawtooth(course: &Course, points: &[Point]) -> Option<Nanos> {
