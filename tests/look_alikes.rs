@@ -170,8 +170,17 @@ fn surplus_frames_that_recur_evenly_or_begin_late_are_no_copies() {
 }
 
 #[test]
-fn a_drift_that_a_gate_soon_hides_is_a_drift() {
-    let report = diagnose(&drawn(Family::Plant, 130_417));
-    assert_eq!(report["causes"][0]["class"], "ClockNotSynchronized");
-    assert_near(&symptom(&report, "PhaseRamp")["values"]["driftPpm"], 95.0, 3.0);
+fn a_drift_that_shows_only_at_one_end_of_the_capture_is_a_drift() {
+    for (seed, ppm) in [(130_417, 95.0), (1_000_104, 29.0)] {
+        let report = diagnose(&drawn(Family::Plant, seed));
+        assert_eq!(report["causes"][0]["class"], "ClockNotSynchronized", "seed {seed}");
+        assert_near(&symptom(&report, "PhaseRamp")["values"]["driftPpm"], ppm, 3.0);
+    }
+}
+
+#[test]
+fn frames_that_seem_quicker_than_others_through_the_same_bridges_are_a_period_late() {
+    let report = diagnose(&drawn(Family::Plant, 130_269));
+    assert_eq!(report["causes"][0]["class"], "TASNotConfiguredCorrectly");
+    assert_eq!(symptom(&report, "MissedWindow")["stream"], "plc-io6");
 }

@@ -1,6 +1,6 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
-use crate::traffic::{bed, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::{Direction, Nanos};
 use tsndiag_sim::networks::{Family, Mechanism};
 
@@ -111,4 +111,35 @@ fn rare_copies_are_found_beside_a_babbling_stream() {
 #[test]
 fn a_frame_that_a_drifting_gate_pushes_into_the_next_period_is_not_lost() {
     assert_eq!(likely(&diagnose(&drawn(Family::Plant, 300_678))), ["ClockNotSynchronized at sw2"]);
+}
+
+#[test]
+fn a_stream_that_is_late_beside_the_drift_of_its_talker_is_a_second_fault() {
+    let report =
+        diagnose(&bed(Mechanism::Preemption, &["talker-drift,at=plc,size=60ppm", "talker-late,at=plc-io4,size=40us"]));
+    assert_eq!(likely(&report), ["ClockNotSynchronized at plc", "TalkerOffsetWrong at plc"]);
+    assert_near(&symptom(&report, "ConstantDelay")["values"]["extraDelay"], 40_000.0, 3_000.0);
+}
+
+#[test]
+fn a_drift_is_no_backlog_that_could_explain_a_loss() {
+    assert_eq!(
+        likely(&diagnose(&drawn(Family::Plant, 1_001_184))),
+        ["ClockNotSynchronized at sw3", "LossyLink at sw1:p2, sw2:p1"]
+    );
+}
+
+#[test]
+fn what_a_fault_brings_about_is_no_second_fault() {
+    let cases = [
+        // Held up by an outsider, frames meet a stream without a schedule and drift with it.
+        (300_645, "DomainBoundaryFaulty at sw1:p4"),
+        // The queue of a slow link holds frames for many periods, and drops the rest.
+        (300_068, "IncorrectLinkSpeed at sw4:p2, sw5:p1"),
+        // A station at another port gets nothing, and its own frames come sooner.
+        (1_000_949, "WrongCabling at sw4:p3"),
+    ];
+    for (seed, cause) in cases {
+        assert_eq!(likely(&diagnose(&drawn(Family::Field, seed))), [cause], "seed {seed}");
+    }
 }

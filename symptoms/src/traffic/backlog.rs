@@ -26,7 +26,8 @@ pub(super) fn loses_while_steady(courses: &Courses, probe: &Probe<'_>) -> bool {
     let spacing = |two: &[Silence]| (two[1].from - two[0].from).nearest_periods(probe.stream.period);
     let spacings: BTreeSet<i64> = silences.windows(2).map(spacing).collect();
     let at_random = spacings.len() > 3 || spacings.len() + 1 >= silences.len();
-    at_random && courses[probe.index].as_ref().is_some_and(Course::keeps_one_time)
+    at_random
+        && courses[probe.index].as_ref().is_some_and(|course| course.keeps_one_time() && !course.waits_for_periods())
 }
 
 /// The links of those ports that could not keep up with a priority's streams at the next lower speed. `lost` is the

@@ -179,6 +179,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
         .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
+        .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("boundFor", listeners_port(scene, &absent))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);

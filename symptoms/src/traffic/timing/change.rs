@@ -38,8 +38,7 @@ pub(super) fn split(scene: &Scene<'_>, courses: &Courses) -> Option<Parts> {
         let inside = |time: Instant| if later { time > moment + margin } else { time < moment - margin };
         let points = course.points.iter().filter(|point| scene.network_time(probe, point.time).is_some_and(inside));
         let points: Vec<Point> = points.copied().collect();
-        let sorted = points.iter().map(|point| point.value).collect();
-        (points.len() >= LEAST_FRAMES).then(|| Course { points, sorted, ..course.clone() }.settled(scene, probe))
+        (points.len() >= LEAST_FRAMES).then(|| course.with_points(points).settled(scene, probe))
     };
     let parts = |later| scene.probes.iter().zip(courses).map(move |(probe, course)| part(probe, course, later));
     let before: Courses = parts(false).collect();

@@ -1,7 +1,7 @@
 //! One probe's frames against the times that the plan allows.
 
 use super::levelled::{self, Levelled};
-use super::shape::{self, FLOOR_SHARE, Shape};
+use super::shape::{self, FLOOR_SHARE, STEEPEST_DRIFT, Shape};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::Sorted;
@@ -98,13 +98,19 @@ impl Course {
         self
     }
 
+    /// The same limits for other points. It is yet to be settled.
+    pub(super) fn with_points(&self, points: Vec<Point>) -> Self {
+        Self { sorted: points.iter().map(|point| point.value).collect(), points, ..self.clone() }
+    }
+
     /// How far a stream without a schedule may move the frames for a while, as it drifts into their way.
     pub(super) fn beat(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
         // One that has none itself also drifts past the gates, and meets them open or shut.
         if probe.stream.offset.is_none() {
             return self.passage.latest - self.passage.earliest;
         }
-        let unscheduled = probe.ports().any(|port| scene.leaving[port.0].iter().any(|stream| stream.offset.is_none()));
+        let unscheduled =
+            probe.ports_of_all_paths().any(|port| scene.leaving[port.0].iter().any(|stream| stream.offset.is_none()));
         if unscheduled { self.passage.latest - self.passage.unhindered } else { Nanos::ZERO }
     }
 
@@ -234,9 +240,15 @@ impl Course {
         let unsteady = self.sorted.spread(0.1) > self.usual_width() + self.passage.queued;
         self.standing == Standing::Alarming
             && match self.shape {
-                Shape::Varying { .. } | Shape::Delayed { .. } => unsteady,
+                Shape::Varying { .. } | Shape::Delayed { .. } => unsteady || self.waits_for_periods(),
+                Shape::Ramp { slope, .. } => slope.abs() > STEEPEST_DRIFT,
                 _ => true,
             }
+    }
+
+    /// Only a queue holds frames for several of their periods, however steadily.
+    pub fn waits_for_periods(&self) -> bool {
+        self.floor() > self.passage.latest + self.period * 2
     }
 
     /// Whether nearly all frames come at the same time as those a round before, however late that is.

@@ -133,6 +133,7 @@ fn by_shape(
             )
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
             .with("chanceOfGates", chance_of_gates(scene, incident))
+            .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
             .with("fittedCycle", cycle + Nanos::from_f64(cycle.as_f64() * slope))
             .with("expectedCycle", cycle)

@@ -2,10 +2,11 @@
 
 use super::Courses;
 use super::course::{Basis, Course, Standing};
+use super::pace::may_be_a_period_late;
 use super::shape::Shape;
 use crate::traffic::scene::{Probe, Scene};
 use crate::{Finding, Point};
-use tsndiag_model::{Nanos, PortId};
+use tsndiag_model::Nanos;
 
 pub(super) fn broken(scene: &Scene<'_>, courses: &Courses, index: usize, course: &Course) -> Vec<Finding> {
     let probe = &scene.probes[index];
@@ -138,15 +139,4 @@ pub(super) fn kept(scene: &Scene<'_>, index: usize, course: &Course) -> Vec<Find
         findings.push(about(Finding::not_checked("JitterOutOfBounds", reason)));
     }
     findings
-}
-
-/// A frame that has waited a cycle at a gate passes early in the window, where a quick one of the next period would.
-fn may_be_a_period_late(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
-    let every_cycle =
-        |port: PortId| scene.plan[port].schedule.as_ref().is_some_and(|gates| gates.cycle >= course.period);
-    let bridges_take = course.passage.brisk - course.passage.queued;
-    course.is_absolute()
-        && course.sorted.quantile(0.9) + course.tolerance < bridges_take.max(course.passage.brisk / 2)
-        && !scene.probes_of(probe.id).any(|(_, before)| before.is_before(probe) && probe.tally.by_counter)
-        && probe.ports().any(every_cycle)
 }

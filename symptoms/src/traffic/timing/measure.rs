@@ -26,6 +26,7 @@ pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findin
     };
     let mut phases: Courses = scene.probes.iter().enumerate().map(sharpened).collect();
     super::counters::add_hidden_periods(scene, &mut phases);
+    super::pace::add_hidden_periods(scene, &mut phases);
     let mut untimed = Vec::new();
     let mut courses: Courses = Vec::new();
     for ((index, probe), phase) in scene.probes.iter().enumerate().zip(phases) {
@@ -74,6 +75,13 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         }
     }
     keep_together(&mut points, stream.period, cut, -view.tolerance()..passage.latest - passage.earliest);
+    // The plan itself may hold a frame until just before the next period's own is due.
+    let is_held_over = |value: Nanos| {
+        value < -view.tolerance() && value + stream.period <= passage.fullest - passage.earliest + view.tolerance()
+    };
+    for point in points.iter_mut().filter(|point| clock.absolute && is_held_over(point.value)) {
+        point.value += stream.period;
+    }
     if !clock.absolute {
         // A clock fitted to one stream does not know which of that stream's periods it is in.
         let shortest = view.record.traces.keys().map(|&id| scene.plan[id].period).min().unwrap_or(stream.period);
@@ -248,7 +256,9 @@ impl Course {
         // The quickest frames may owe their lead to a missing neighbour, so the slowest must show it too.
         let lead = (before.passage.usual - before.floor()).min(before.passage.fullest - before.sorted.max());
         let waits_for_others = self.passage.queued > before.passage.queued && others_join(scene, probe, earlier);
-        let saved = if waits_for_others { Nanos::ZERO } else { (lead - doubt).max(Nanos::ZERO) };
+        // A lead that quick bridges cannot give comes from another order of the frames, which need not last.
+        let overtook = before.passage.queued > Nanos::ZERO && before.floor() < before.passage.brisk;
+        let saved = if waits_for_others || overtook { Nanos::ZERO } else { (lead - doubt).max(Nanos::ZERO) };
         let spent = (before.floor() - before.passage.brisk - (before.passage.fullest - before.passage.usual) - doubt)
             .max(Nanos::ZERO);
         let sooner = self.passage.shifted(-saved);

@@ -8,7 +8,9 @@ mod incidents;
 mod levelled;
 mod limits;
 mod measure;
+mod offsets;
 mod overtaking;
+mod pace;
 mod replay;
 mod scatter;
 mod shape;
@@ -104,17 +106,12 @@ fn report_incidents(
         let pattern = pattern(scene, &witnesses, incident, followers)
             .with("liesOnTop", false)
             .with("predatesChange", predate_a_change);
-        let pattern = replayed.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
         let broken = everyone().flat_map(|&(index, course)| {
             let broken = limits::broken(scene, courses, index, course);
             broken.into_iter().map(|broken| broken.with("shape", course.shape.name()))
         });
-        let number = incident::record(findings, pattern, broken);
-        findings.extend(replayed.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
-        if let Some((rest, fits)) = replayed.second {
-            let number = incident::record(findings, rest, []);
-            findings.extend(fits.into_iter().map(|fit| fit.with("fitsIncident", number)));
-        }
+        replayed.record(findings, pattern, broken);
+        report_offsets_on_top(scene, courses, everyone(), replayer, findings);
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
         if let Some(shape) = shape.filter(|shape| !matches!(shape, Shape::Varying { .. } | Shape::Irregular)) {
             steady.extend(everyone().map(|member| (member.0, shape)));
@@ -137,6 +134,27 @@ fn pattern(
         clocked.map(|port| Place::Device(scene.plan[port].device)).chain(incident.places(scene.plan)).collect();
     let passed = scene.passed(incident.members.iter().chain(followers).map(|member| member.0));
     features::describe(scene, witnesses, incident).originating_at(places).placed("passedThrough", passed)
+}
+
+/// Takes a talker's drift out of the probes of an incident, and reports those that are still shifted.
+fn report_offsets_on_top<'a>(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    probes: impl Iterator<Item = &'a Member<'a>>,
+    replayer: &mut Replayer<'_>,
+    findings: &mut Vec<Finding>,
+) {
+    let drifting: Vec<Member<'_>> =
+        probes.copied().filter(|member| matches!(member.1.shape, Shape::Ramp { .. })).collect();
+    let Some(rest) = offsets::without_drift(scene, courses, &drifting) else { return };
+    let witnesses = Witnesses::new(scene, &rest);
+    let sufferers = drifting.iter().filter_map(|&(index, _)| Some((index, rest[index].as_ref()?)));
+    let sufferers = sufferers.filter(|(_, course)| course.standing == Standing::Alarming);
+    for (incident, followers) in incidents::of(scene, &witnesses, sufferers.collect()) {
+        let mut pattern = pattern(scene, &witnesses, &incident, &followers).with("liesOnTop", true);
+        pattern.summary = format!("Apart from their talker's drift: {}", pattern.summary);
+        replayer.replay(&rest, &incident.members).unwrap_or_default().record(findings, pattern, []);
+    }
 }
 
 /// Takes the steady trouble out of the probes in `steady`, and reports the scatter that is left.

@@ -1,7 +1,7 @@
 //! The random part of a course whose main trouble is steady. A second fault may hide there.
 
 use super::course::{Course, Standing};
-use super::shape::Shape;
+use super::shape::{STEEPEST_DRIFT, Shape};
 use super::trend::pattern;
 use super::window::Rhythm;
 use crate::Point;
@@ -14,8 +14,6 @@ const NEIGHBOURS: usize = 16;
 const ALIKE: usize = 2;
 /// Fewer scattered frames than this are the edges of the steady trouble.
 const LEAST_SCATTERED: usize = 4;
-/// Steeper ramps go round the period, and the frames leap where they do.
-const STEEPEST: f64 = 3e-4;
 /// A peak stands out from this many rounds on each side.
 const ROUNDS: usize = 4;
 
@@ -32,8 +30,7 @@ pub(super) fn left_over(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, s
     // Planned frames that meet in another order account for small differences.
     let least = scene.plan.link_of(probe.port).speed.slot_time(wire::MAX_FRAME) / 3;
     let jitter = Some(course.jitter.unwrap_or_default().max(course.usual_width()).max(least));
-    let sorted = points.iter().map(|point| point.value).collect();
-    let mut rest = Course { points, sorted, jitter, deadline: None, ..course.clone() }.settled(scene, probe);
+    let mut rest = Course { jitter, deadline: None, ..course.with_points(points) }.settled(scene, probe);
     let scattered = matches!(rest.shape, Shape::Varying { .. }) && rest.beyond_jitter().count() >= LEAST_SCATTERED;
     if rest.standing == Standing::Alarming && !scattered {
         return None;
@@ -48,7 +45,7 @@ pub(super) fn left_over(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, s
 /// `None` for shapes whose frames leap about.
 fn slope_of(shape: Shape) -> Option<f64> {
     match shape {
-        Shape::Ramp { slope, .. } => (slope.abs() <= STEEPEST).then_some(slope),
+        Shape::Ramp { slope, .. } => (slope.abs() <= STEEPEST_DRIFT).then_some(slope),
         Shape::MissedWindow { rhythm, .. } => (rhythm == Rhythm::OfThePlan).then_some(0.0),
         Shape::Sawtooth { .. } => None,
         _ => Some(0.0),

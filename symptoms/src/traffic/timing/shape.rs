@@ -2,7 +2,7 @@
 
 use super::course::{Basis, Course};
 use super::levelled::Round;
-use super::trend::{CHUNKS, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step};
+use super::trend::{CHUNKS, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step};
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -12,6 +12,9 @@ use tsndiag_model::Nanos;
 
 /// With at least this share of frames near the floor, the others are exceptions. An even scatter has an eighth there.
 pub(super) const FLOOR_SHARE: f64 = 0.27;
+
+/// No clock drifts faster. A steeper ramp is a backlog, or another cycle that goes round the period.
+pub(super) const STEEPEST_DRIFT: f64 = 3e-4;
 
 /// In the order of how much a shape tells: where probes of one incident differ, the first one stands for all.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -128,7 +131,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     if let Some((by, at)) = step(course, start)
         .filter(|&(by, _)| missed < 0.5 && by.abs() * 2 > course.deviation(points[0].value, Nanos::ZERO))
     {
-        return (Shape::Step { by }, Some(at));
+        return (gradual(course, by).unwrap_or(Shape::Step { by }), Some(at));
     }
     let rest: Sorted = tail.iter().filter(|point| !is_missed(point)).map(|point| point.value).collect();
     let calm = rest.spread(0.1) <= course.passage.latest + course.tolerance

@@ -157,6 +157,18 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
     (!by_chance && by.abs() > course.noise * 2 + width(&old).max(width(&new)) * 3).then(|| (seen, course.points[at]))
 }
 
+/// The ramp of a course that creeps from one level to the other, where a step would leap.
+pub(super) fn gradual(course: &Course, by: Nanos) -> Option<Shape> {
+    let points = course.level_points();
+    let first = median(points.iter().take(8).map(|point| point.value));
+    let is_between = |point: &Point| (0.2..0.8).contains(&ratio(point.value - first, by));
+    let (from, to) = (points.iter().position(is_between)?, points.iter().rposition(is_between)?);
+    let (way, between) = (&points[from..=to], points.iter().filter(|point| is_between(point)).count());
+    let (early, late) = (way.first()?, way.last()?);
+    let creeps = between >= CHUNKS / 2 && between * 5 >= way.len() * 4 && ratio(late.value - early.value, by) > 0.4;
+    creeps.then(|| Shape::Ramp { slope: ratio(late.value - early.value, late.time - early.time), moved: by })
+}
+
 /// The time after which an unsteady course repeats itself, if that is soon.
 pub(super) fn pattern(course: &Course) -> Option<Nanos> {
     let points: Vec<&Point> = course.troubled_points().collect();

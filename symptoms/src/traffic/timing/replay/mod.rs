@@ -15,6 +15,7 @@ use super::trend::pattern;
 use super::window::Rhythm;
 use super::{Course, Courses, Member, Standing, features};
 use crate::Finding;
+use crate::traffic::incident;
 use crate::traffic::scene::{Probe, Scene};
 use alteration::Alteration;
 use estimate::{Belief, Estimate};
@@ -45,10 +46,22 @@ pub(super) struct Replayer<'a> {
 #[derive(Default)]
 pub(super) struct Replayed {
     /// How much room the best fit leaves for other explanations. `None`: nothing fits.
-    pub doubt: Option<f64>,
-    pub findings: Vec<Finding>,
+    doubt: Option<f64>,
+    findings: Vec<Finding>,
     /// The symptom that one alteration leaves over, and the second alterations that fit it.
-    pub second: Option<(Finding, Vec<Finding>)>,
+    second: Option<(Finding, Vec<Finding>)>,
+}
+
+impl Replayed {
+    /// Records the incident's symptom with the limits that it breaks, and then the fits.
+    pub fn record(self, findings: &mut Vec<Finding>, pattern: Finding, broken: impl IntoIterator<Item = Finding>) {
+        let pattern = self.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
+        let number = incident::record(findings, pattern, broken);
+        findings.extend(self.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
+        if let Some((rest, fits)) = self.second {
+            Self { findings: fits, ..Self::default() }.record(findings, rest, Vec::new());
+        }
+    }
 }
 
 impl<'a> Replayer<'a> {

@@ -1,0 +1,61 @@
+//! What sets the streams of a drifting talker apart. Its clock moves them all alike, so a second fault may hide there.
+
+use super::shape::{STEEPEST_DRIFT, Shape};
+use super::{Course, Courses, Member, Standing};
+use crate::Point;
+use crate::traffic::scene::Scene;
+use crate::traffic::stats::{Sorted, median, median_of};
+use tsndiag_model::{Instant, Nanos};
+
+/// The courses of the members without the drift and the offset that most of them share. `None` unless one of them is
+/// then still shifted. Gates bend a ramp, so ways with gates are left out.
+pub(super) fn without_drift(scene: &Scene<'_>, courses: &Courses, members: &[Member<'_>]) -> Option<Courses> {
+    let talker = scene.probes[members.first()?.0].stream.talker;
+    let slope_of = |&(index, course): &Member<'_>| {
+        let probe = &scene.probes[index];
+        let is_plain = probe.stream.talker == talker && probe.ports().all(|port| scene.plan[port].schedule.is_none());
+        let Shape::Ramp { slope, .. } = course.shape else { return None };
+        (is_plain && course.is_absolute() && slope.abs() <= STEEPEST_DRIFT).then_some(slope)
+    };
+    let slope = median_of(members.iter().map(slope_of).collect::<Option<_>>()?);
+    let start = scene.network_time(&scene.probes[members[0].0], members[0].1.points.first()?.time)?;
+    let level = |&member: &Member<'_>| Some((member.0, straightened(scene, member, slope, start)?));
+    let level: Vec<(usize, Course)> = members.iter().map(level).collect::<Option<_>>()?;
+    let offset = |course: &Course| course.floor() - course.expected_floor();
+    // The offset may have changed the order in which the frames meet others.
+    let doubt = |course: &Course| course.passage.latest - course.passage.brisk + course.tolerance * 2;
+    let offsets: Sorted = level.iter().map(|(_, course)| offset(course)).collect();
+    let (common, share) = offsets.mode(median(level.iter().map(|(_, course)| doubt(course))));
+    // Nothing makes a frame earlier on its way, so where the streams disagree the earliest has the clock's offset.
+    let shared = if share > 0.5 { common } else { offsets.min() };
+
+    let settled = level.into_iter().map(|(index, course)| {
+        let is_apart = (offset(&course) - shared).abs() > doubt(&course);
+        let lowered = course.points.iter().map(|point| Point { value: point.value - shared, ..*point });
+        let mut course = course.with_points(lowered.collect()).settled(scene, &scene.probes[index]);
+        let is_shifted = matches!(course.shape, Shape::Delayed { .. } | Shape::Early { .. });
+        if course.standing == Standing::Alarming && !(is_apart && is_shifted) {
+            course.standing = Standing::Tolerable;
+        }
+        (index, course)
+    });
+    let settled: Vec<(usize, Course)> = settled.collect();
+    settled.iter().any(|(_, course)| course.standing == Standing::Alarming).then(|| {
+        let mut rest = courses.clone();
+        settled.into_iter().for_each(|(index, course)| rest[index] = Some(course));
+        rest
+    })
+}
+
+/// The course as it would be had the clock stood still against the network's from `start` on.
+fn straightened(scene: &Scene<'_>, (index, course): Member<'_>, slope: f64, start: Instant) -> Option<Course> {
+    let level = |point: &Point| {
+        let drifted = (scene.network_time(&scene.probes[index], point.time)? - start).as_f64() * slope;
+        Some(Point { value: point.value - Nanos::from_f64(drifted), ..*point })
+    };
+    let mut points: Vec<Point> = course.points.iter().map(level).collect::<Option<_>>()?;
+    // The ramp may have crossed the start of the period.
+    let first = points.first()?.value.centred(course.period);
+    points.iter_mut().for_each(|point| point.value = first + (point.value - first).centred(course.period));
+    Some(course.with_points(points))
+}
