@@ -184,3 +184,12 @@ fn frames_that_seem_quicker_than_others_through_the_same_bridges_are_a_period_la
     assert_eq!(report["causes"][0]["class"], "TASNotConfiguredCorrectly");
     assert_eq!(symptom(&report, "MissedWindow")["stream"], "plc-io6");
 }
+
+#[test]
+fn a_drift_that_begins_late_is_no_step_either_way() {
+    for fault in ["talker-drift,at=plc,size=60ppm,from=170ms", "talker-drift,at=plc,size=-60ppm,from=170ms"] {
+        let report = diagnose(&bed(Mechanism::Gates, &[fault]));
+        assert_eq!(report["causes"][0]["class"], "ClockNotSynchronized", "{fault}");
+        assert_near(&symptom(&report, "PhaseRamp")["values"]["driftPpm"], 60.0, 8.0);
+    }
+}

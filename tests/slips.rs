@@ -90,3 +90,11 @@ fn frames_far_sooner_than_the_data_sheets_may_be_a_whole_period_late() {
         assert_eq!(report["not_checked"].to_string().contains("a whole period late"), doubted);
     }
 }
+
+#[test]
+fn the_frames_of_a_burst_may_share_one_counter() {
+    let folder = Folder::new();
+    folder.write("plan.toml", wire::plan_with_one_tap().replace("size = 68", "size = 68\nframes = 2"));
+    folder.write("mp1.pcap", wire::pcap(0, (0..300).flat_map(|cycle| [cycle; 2])));
+    assert_eq!(folder.analyze(&["."])["verdict"], "healthy");
+}

@@ -305,3 +305,10 @@ fn a_capture_joined_to_itself_has_the_same_cause() {
     }
     assert_eq!(likely(&folder.analyze(&["."])), ["PreemptionNotActive at sw2:p2"]);
 }
+
+#[test]
+fn a_drift_that_goes_round_the_period_loses_no_frame() {
+    let mut scenario = bed(Mechanism::Preemption, &["talker-drift,at=plc,size=250ppm"]);
+    (scenario.duration, scenario.loads) = (Nanos::millis(12_000), Vec::new());
+    assert_eq!(likely(&diagnose(&scenario)), ["ClockNotSynchronized at plc"]);
+}

@@ -16,6 +16,8 @@ pub(super) struct Talker {
     due: Instant,
     /// An unsynchronised talker's period, by its own oscillator.
     period: Nanos,
+    /// How much earlier than planned its clock made it send last.
+    ahead: Nanos,
     number: u32,
     dice: Dice,
 }
@@ -33,7 +35,7 @@ impl Talker {
                 due = scenario.start + dice.time(Nanos::ZERO, period);
             }
             let roots = routes.add(plan, Some(StreamId(index)), &stream.hops, &stream.listeners);
-            Self { roots, detours: Vec::new(), due, period, number: 0, dice }
+            Self { roots, detours: Vec::new(), due, period, ahead: Nanos::ZERO, number: 0, dice }
         };
         let mut talkers: Vec<Self> = plan.streams.iter().enumerate().map(new).collect();
         for (fault, place) in scenario.faults.iter().map(|fault| fault.place).enumerate() {
@@ -77,8 +79,10 @@ impl<'a> Engine<'a> {
     fn plan_release(&mut self, id: StreamId) {
         let (stream, due) = (&self.plan[id], self.talkers[id.0].due);
         let planned = due + stream.offset.unwrap_or_default();
-        // A clock that is off by whole periods releases at the same instants.
-        let mut time = planned - self.clock_error(stream.talker, planned).centred(stream.period);
+        // A clock that steps by whole periods releases at the same instants, but one that drifts skips none.
+        let (error, ahead) = (self.clock_error(stream.talker, planned), &mut self.talkers[id.0].ahead);
+        *ahead += (error - *ahead).centred(stream.period);
+        let mut time = planned - *ahead;
         for fault in self.faults_of(id, due) {
             // Some hosts send all streams from one task, so that a delay strikes them alike.
             let one_task = self.scenario.seed.is_multiple_of(2) && matches!(fault.place, Place::Device(_));

@@ -130,8 +130,11 @@ fn holds_up_for(scene: &Scene<'_>, incident: &Incident<usize>) -> Nanos {
 
 /// The periods before the first frame too many.
 fn calm_periods(probe: &Probe<'_>) -> i64 {
-    let first = long_bunches(probe).next().zip(probe.trace);
-    first.map_or(0, |(bunch, trace)| (bunch[0].time - trace.first.time).periods(probe.stream.period))
+    let Some(trace) = probe.trace else { return 0 };
+    // A burst is a bunch anyway, and the samples of a long capture may lack the first one that is too long.
+    let in_burst = || long_bunches(probe).next().filter(|_| trace.is_complete())?.first();
+    let first = if probe.stream.frames == 1 { trace.bunched_examples.first() } else { in_burst() };
+    first.map_or(0, |first| (first.time - trace.first.time).periods(probe.stream.period))
 }
 
 fn starts_late(probe: &Probe<'_>) -> bool {

@@ -41,7 +41,12 @@ impl Tally {
             || trace.periods.abs_diff(by_span) <= drift_allowance.unsigned_abs();
         let periods = (if summed { trace.periods } else { by_span }).saturating_add(1);
         let expected = periods.saturating_sub(in_outages).saturating_mul(burst).max(0);
-        let edges = if burst > 1 { 2 * burst } else { 0 } + if summed { 0 } else { drift_allowance * burst };
+        let miscounted = match (summed, trace.bunched) {
+            (false, _) => drift_allowance,
+            (true, 0) => 0,
+            (true, _) => (trace.periods - by_span).abs(),
+        };
+        let edges = if burst > 1 { 2 * burst } else { 0 } + miscounted * burst;
         let frames = trace.frames.div_ceil(copies).cast_signed();
         let beyond_edges = |count: i64| if count > edges { count.unsigned_abs() } else { 0 };
         let mut tally = Self {
@@ -82,8 +87,10 @@ impl Tally {
         if self.surplus <= 2 {
             self.surplus = self.surplus.min(self.repeats);
         }
-        // Losses hide duplicates from the count by time as well.
-        self.surplus = self.surplus.max(self.repeats.min(trace.bunched));
+        // Losses hide duplicates from the count by time as well. The frames of a burst may share one counter.
+        if single {
+            self.surplus = self.surplus.max(self.repeats.min(trace.twins));
+        }
         if self.lost == 0 && self.surplus == 0 && self.outages.is_empty() && single && distinct > 0 {
             self.measured_period = Some(trace.span() / distinct);
         }

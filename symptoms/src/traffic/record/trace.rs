@@ -48,6 +48,8 @@ pub struct Trace {
     /// Frames that came less than half a period after the one before.
     pub bunched: u64,
     pub bunched_examples: Vec<Sample>,
+    /// Those of them that cannot be told from the frame before.
+    pub twins: u64,
     /// The first ones, and in the last place the longest of the rest.
     pub silences: Vec<Silence>,
     pub counting: Option<Counting>,
@@ -101,6 +103,7 @@ impl Trace {
             ended_a_pair: false,
             bunched: 0,
             bunched_examples: Vec::new(),
+            twins: 0,
             silences: Vec::new(),
             counting: None,
             samples: Thinned::new(capacity),
@@ -161,6 +164,7 @@ impl Trace {
     fn note_off_beat(&mut self, sample: Sample, periods: i64) {
         if periods <= 0 {
             self.bunched += 1;
+            self.twins += u64::from(sample.twin);
             if self.bunched_examples.len() < 8 {
                 self.bunched_examples.push(sample);
             }

@@ -29,10 +29,8 @@ pub(super) fn add_hidden_periods(scene: &Scene<'_>, courses: &mut [Option<Course
                 && least_value(scene, courses, probe).is_some_and(|least| course.sorted.quantile(0.9) + margin < least)
         })
     };
-    let late: Vec<usize> = scene.probes.iter().filter(is_late).map(|probe| probe.index).collect();
-    for course in
-        courses.iter_mut().enumerate().filter(|(index, _)| late.contains(index)).flat_map(|(_, course)| course)
-    {
+    for index in scene.probes.iter().filter(is_late).map(|probe| probe.index).collect::<Vec<_>>() {
+        let Some(course) = &mut courses[index] else { continue };
         let later = course.points.iter().map(|point| Point { value: point.value + course.period, ..*point });
         *course = course.with_points(later.collect());
     }

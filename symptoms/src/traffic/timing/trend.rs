@@ -161,11 +161,12 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
 pub(super) fn gradual(course: &Course, by: Nanos) -> Option<Shape> {
     let points = course.level_points();
     let first = median(points.iter().take(8).map(|point| point.value));
-    let is_between = |point: &Point| (0.2..0.8).contains(&ratio(point.value - first, by));
+    let progress = |point: &Point| ratio((point.value - first) * by.0.signum(), by);
+    let is_between = |point: &Point| (0.2..0.8).contains(&progress(point));
     let (from, to) = (points.iter().position(is_between)?, points.iter().rposition(is_between)?);
     let (way, between) = (&points[from..=to], points.iter().filter(|point| is_between(point)).count());
     let (early, late) = (way.first()?, way.last()?);
-    let creeps = between >= CHUNKS / 2 && between * 5 >= way.len() * 4 && ratio(late.value - early.value, by) > 0.4;
+    let creeps = between >= CHUNKS / 2 && between * 5 >= way.len() * 4 && progress(late) - progress(early) > 0.4;
     creeps.then(|| Shape::Ramp { slope: ratio(late.value - early.value, late.time - early.time), moved: by })
 }
 

@@ -38,7 +38,7 @@ pub(super) struct Mark {
     pub width: Nanos,
     /// How far all but the very slowest do, beyond what other traffic and the tap account for.
     pub unusual_scatter: Nanos,
-    /// The same without the rare waits for management frames.
+    /// How far its frames spread beyond their waits for lower priorities. Management frames are too rare to count.
     pub beyond_blocking: Nanos,
 }
 

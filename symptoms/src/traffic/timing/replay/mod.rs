@@ -25,6 +25,7 @@ use run::{AS_PLANNED, Settled};
 use search::{Fit, Search};
 use std::collections::BTreeSet;
 use std::ops::Range;
+use trials::Trial;
 use tsndiag_model::{Instant, Nanos};
 use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
@@ -125,7 +126,11 @@ impl<'a> Replayer<'a> {
         let seen: Vec<Nanos> = members.iter().filter_map(|member| member.1.shift()).take(MOST_WAYS).collect();
         let mut trials = trials::all(network, &ways(self.scene, members), &usual, &seen);
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
-        self.budget = Some(self.budget - network.departures * trials.len() as i64).filter(|&left| left >= 0)?;
+        let cost = |trials: &[Trial]| network.departures * trials.len() as i64;
+        if cost(&trials) > self.budget {
+            trials.retain(|trial| !trial.moves_an_unseen_stream(self.scene));
+        }
+        self.budget = Some(self.budget - cost(&trials)).filter(|&left| left >= 0)?;
         Some(search.fits(&trials))
     }
 

@@ -4,7 +4,7 @@ use super::alteration::Alteration;
 use super::network::{Network, Node};
 use super::run::Outcome;
 use crate::traffic::link::{slower_speeds, wake_time};
-use crate::traffic::scene::Probe;
+use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId, wire};
@@ -36,6 +36,11 @@ pub(super) struct Trial {
 }
 
 impl Trial {
+    /// These are many and seldom fit, so they are the first to go when replays are costly.
+    pub fn moves_an_unseen_stream(&self, scene: &Scene<'_>) -> bool {
+        matches!(self.alteration, Alteration::SendTime { only: Some(id), .. } if scene.probes_of(id).next().is_none())
+    }
+
     /// The parts of its range between the `cuts`.
     fn cut_at(self, cuts: &BTreeSet<Nanos>) -> Vec<Self> {
         let (from, to) = (self.size - self.scatter, self.size + self.scatter);
@@ -98,7 +103,9 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     trials.extend(of_unseen_streams(network, probes));
     let ways = || probes.iter().flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| network.plan[port].link).collect();
-    trials.extend(links.into_iter().flat_map(|link| of_link(network, link)));
+    trials.extend(
+        links.into_iter().filter(|&link| network.plan[link].segment.is_none()).flat_map(|link| of_link(network, link)),
+    );
     for trial in of_gates(network, ways().collect(), usual) {
         // A gate that opens later first uses up the time that it is open before the frame comes.
         let is_moved = |place: &&PlaceInWindow| match trial.alteration {
@@ -160,22 +167,20 @@ fn places_in_windows(network: &Network<'_>, streams: &BTreeSet<StreamId>, usual:
 fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
     let plan = network.plan;
     let mut trials = Vec::new();
-    if plan[link].segment.is_none() {
-        // Auto-negotiation seldom falls by more than one step.
-        let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.01, 0.005]);
-        for (speed, share) in speeds {
-            // A slower link is often busy, and a frame that is interrupted still ends with a checksum and a gap.
-            let ending = (!plan[link].express.is_empty()).then(|| speed.time_of(wire::FCS + wire::GAP));
-            let trial = Alteration::LinkSpeed { link, speed }.fixed(if ending.is_some() { share / 2.0 } else { share });
-            trials.extend([trial].into_iter().chain(ending.map(|size| Trial { size, scatter: size / 3, ..trial })));
-        }
-        let evenly =
-            |trial: Trial| Trial { share: trial.share + 0.49 * ratio(trial.scatter * 2, QUICK_HOPS[1]), ..trial };
-        trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.49).map(evenly));
-        trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[1], SLOWEST_HOP, 0.02));
-        let size = wake_time(plan[link].speed);
-        trials.push(Trial { alteration: Alteration::Wake { link }, size, scatter: size / 150, share: 1.0 });
+    // Auto-negotiation seldom falls by more than one step.
+    let speeds = slower_speeds(plan[link].speed).zip([0.9, 0.01, 0.005]);
+    for (speed, share) in speeds {
+        // A slower link is often busy, and a frame that is interrupted still ends with a checksum and a gap.
+        let ending = (!plan[link].express.is_empty()).then(|| speed.time_of(wire::FCS + wire::GAP));
+        let trial = Alteration::LinkSpeed { link, speed }.fixed(if ending.is_some() { share / 2.0 } else { share });
+        trials.extend([trial].into_iter().chain(ending.map(|size| Trial { size, scatter: size / 3, ..trial })));
     }
+    // Half of the plain switches are taken to be spread evenly over their range, and half to crowd at its quick end.
+    let evenly = |trial: Trial| Trial { share: trial.share + 0.49 * ratio(trial.scatter * 2, QUICK_HOPS[1]), ..trial };
+    trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.49).map(evenly));
+    trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[1], SLOWEST_HOP, 0.02));
+    let size = wake_time(plan[link].speed);
+    trials.push(Trial { alteration: Alteration::Wake { link }, size, scatter: size / 150, share: 1.0 });
     trials
 }
 
