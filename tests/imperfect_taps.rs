@@ -124,3 +124,13 @@ fn frames_that_a_tap_drops_do_not_cancel_copies() {
     (scenario.taps[0].container, scenario.taps[0].drops) = (Container::Pcapng, 0.05);
     assert_eq!(diagnose(&scenario)["causes"][0]["class"], "FrameDuplication");
 }
+
+#[test]
+fn a_capture_of_a_few_periods_raises_no_alarm() {
+    // A mirror port that sees only slow streams, and a few late frames at the end.
+    for seed in [1_201_212, 1_203_947] {
+        let mut scenario = Family::Field.healthy(seed);
+        scenario.duration = scenario.duration / 12;
+        assert_eq!(diagnose(&scenario)["verdict"], "healthy", "seed {seed}");
+    }
+}

@@ -1,6 +1,5 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
-use crate::support::classes;
 use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::{Direction, Nanos};
 use tsndiag_sim::networks::{Family, Mechanism};
@@ -147,9 +146,8 @@ fn what_a_fault_brings_about_is_no_second_fault() {
 
 #[test]
 fn frames_that_pauses_bunch_in_a_long_capture_are_no_copies() {
-    let mut scenario = bed(Mechanism::Preemption, &["pause-frames,at=sw2:p2,size=900us"]);
-    (scenario.duration, scenario.loads) = (Nanos::millis(20_000), Vec::new());
-    let report = diagnose(&scenario);
-    assert!(!classes(&report, "symptoms").iter().any(|class| ["SurplusFrames", "ScatteredLoss"].contains(class)));
-    assert_eq!(report["verdict"], "faulty");
+    let mut scenario = drawn(Family::Field, 130_013);
+    scenario.duration = scenario.duration * 50;
+    scenario.loads.clear();
+    assert_eq!(likely(&diagnose(&scenario)), ["FlowControlActive at sw1:p2, sw2:p1"]);
 }

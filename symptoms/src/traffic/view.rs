@@ -336,7 +336,9 @@ impl<'a> View<'a> {
 /// A mirror port doubles everything: every stream, and the other traffic too.
 fn records_twice(plan: &Plan, record: &Observed) -> bool {
     let traces = (0..plan.streams.len()).map(StreamId).filter_map(|id| Some((&plan[id], record.trace(plan, id)?)));
-    let traces: Vec<(&Stream, &Trace)> = traces.filter(|(_, trace)| trace.frames >= 8).collect();
+    // A few frames tell little, but in a short capture they are all there is.
+    let (many, few): (Vec<(&Stream, &Trace)>, Vec<_>) = traces.partition(|(_, trace)| trace.frames >= 8);
+    let traces = if many.is_empty() { few } else { many };
     let is_doubled = |&(stream, trace): &(&Stream, &Trace)| {
         let periods = trace.frames.saturating_sub(trace.bunched).max(1) as f64;
         trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66

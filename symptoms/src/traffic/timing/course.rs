@@ -75,7 +75,9 @@ impl Course {
         // Jitter does not move frames for good, so its limit is no excuse for a clock that has taken them off the plan.
         let excusable =
             if strays && self.is_absolute() { scene.allowed_offset() } else { allowance + self.beat(scene, probe) };
-        let moved = self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
+        // A burst of other traffic can hold up the last few frames alike.
+        let lasts = strays || self.troubled_points().count() >= FRAMES_FOR_A_FLOOR;
+        let moved = lasts && self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
         // Nor does it make all frames early, and nothing on their way can.
         let leads = self.is_absolute()
             && !scene.view(probe).has_software_timestamps()

@@ -150,7 +150,8 @@ pub(super) fn step(course: &Course, onset: usize) -> Option<(Nanos, Point)> {
         } else {
             others.share_within(others.min(), nearly)
         };
-        met.powi(i32::try_from(few.len()).unwrap_or(i32::MAX)) >= CHANCE_OF_A_STEP
+        // What none of a few frames met may still be common.
+        met.max(share(1, others.len())).powi(i32::try_from(few.len()).unwrap_or(i32::MAX)) >= CHANCE_OF_A_STEP
     };
     let by_chance =
         by_chance((after, new.quantile(0.25)), &old, by) || by_chance((before, old.quantile(0.25)), &new, -by);
