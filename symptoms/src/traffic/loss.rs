@@ -107,7 +107,8 @@ fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: 
     let (name, reported) = (scene.views[view].name, scene.views[view].observation.source.dropped);
     let proven = own().filter(|probe| arrives(probe)).map(|probe| probe.tally.loss_share()).reduce(f64::max);
     let (most, why) = match proven {
-        _ if lost > 0 && reported >= lost => (1.0, format!("reports {reported} dropped frames")),
+        // One frame more than it reports is as little as a single missing frame.
+        _ if lost > 0 && reported > 0 && reported + 1 >= lost => (1.0, format!("reports {reported} dropped frames")),
         Some(share) => (share * UNEVEN_DROPS + DROPS_BY_CHANCE, "lacks frames that a tap further on saw".to_owned()),
         None if lost > 0 && reported > 0 => {
             let share = stats::share(reported as usize, (scene.views[view].observation.frames + reported) as usize);
