@@ -29,8 +29,7 @@ pub(super) fn add_hidden_periods(scene: &Scene<'_>, courses: &mut [Option<Course
         let periods = behind.nearest_periods(course.period);
         let exact = behind.centred(course.period).abs() <= TICK && (1..=MOST_PERIODS).contains(&periods);
         if gated && exact && course.sorted.quantile(0.9) < course.passage.brisk {
-            course.points.iter_mut().for_each(|point| point.value += course.period * periods);
-            course.sorted = course.points.iter().map(|point| point.value).collect();
+            course.move_by(course.period * periods);
         }
     }
 }

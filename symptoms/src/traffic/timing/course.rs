@@ -105,6 +105,12 @@ impl Course {
         Self { sorted: points.iter().map(|point| point.value).collect(), points, ..self.clone() }
     }
 
+    /// Adds one amount to all values. It is yet to be settled.
+    pub(super) fn move_by(&mut self, by: Nanos) {
+        self.points.iter_mut().for_each(|point| point.value += by);
+        self.sorted = self.points.iter().map(|point| point.value).collect();
+    }
+
     /// How far a stream without a schedule may move the frames for a while, as it drifts into their way.
     pub(super) fn beat(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
         // One that has none itself also drifts past the gates, and meets them open or shut.

@@ -29,10 +29,10 @@ pub(super) fn without_drift(scene: &Scene<'_>, courses: &Courses, members: &[Mem
     // Nothing makes a frame earlier on its way, so where the streams disagree the earliest has the clock's offset.
     let shared = if share > 0.5 { common } else { offsets.min() };
 
-    let settled = level.into_iter().map(|(index, course)| {
+    let settled = level.into_iter().map(|(index, mut course)| {
         let is_apart = (offset(&course) - shared).abs() > doubt(&course);
-        let lowered = course.points.iter().map(|point| Point { value: point.value - shared, ..*point });
-        let mut course = course.with_points(lowered.collect()).settled(scene, &scene.probes[index]);
+        course.move_by(-shared);
+        let mut course = course.settled(scene, &scene.probes[index]);
         let is_shifted = matches!(course.shape, Shape::Delayed { .. } | Shape::Early { .. });
         if course.standing == Standing::Alarming && !(is_apart && is_shifted) {
             course.standing = Standing::Tolerable;

@@ -1,7 +1,6 @@
 //! A whole period of delay that shows only in frames which seem to cross their bridges too quickly.
 
 use super::course::Course;
-use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, Nanos, PortId, StreamId};
@@ -31,8 +30,7 @@ pub(super) fn add_hidden_periods(scene: &Scene<'_>, courses: &mut [Option<Course
     };
     for index in scene.probes.iter().filter(is_late).map(|probe| probe.index).collect::<Vec<_>>() {
         let Some(course) = &mut courses[index] else { continue };
-        let later = course.points.iter().map(|point| Point { value: point.value + course.period, ..*point });
-        *course = course.with_points(later.collect());
+        course.move_by(course.period);
     }
 }
 

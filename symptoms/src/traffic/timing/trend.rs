@@ -108,9 +108,9 @@ pub(super) fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
 pub(super) fn short_ramp(course: &Course) -> Option<Shape> {
     let points = course.level_points();
     let inner = points.get(SHORT_RAMP * 2..points.len().checked_sub(SHORT_RAMP * 2)?)?;
-    let unrest = inner.iter().map(|point| point.value).collect::<Sorted>().spread(0.05);
+    let unrest = || inner.iter().map(|point| point.value).collect::<Sorted>().spread(0.05);
     let ends = [&points[..SHORT_RAMP], &points[points.len() - SHORT_RAMP..]];
-    ends.into_iter().filter_map(|end| ramp(course, end)).find(|ramp| ramp.movement() > Some(unrest * 2))
+    ends.into_iter().filter_map(|end| ramp(course, end)).find(|ramp| ramp.movement() > Some(unrest() * 2))
 }
 
 pub(super) fn sawtooth(course: &Course, points: &[Point]) -> Option<Nanos> {

@@ -46,7 +46,9 @@ impl Trial {
         let (from, to) = (self.size - self.scatter, self.size + self.scatter);
         let mut edges = vec![from];
         for &cut in cuts.iter().filter(|&&cut| cut + LEAST_SHIFT < to) {
-            edges.extend(edges.last().filter(|&&last| last + LEAST_SHIFT < cut).and(Some(cut)));
+            if edges.last().is_some_and(|&last| last + LEAST_SHIFT < cut) {
+                edges.push(cut);
+            }
         }
         if edges.len() == 1 {
             return vec![self];
