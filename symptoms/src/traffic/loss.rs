@@ -91,7 +91,7 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
 /// The share of a stream's frames that a tap may have dropped itself: it says so, or misses frames that a later tap has.
 fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: &mut Vec<Finding>) -> f64 {
     let own = || lossy.iter().map(|&index| &scene.probes[index]).filter(|probe| probe.view == view);
-    let lost: u64 = own().map(|probe| probe.tally.lost).sum();
+    let lost: u64 = own().map(|probe| probe.tally.lost - probe.tally.cut_off).sum();
     let arrives = |probe: &Probe<'_>| {
         let share = probe.tally.loss_share();
         let fewer = |later: &Probe<'_>| {

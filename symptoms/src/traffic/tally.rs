@@ -13,6 +13,8 @@ pub(super) struct Tally {
     /// Between the first frame and the last, outages left out.
     pub expected: u64,
     pub lost: u64,
+    /// So many of them may belong to bursts that the start or the end of the capture cut.
+    pub cut_off: u64,
     pub surplus: u64,
     /// The frames carry a counter, and it moves in even steps.
     pub by_counter: bool,
@@ -60,6 +62,9 @@ impl Tally {
             ..Self::default()
         };
         tally.consult_counter(trace, copies, in_outages.saturating_mul(burst), burst == 1);
+        if !tally.by_counter {
+            tally.cut_off = tally.lost.min(2 * (burst - 1).unsigned_abs());
+        }
         tally
     }
 
