@@ -62,7 +62,7 @@ impl<'a> Engineer<'a> {
 fn record(scenario: &Scenario) -> Result<(Analysis, Survey)> {
     let mut captures = vec![Vec::new(); scenario.taps.len()];
     let survey = scenario.record(&mut captures)?;
-    let mut analysis = Analysis::new().parsed_plan(scenario.plan.clone());
+    let mut analysis = Analysis::new().parsed_plan(scenario.stated_plan());
     for (tap, capture) in scenario.plan.taps.iter().zip(captures) {
         analysis = analysis.input_bytes(format!("{}.pcap", tap.name), capture);
     }

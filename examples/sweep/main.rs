@@ -14,7 +14,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use tsndiag::Knowledge;
-use tsndiag_sim::networks::{Drawn, Family};
+use tsndiag_sim::networks::{Condition, Drawn, Family};
 use tsndiag_sim::{FaultKind, Scenario};
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
@@ -33,11 +33,14 @@ struct Args {
     /// Draw only these faults, one in each network; `tsndiag simulate --list` names them
     #[arg(long, value_delimiter = ',')]
     faults: Vec<FaultKind>,
+    /// Change the circumstances of every network, such as short or no-data-sheets; with several, each network is run under each
+    #[arg(long, value_name = "CONDITION", value_delimiter = ',', value_parser = condition)]
+    under: Vec<Condition>,
     /// The first seed
     #[arg(long, default_value_t = 0)]
     seed: u64,
     /// Run only this network, named as in the list of wrong answers: plant/window-short/17
-    #[arg(long, value_name = "NETWORK", conflicts_with_all = ["faulty", "healthy", "family", "faults", "seed"])]
+    #[arg(long, value_name = "NETWORK", conflicts_with_all = ["faulty", "healthy", "family", "faults", "under", "seed"])]
     only: Option<Network>,
     /// Write the case folders of the wrong answers below this folder; with --only, that case into it
     #[arg(long, value_name = "FOLDER")]
@@ -72,6 +75,12 @@ struct Network {
     fault: Option<FaultKind>,
     several: bool,
     seed: u64,
+    under: Option<Condition>,
+}
+
+fn condition(name: &str) -> Result<Condition> {
+    let known = Condition::ALL.into_iter().find(|known| known.name() == name);
+    Ok(known.ok_or_else(|| format!("the conditions are {}", Condition::ALL.map(Condition::name).join(", ")))?)
 }
 
 fn main() -> ExitCode {
@@ -124,22 +133,34 @@ fn networks(args: &Args) -> Vec<Network> {
         let places = (args.seed..).flat_map(|seed| families.iter().map(move |&family| (family, seed)));
         places.take(count as usize)
     };
+    let healthy = |(family, seed)| Network { family, fault: None, several: false, seed, under: None };
     let faulty = seeds(args.faulty).map(|(family, seed)| {
         let kinds = if args.faults.is_empty() { family.kinds() } else { args.faults.clone() };
-        Network { family, fault: Some(kinds[seed as usize % kinds.len()]), several: args.faults.is_empty(), seed }
+        let fault = Some(kinds[seed as usize % kinds.len()]);
+        Network { fault, several: args.faults.is_empty(), ..healthy((family, seed)) }
     });
-    faulty
-        .chain(seeds(args.healthy).map(|(family, seed)| Network { family, fault: None, several: false, seed }))
+    let plain: Vec<Network> = faulty.chain(seeds(args.healthy).map(healthy)).collect();
+    if args.under.is_empty() {
+        return plain;
+    }
+    args.under
+        .iter()
+        .flat_map(|&under| plain.iter().map(move |&plain| Network { under: Some(under), ..plain }))
         .collect()
 }
 
-/// `None`: in no draw did the fault show at a tap.
+/// `None`: in no draw did the fault show at a tap, or the network does not bear the condition.
 fn diagnose(network: &Network, knowledge: &Knowledge, args: &Args) -> Result<Option<Outcome>> {
     let drawn = match network.fault {
         Some(kind) => network.family.faulty(network.seed, kind, network.several),
         None => Some(Drawn { scenario: network.family.healthy(network.seed), hidden: 0 }),
     };
     let Some(Drawn { scenario, hidden }) = drawn else { return Ok(None) };
+    let imposed = match network.under {
+        Some(condition) => condition.impose(scenario),
+        None => Some(scenario),
+    };
+    let Some(scenario) = imposed else { return Ok(None) };
     let (mut engineer, survey) = Engineer::new(knowledge, &scenario)?;
     if let Some(breach) = survey.breaches(&scenario.plan).first().filter(|_| network.fault.is_none()) {
         return Err(format!("the healthy network breaks its plan: {breach}").into());
@@ -172,7 +193,8 @@ fn write_case(scenario: &Scenario, folder: PathBuf) -> Result<()> {
 impl std::fmt::Display for Network {
     fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let fault = self.fault.map_or("healthy", FaultKind::name);
-        write!(out, "{}/{fault}{}/{}", self.family.name(), if self.several { "+" } else { "" }, self.seed)
+        write!(out, "{}/{fault}{}/{}", self.family.name(), if self.several { "+" } else { "" }, self.seed)?;
+        self.under.map_or(Ok(()), |under| write!(out, "@{}", under.name()))
     }
 }
 
@@ -180,8 +202,9 @@ impl std::str::FromStr for Network {
     type Err = Box<dyn Error + Send + Sync>;
 
     fn from_str(text: &str) -> Result<Self> {
+        let (text, under) = text.split_once('@').map_or((text, None), |(text, under)| (text, Some(under)));
         let [family, fault, seed] = text.split('/').collect::<Vec<_>>()[..] else {
-            return Err("write FAMILY/FAULT/SEED".into());
+            return Err("write FAMILY/FAULT/SEED or FAMILY/FAULT/SEED@CONDITION".into());
         };
         let family = [Family::Plant, Family::Field].into_iter().find(|known| known.name() == family);
         Ok(Self {
@@ -189,6 +212,7 @@ impl std::str::FromStr for Network {
             fault: (fault != "healthy").then(|| fault.trim_end_matches('+').parse()).transpose()?,
             several: fault.ends_with('+'),
             seed: seed.parse()?,
+            under: under.map(condition).transpose()?,
         })
     }
 }

@@ -82,6 +82,12 @@ impl Outcome {
         self.wrong_after_checks = Self::new(self.network, self.truth.clone(), self.hidden, report).wrong_after_checks;
     }
 
+    /// A cause that is not there is stated at 90% or more.
+    pub fn is_confidently_wrong(&self) -> bool {
+        let is_there = |cause: &Cause| self.truth.faults.iter().any(|fault| is_true(cause, fault));
+        self.causes.iter().any(|cause| cause.probability >= 0.9 && !is_there(cause))
+    }
+
     /// The first cause's class, or else the verdict.
     pub fn first_answer(&self) -> String {
         self.causes.first().map_or_else(|| format!("{:?}", self.verdict).to_lowercase(), |cause| cause.class.clone())

@@ -2,12 +2,15 @@
 
 use crate::score::{Outcome, devices, explains, is_true};
 use std::collections::BTreeMap;
-use tsndiag::Cause;
+use tsndiag::{Cause, Verdict};
+use tsndiag_sim::networks::Condition;
 
 const CALIBRATION_BINS: usize = 10;
 
 pub fn render(outcomes: &[Outcome], never_shown: usize) -> String {
-    let sections = [wrong_answers(outcomes), by_fault(outcomes), calibration(outcomes), summary(outcomes, never_shown)];
+    let mut sections = vec![wrong_answers(outcomes), by_fault(outcomes), calibration(outcomes)];
+    sections.extend(by_condition(outcomes));
+    sections.push(summary(outcomes, never_shown));
     sections.join("\n")
 }
 
@@ -95,6 +98,33 @@ fn by_fault(outcomes: &[Outcome]) -> String {
     rates + "\n" + &table("Confusion", &["Fault", "First answers"], confusion.collect())
 }
 
+/// A harder condition may cost right answers, but it must not bring alarms or confident mistakes.
+fn by_condition(outcomes: &[Outcome]) -> Option<String> {
+    let row = |condition: Condition| {
+        let members = outcomes.iter().filter(|outcome| outcome.network.under == Some(condition));
+        let (faulty, healthy): (Vec<_>, Vec<_>) = members.partition(|outcome| outcome.network.fault.is_some());
+        let share = |holds: fn(&Outcome) -> bool| {
+            percent(faulty.iter().filter(|outcome| holds(outcome)).count() as f64, faulty.len())
+        };
+        let cells = vec![
+            condition.name().to_owned(),
+            faulty.len().to_string(),
+            share(|outcome| outcome.right),
+            share(|outcome| outcome.verdict == Verdict::Healthy),
+            share(Outcome::is_confidently_wrong),
+            false_alarms(&healthy),
+        ];
+        (faulty.len() + healthy.len() > 0).then_some(cells)
+    };
+    let rows: Vec<_> = Condition::ALL.into_iter().filter_map(row).collect();
+    let head = ["Condition", "Faulty", "Rank 1", "Called healthy", "Confidently wrong", "False alarms"];
+    (!rows.is_empty()).then(|| table("By condition", &head, rows))
+}
+
+fn false_alarms(healthy: &[&Outcome]) -> String {
+    format!("{} of {}", healthy.iter().filter(|outcome| !outcome.right).count(), healthy.len())
+}
+
 #[derive(Clone, Copy, Default)]
 struct Bin {
     causes: usize,
@@ -133,8 +163,7 @@ fn summary(outcomes: &[Outcome], never_shown: usize) -> String {
     let row = |name: &str| {
         let members = outcomes.iter().filter(|outcome| name == "all" || outcome.network.family.name() == name);
         let (faulty, healthy): (Vec<_>, Vec<_>) = members.partition(|outcome| outcome.network.fault.is_some());
-        let alarms = format!("{} of {}", healthy.iter().filter(|outcome| !outcome.right).count(), healthy.len());
-        [name.to_owned()].into_iter().chain(rates(&faulty)).chain([alarms]).collect()
+        [name.to_owned()].into_iter().chain(rates(&faulty)).chain([false_alarms(&healthy)]).collect()
     };
     let head = ["Family", "Faulty", "Rank 1", "Within 3", "After checks", "Devices per location", "False alarms"];
     let bins = bins(outcomes);

@@ -19,7 +19,7 @@ impl Scenario {
 
     /// The same, but gives up once `goes_on` says no. It is told the share of the run that is done.
     pub fn write_case_while(&self, folder: &Path, goes_on: impl FnMut(f64) -> bool) -> io::Result<Survey> {
-        fs::write(folder.join("plan.toml"), tsndiag_model::format::write(&self.plan))?;
+        fs::write(folder.join("plan.toml"), tsndiag_model::format::write(&self.stated_plan()))?;
         fs::write(folder.join("truth.json"), serde_json::to_string_pretty(&self.truth())? + "\n")?;
         let mut outputs = Vec::new();
         for (tap, setup) in self.plan.taps.iter().zip(&self.taps) {

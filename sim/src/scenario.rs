@@ -19,6 +19,15 @@ pub struct Scenario {
     /// One for each of the plan's taps.
     pub taps: Vec<TapSetup>,
     pub faults: Vec<Fault>,
+    pub unstated: Unstated,
+}
+
+/// What holds for the network, but is left out of the plan that the analysis gets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Unstated {
+    pub forwarding_delays: bool,
+    pub limits: bool,
+    pub precisions: bool,
 }
 
 /// The range of the bridges' real forwarding delays, as shares of the data sheet's maximum.
@@ -71,7 +80,25 @@ impl Scenario {
         let start = Instant(Nanos::secs(1_790_000_000).0).max(plan.network.base_time);
         let taps = (0..plan.taps.len()).map(|tap| TapSetup::new(&plan, tap, seed)).collect();
         let loads = default_loads(&plan);
-        Self { plan, seed, start, duration, forwarding: Forwarding::TYPICAL, loads, taps, faults: Vec::new() }
+        let (forwarding, unstated) = (Forwarding::TYPICAL, Unstated::default());
+        Self { plan, seed, start, duration, forwarding, loads, taps, faults: Vec::new(), unstated }
+    }
+
+    /// The plan that the analysis gets.
+    pub fn stated_plan(&self) -> Plan {
+        let mut plan = self.plan.clone();
+        if self.unstated.forwarding_delays {
+            plan.devices.iter_mut().for_each(|device| device.forwarding_delay = None);
+        }
+        if self.unstated.limits {
+            for stream in &mut plan.streams {
+                (stream.deadline, stream.max_latency, stream.jitter) = (None, None, None);
+            }
+        }
+        if self.unstated.precisions {
+            plan.taps.iter_mut().for_each(|tap| tap.precision = None);
+        }
+        plan
     }
 
     /// The network's beat: the shortest period of a stream, preferring those on a schedule.
