@@ -5,8 +5,9 @@
 mod order;
 mod queue;
 
-use crate::{DeviceKind, Instant, Nanos, Plan, PortId, Stream, StreamId, wire};
+use crate::{DeviceId, DeviceKind, Instant, Nanos, Plan, PortId, Stream, StreamId, wire};
 use queue::{Arrival, Contention};
+use std::collections::BTreeMap;
 
 /// When a frame starts to leave a port, counted from the start of its period. For a stream with no offset the times
 /// count from the moment at which the talker sent it.
@@ -70,7 +71,8 @@ impl Prediction {
 
 /// The assumptions of one walk.
 #[derive(Clone, Copy)]
-struct Assumed {
+struct Assumed<'a> {
+    estimates: &'a Estimates,
     forwarding_percent: i64,
     contention: Contention,
 }
@@ -78,10 +80,17 @@ struct Assumed {
 /// For each stream and hop, when the frame is ready to leave and when it starts to.
 type Times = Vec<Vec<Option<(Nanos, Nanos)>>>;
 
+/// Forwarding delays for bridges that have none in the plan. The times behind these are still no bounds.
+pub type Estimates = BTreeMap<DeviceId, Nanos>;
+
 pub fn predict(plan: &Plan) -> Prediction {
+    predict_with(plan, &Estimates::new())
+}
+
+pub fn predict_with(plan: &Plan, estimates: &Estimates) -> Prediction {
     let visits = order::ports_in_route_order(plan);
     let walk = |forwarding_percent, contention, earliest: Option<&Times>| {
-        walk(plan, &visits, Assumed { forwarding_percent, contention }, earliest)
+        walk(plan, &visits, Assumed { estimates, forwarding_percent, contention }, earliest)
     };
     let earliest = walk(0, Contention::None, None);
     let brisk = walk(50, Contention::Least, None);
@@ -154,7 +163,7 @@ fn is_bounded(plan: &Plan, stream: &Stream, hop: usize) -> bool {
     })
 }
 
-fn walk(plan: &Plan, visits: &[order::Visit], assumed: Assumed, earliest: Option<&Times>) -> Times {
+fn walk(plan: &Plan, visits: &[order::Visit], assumed: Assumed<'_>, earliest: Option<&Times>) -> Times {
     let mut times: Times = plan.streams.iter().map(|stream| vec![None; stream.hops.len()]).collect();
     for visit in visits {
         let mut present = Vec::new();
@@ -190,13 +199,15 @@ fn ready_time(
     stream: &Stream,
     hop: usize,
     times: &[Option<(Nanos, Nanos)>],
-    assumed: Assumed,
+    assumed: Assumed<'_>,
 ) -> Option<Nanos> {
     let step = stream.hops[hop];
     let Some(parent) = step.parent else { return Some(stream.offset.unwrap_or_default()) };
     let from = stream.hops[parent].port;
     let (_, start) = times[parent]?;
-    let forwarding = plan[plan[step.port].device].forwarding_delay.unwrap_or_default();
+    let bridge = plan[step.port].device;
+    let forwarding =
+        plan[bridge].forwarding_delay.or_else(|| assumed.estimates.get(&bridge).copied()).unwrap_or_default();
     let crossed = cross_link(plan, stream, from, start, assumed.contention);
     Some(crossed + reception(plan, stream, from, step.port) + forwarding * assumed.forwarding_percent / 100)
 }

@@ -4,6 +4,7 @@ mod background;
 mod backlog;
 mod blind_spots;
 mod clock;
+mod forwarding;
 mod gates;
 mod incident;
 mod latency;
@@ -34,7 +35,8 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
         return;
     }
     let findings = &mut out.findings;
-    let scene = scene::Scene::new(case, findings);
+    let estimates = forwarding::estimate(case, findings);
+    let scene = scene::Scene::new(case, &estimates, findings);
     blind_spots::report(&scene, case, findings);
     let latencies = latency::measure(&scene);
     let courses = timing::judge(&scene, &latencies, findings);

@@ -9,7 +9,7 @@ use super::view::View;
 use crate::{Case, Finding, Place};
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
-use tsndiag_model::predict::{Passage, Prediction, predict};
+use tsndiag_model::predict::{Estimates, Passage, Prediction, predict_with};
 use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, Window};
 
 pub(super) struct Scene<'a> {
@@ -91,9 +91,9 @@ impl Probe<'_> {
 }
 
 impl<'a> Scene<'a> {
-    pub fn new(case: &Case<'a>, findings: &mut Vec<Finding>) -> Self {
+    pub fn new(case: &Case<'a>, estimates: &Estimates, findings: &mut Vec<Finding>) -> Self {
         let plan = case.plan;
-        let prediction = predict(plan);
+        let prediction = predict_with(plan, estimates);
         let views = View::all(case, &prediction, findings);
         let mut probes = Vec::new();
         for (index, view) in views.iter().enumerate() {

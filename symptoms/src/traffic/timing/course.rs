@@ -97,6 +97,12 @@ impl Course {
         } else {
             Standing::InOrder
         };
+        // Estimated forwarding delays raise no alarm, but they tell which frames of a stream in trouble are late.
+        let is_estimated = self.is_absolute() && !self.passage.bounded && probe.stream.priority > 0;
+        if self.standing == Standing::Alarming && is_estimated {
+            self.passage.bounded = true;
+            (self.shape, self.onset) = shape::classify(scene, probe, &self);
+        }
         self
     }
 

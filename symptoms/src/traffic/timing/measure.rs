@@ -3,6 +3,7 @@
 use super::Courses;
 use super::course::{Basis, Course, Standing};
 use super::shape::Shape;
+use crate::traffic::forwarding::unstated_delay;
 use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median};
@@ -104,8 +105,9 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
             .iter()
             .filter(|other| other.view == probe.view)
             .take(16)
-            .filter_map(|other| scene.passage(other));
-        course.tolerance += others.map(|passage| passage.latest - passage.earliest).max().unwrap_or_default();
+            .filter_map(|other| Some((scene.passage(other)?, unstated_delay(scene.plan, other))));
+        let open = others.map(|(passage, unstated)| passage.latest - passage.earliest + unstated);
+        course.tolerance += open.max().unwrap_or_default();
     }
     Some(course)
 }

@@ -21,6 +21,7 @@ mod window;
 
 pub(super) use course::{Basis, Course, Standing};
 pub(super) use measure::judge;
+pub(super) use replay::forwarding_delays;
 
 use super::incident;
 use super::locate::Incident;

@@ -26,6 +26,7 @@ use search::{Fit, Search};
 use std::collections::BTreeSet;
 use std::ops::Range;
 use trials::Trial;
+use tsndiag_model::predict::Estimates;
 use tsndiag_model::{Instant, Nanos};
 use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
@@ -225,6 +226,18 @@ impl<'a> Replayer<'a> {
         onsets.sort_unstable();
         onsets.get(onsets.len() / 2).copied().filter(|_| onsets.len() * 2 >= members.len())
     }
+}
+
+/// The forwarding delays that give the times of the quickest frames, where these keep their deadline.
+pub(in crate::traffic) fn forwarding_delays(scene: &Scene<'_>, courses: &Courses) -> Estimates {
+    let in_time = |course: &Course| course.deadline.is_none_or(|deadline| course.floor() <= deadline + course.noise);
+    let usable = super::members(courses).filter(|member| is_steady(member.1) && in_time(member.1));
+    let probes: Vec<usize> = usable.map(|member| member.0).take(MOST_PROBES).collect();
+    let Some(network) = Network::around(scene, &probes, Nanos(1)) else { return Estimates::new() };
+    let replayer = Replayer::new(scene);
+    let marks = replayer.marks(courses, &network, &probes, &[], &(Instant(i64::MIN)..Instant(i64::MAX)));
+    let delays = replayer.unaltered(&network, &Belief::planned(&network), &marks).belief.unknowns();
+    network.bridges.iter().zip(delays).map(|(&bridge, delay)| (bridge, delay.max(Nanos::ZERO))).collect()
 }
 
 fn is_steady(course: &Course) -> bool {

@@ -1,0 +1,42 @@
+//! The forwarding delays that the plan does not state, taken from the quickest frames.
+
+use super::scene::{Probe, Scene, listed};
+use super::{latency, timing};
+use crate::{Case, Finding};
+use tsndiag_model::predict::Estimates;
+use tsndiag_model::{DeviceId, DeviceKind, Nanos, Plan};
+
+/// Few bridges that forward in hardware take longer.
+const SLOWEST_BRIDGE: Nanos = Nanos::micros(8);
+
+/// Without them, every frame would seem late by the time that its bridges take.
+pub(super) fn estimate(case: &Case<'_>, findings: &mut Vec<Finding>) -> Estimates {
+    let plan = case.plan;
+    if !plan.streams.iter().flat_map(|stream| &stream.hops).any(|hop| is_unstated(plan, plan[hop.port].device)) {
+        return Estimates::new();
+    }
+    let scene = Scene::new(case, &Estimates::new(), &mut Vec::new());
+    let courses = timing::judge(&scene, &latency::measure(&scene), &mut Vec::new());
+    let mut measured = timing::forwarding_delays(&scene, &courses);
+    measured.retain(|&bridge, _| is_unstated(plan, bridge));
+    if !measured.is_empty() {
+        let each: Vec<String> =
+            measured.iter().map(|(&bridge, delay)| format!("{} {delay}", plan[bridge].name)).collect();
+        let reason = format!(
+            "The plan has no forwarding_delay for some bridges, so a steady delay there counts only if it breaks a limit. The captures suggest {}.",
+            listed(each.iter().map(String::as_str).collect())
+        );
+        findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason));
+    }
+    // The prediction takes them for a data sheet's maximum.
+    measured.into_iter().map(|(bridge, delay)| (bridge, delay * 10 / 9)).collect()
+}
+
+/// How long the bridges without a stated delay may take on a probe's way.
+pub(super) fn unstated_delay(plan: &Plan, probe: &Probe<'_>) -> Nanos {
+    SLOWEST_BRIDGE * probe.ports().filter(|&port| is_unstated(plan, plan[port].device)).count() as i64
+}
+
+fn is_unstated(plan: &Plan, device: DeviceId) -> bool {
+    plan[device].kind == DeviceKind::Bridge && plan[device].forwarding_delay.is_none()
+}
