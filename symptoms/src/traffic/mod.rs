@@ -12,6 +12,7 @@ mod link;
 mod load;
 mod locate;
 mod loss;
+mod precision;
 mod presence;
 mod record;
 mod scene;

@@ -1,6 +1,7 @@
 //! One tap's record with what is known about the tap: its clock, its precision, its habits.
 
 use super::clock::Clock;
+use super::precision;
 use super::record::{Observed, Sample, Trace, WireFrame};
 use super::stats::circular_median;
 use crate::{Case, Finding, Observation, Place};
@@ -8,8 +9,6 @@ use std::collections::BTreeSet;
 use tsndiag_model::predict::{Passage, Prediction};
 use tsndiag_model::{Instant, Mac, Nanos, Plan, PortId, Speed, Stream, StreamId, TapClock, TapId, wire};
 
-/// Assumed where the plan states no precision: what software timestamps reach on a quiet host.
-const UNSTATED_PRECISION: Nanos = Nanos::micros(20);
 /// From this precision on, timestamps are taken to come from software.
 const SOFTWARE_PRECISION: Nanos = Nanos::micros(10);
 /// Two synchronised clocks agree within 1 µs (IEEE 802.1AS, annex B.3), so each is within half of that.
@@ -84,17 +83,32 @@ impl<'a> View<'a> {
 
     fn new(plan: &'a Plan, observation: &'a Observation) -> Option<Self> {
         let (tap, record) = (observation.tap?, &observation.traffic);
-        Some(Self {
+        let mut view = Self {
             observation,
             record,
             tap,
             name: &plan[tap].name,
             span: observation.span?,
-            precision: plan[tap].precision.unwrap_or(UNSTATED_PRECISION).max(observation.source.resolution),
+            precision: Nanos::ZERO,
             clock: None,
             doubled: records_twice(plan, record),
             oncoming: oncoming(plan, record),
-        })
+        };
+        let precision = plan[tap].precision.or_else(|| view.measured_precision(plan));
+        view.precision = precision.unwrap_or(precision::ASSUMED).max(observation.source.resolution);
+        Some(view)
+    }
+
+    fn measured_precision(&self, plan: &Plan) -> Option<Nanos> {
+        let lag = self.syncs_crossed(plan).map_or(Nanos::ZERO, |port| plan.link_of(port).delay);
+        let measured =
+            precision::from_syncs(&plan[self.tap], &self.record.syncs, self.declared_clock(plan).as_ref(), lag);
+        measured.filter(|_| self.oncoming.is_empty() && !self.doubled)
+    }
+
+    /// The port whose link the Sync messages had crossed when the tap saw them.
+    fn syncs_crossed(&self, plan: &Plan) -> Option<PortId> {
+        self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty())
     }
 
     /// How far a time from this tap may lie from the same instant on a healthy device's clock.
@@ -179,7 +193,7 @@ impl<'a> View<'a> {
 
     fn clock_from_syncs(&self, plan: &Plan) -> Option<Clock> {
         let clock = Clock::from_syncs(&self.record.syncs, self.precision)?;
-        Some(match self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty()) {
+        Some(match self.syncs_crossed(plan) {
             Some(port) => clock.behind(plan[port].link, plan.link_of(port).delay),
             None => clock,
         })
@@ -327,7 +341,9 @@ impl<'a> View<'a> {
             findings.push(Finding::remark("TapAssumed", text).at_tap(name));
         }
         if plan[self.tap].precision.is_none() {
-            let text = format!("The plan states no precision for tap {name}; {} was assumed.", self.precision);
+            let source =
+                if self.measured_precision(plan).is_some() { "taken from the Sync messages" } else { "assumed" };
+            let text = format!("The plan states no precision for tap {name}; {} was {source}.", self.precision);
             findings.push(Finding::remark("TapClockRemark", text).at_tap(name));
         }
     }
