@@ -5,6 +5,7 @@ mod slips;
 mod support;
 
 mod collect;
+mod conditions;
 mod exports;
 mod extremes;
 mod imperfect_taps;

@@ -1,7 +1,7 @@
 //! Circumstances that a random draw does not vary, and that leave a network and its faults as they are.
 
 use crate::random::Dice;
-use crate::{Forwarding, Scenario};
+use crate::{Container, Forwarding, Scenario};
 use tsndiag_model::Nanos;
 
 const LONGER: i64 = 50;
@@ -93,6 +93,8 @@ impl Condition {
                 let turns = scenario.taps.len() as f64;
                 for (turn, setup) in scenario.taps.iter_mut().enumerate() {
                     setup.span = ((turn as f64 + 0.1) / turns, (turn as f64 + 0.9) / turns);
+                    // No later tap can reveal its drops, so its file must.
+                    setup.container = if setup.drops > 0.0 { Container::Pcapng } else { setup.container };
                 }
                 rescale(scenario, |time| time * turns as i64);
             }

@@ -5,7 +5,7 @@ use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
 use super::stats::{self, percent};
-use super::timing::{Courses, Standing};
+use super::timing::{Course, Courses, Standing};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{LinkId, Nanos, PortId};
@@ -83,8 +83,10 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
         || courses[index].as_ref().is_some_and(|course| course.onset.is_none() && course.keeps_one_time());
     // A stream that keeps one time slips once at most: when it first misses its window.
     let slips = || if always_alike() { 1 } else { SLIPS };
-    let uncertain =
-        if is_unsteady(courses, index) && !tally.by_counter { slips() * u64::from(probe.stream.frames) } else { 0 };
+    // With software timestamps, a frame that has missed its window passes for the next one.
+    let may_slip = is_unsteady(courses, index)
+        || scene.view(probe).has_software_timestamps() && probe.ports().any(|port| scene.plan[port].schedule.is_some());
+    let uncertain = if may_slip && !tally.by_counter { slips() * u64::from(probe.stream.frames) } else { 0 };
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }
 
@@ -220,6 +222,10 @@ fn describe(
         .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
     let late =
         members().filter(|probe| may_be_backed_up(courses, probe.index) && !loses_while_steady(courses, probe)).count();
+    // Software timestamps show only the worst waits in a full queue.
+    let may_be_late = members().any(|probe| {
+        scene.view(probe).has_software_timestamps() && courses[probe.index].as_ref().is_some_and(Course::has_long_waits)
+    });
     // A slow link overfills the queues at both of its ends.
     let ends = incident.links(scene.plan).flat_map(|link| scene.plan[link].ends);
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
@@ -228,7 +234,7 @@ fn describe(
         .with("lossPercent", share * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
         .with("tapIsSound", confirmed)
-        .with("restIsLate", late * 2 > incident.members.len())
+        .with("restIsLate", late * 2 > incident.members.len() || may_be_late)
         .placed("overfullWhenSlowAt", overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share)))
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))

@@ -24,7 +24,9 @@ pub(super) fn drift(layout: &Layout<'_>, frames: &[Departure]) -> Option<f64> {
     let slope = median_of(moves.iter().map(|&(moved, span)| ratio(moved, span)).collect());
     let alike = moves.iter().filter(|&&(moved, span)| (0.5..=2.0).contains(&(ratio(moved, span) / slope))).count();
     let moved = Nanos::from_f64(span.as_f64() * slope.abs());
-    (alike >= CHUNKS / 2 && moved > layout.tolerance * 2).then_some(slope)
+    // Scatter moves the fits back as far as forth.
+    let in_all = moves.iter().map(|step| step.0).sum::<Nanos>().abs();
+    (alike >= CHUNKS / 2 && in_all * 3 > moved && moved > layout.tolerance * 2).then_some(slope)
 }
 
 /// Gates whose cycle is far from the planned one. Folded at the right cycle, some priority gathers in its window.

@@ -148,15 +148,17 @@ impl<'a> Layout<'a> {
             }
         }
         edges.sort_unstable();
-        let mut admitted = 0;
+        let (mut admitted, mut since) = (0, Nanos::ZERO);
         let mut best = (0, Nanos::ZERO);
         for (at, change) in edges {
             if (Nanos::ZERO..=cycle).contains(&at) && change < 0 {
-                best = if admitted > best.0 { (admitted, at) } else { best };
+                // Coarse timestamps may have used the tolerance up.
+                let unused = self.tolerance.min((at - since) / 2);
+                best = if admitted > best.0 { (admitted, at - unused) } else { best };
             }
-            admitted += change;
+            (admitted, since) = (admitted + change, at);
         }
-        let shift = (best.1 - self.tolerance).modulo(cycle);
+        let shift = best.1.modulo(cycle);
         let fits = |priority| self.admits_all(frames, priority, |frame| self.admits_as(frame, priority, shift));
         let strays = || frames.iter().filter(|frame| !self.admits(frame));
         let mended = strays().filter(|frame| self.admits_as(frame, frame.priority, shift)).count();

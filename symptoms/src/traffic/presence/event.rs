@@ -91,6 +91,10 @@ impl Event<'_> {
     pub(super) fn includes(&self, probe: &Probe<'_>, absence: Absence) -> bool {
         match (self.absence, absence) {
             (Absence::Never, Absence::Never) => true,
+            (Absence::Since(_), Absence::Never) => {
+                let view = self.scene.view(probe);
+                self.since(view, view.span.0).is_some_and(|(since, doubt)| since > doubt)
+            }
             (Absence::Since(_), Absence::Since(time)) | (Absence::Between(..), Absence::Between(time, _)) => {
                 self.is_then(self.scene.view(probe), time, probe.stream.period)
             }
@@ -107,6 +111,12 @@ impl Event<'_> {
             && was_there
             && passer.pause * 2 < to - from
             && passer.probe.is_none_or(|probe| probe.tally.outages.is_empty())
+    }
+
+    /// What passed before a capture began does not show that the way is still free.
+    fn is_over_before(&self, passer: &Passer<'_>) -> bool {
+        let spans = passer.view.network_span().zip(self.scene.view(self.probe).network_span());
+        spans.is_some_and(|(other, own)| other.1 < own.0)
     }
 
     /// A flow that ended with the event, or anything at a tap that fell silent with it.
@@ -131,9 +141,12 @@ impl Event<'_> {
         let mut open_gates: BTreeSet<(PortId, u8)> = BTreeSet::new();
         for passer in self.passers.iter().filter(|passer| self.goes_on(passer)) {
             heard.extend(passer.sender);
+            heard.extend(passer.ports.iter().flat_map(|&port| plan.link_of(port).ends).map(|end| plan[end].device));
+            if self.is_over_before(passer) {
+                continue;
+            }
             for &port in &passer.ports {
                 cleared.insert(Element::Link(plan[port].link));
-                heard.extend(plan[plan[port].link].ends.map(|end| plan[end].device));
                 open_gates.extend(passer.probe.map(|probe| (port, probe.stream.priority)));
             }
             cleared.extend(

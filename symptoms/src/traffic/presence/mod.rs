@@ -48,6 +48,8 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         findings.push(Finding::remark("CaptureHoldsWholeRun", text));
         return;
     }
+    // A stream that stops in one capture is missing from those that were taken later.
+    absences.sort_by_key(|&(_, absence)| absence == Absence::Never);
     let passers = if absences.is_empty() { Vec::new() } else { passers(scene) };
     while let Some(&(index, absence)) = absences.first() {
         let event = Event { scene, passers: &passers, probe: &scene.probes[index], absence };

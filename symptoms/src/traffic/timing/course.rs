@@ -260,6 +260,13 @@ impl Course {
             }
     }
 
+    /// Whether some frames wait longer than others by more than the plan and the tap account for.
+    pub fn has_long_waits(&self) -> bool {
+        self.standing == Standing::Alarming
+            && matches!(self.shape, Shape::Varying { .. } | Shape::Delayed { .. })
+            && self.sorted.spread(0.0) > self.usual_width()
+    }
+
     /// Only a queue holds frames for several of their periods, however steadily.
     pub fn waits_for_periods(&self) -> bool {
         self.floor() > self.passage.latest + self.period * 2

@@ -2,7 +2,7 @@
 
 use super::course::{Basis, Course};
 use super::levelled::Round;
-use super::trend::{CHUNKS, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step};
+use super::trend::{CHUNKS, faint_ramp, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step};
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -116,7 +116,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     let is_own = |ramp: &Shape| ramp.movement() > Some(course.beat(scene, probe));
     let levelled = course.levelled.as_ref().map_or(&[][..], |levelled| &levelled.points);
     let parts = [points, levelled, tail, until_missed, last_run(points, course.period)];
-    let doubtful = || ramp(course, &alike).or_else(|| short_ramp(course)).filter(is_own);
+    let doubtful = || ramp(course, &alike).or_else(|| short_ramp(course)).or_else(|| faint_ramp(course)).filter(is_own);
     if let Some(ramp) = parts.iter().find_map(|part| ramp(course, part)).or_else(doubtful) {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }
@@ -204,6 +204,9 @@ fn wanders(course: &Course, points: &[Point]) -> bool {
 fn level(course: &Course, values: &Sorted) -> Shape {
     let (floor, range) = (values.quantile(0.01), values.spread(0.0));
     let floor_share = values.share_within(values.min(), floor + range / 8);
+    // Where the tap alone can give the whole spread, the quickest frames only seem so.
+    let only_noise = range <= course.noise * 2 + SYNC_ERROR;
+    let floor = if only_noise && range > course.tolerance { values.median() } else { floor };
     // In a wide scatter, few frames are as quick as they could be.
     let least = course.tolerance.max(if floor_share < FLOOR_SHARE { range / 3 } else { range / 10 });
     if course.basis == Basis::Interval {
@@ -214,7 +217,7 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
-    } else if range <= course.tolerance.min(course.noise * 2 + SYNC_ERROR) || values.max() - floor < range / 4 {
+    } else if only_noise || values.max() - floor < range / 4 {
         // Too late for its deadline, yet as quick as the plan's own figures allow; or off only by a few early frames.
         Shape::Irregular
     } else {

@@ -3,13 +3,17 @@
 use super::course::Course;
 use super::shape::Shape;
 use crate::Point;
-use crate::traffic::stats::{Sorted, circular_quantile, median, ratio, share};
+use crate::traffic::stats::{Sorted, circular_quantile, median, median_of, ratio, share};
 use tsndiag_model::{Instant, Nanos};
 
 pub(super) const CHUNKS: usize = 16;
 /// This many chunks in a row must move alike to make a ramp.
 const RAMP_CHUNKS: usize = 3;
 const SHORT_RAMP: usize = 32;
+/// By so many standard deviations, more pairs of frames must follow a faint ramp than chance would have it.
+const FAINT_DEVIATIONS: f64 = 2.5;
+/// So many frames make a ramp if each is as far from the next.
+const FRAMES_IN_A_LINE: usize = 5;
 /// A change that chance makes this often is not believed.
 const CHANCE: f64 = 1e-4;
 /// A step is sought in every probe and at every frame, so chance has many tries.
@@ -111,6 +115,28 @@ pub(super) fn short_ramp(course: &Course) -> Option<Shape> {
     let unrest = || inner.iter().map(|point| point.value).collect::<Sorted>().spread(0.05);
     let ends = [&points[..SHORT_RAMP], &points[points.len() - SHORT_RAMP..]];
     ends.into_iter().filter_map(|end| ramp(course, end)).find(|ramp| ramp.movement() > Some(unrest() * 2))
+}
+
+/// A ramp that scatter or a short capture hides from the chunks. Most frames are further along than those half a
+/// capture before them, and each quarter lies as far from the next.
+pub(super) fn faint_ramp(course: &Course) -> Option<Shape> {
+    let points = course.level_points();
+    let pairs = points.iter().zip(&points[points.len().div_ceil(2)..]);
+    let slopes: Vec<f64> = pairs.map(|(one, later)| ratio(later.value - one.value, later.time - one.time)).collect();
+    let along = slopes.iter().map(|slope| slope.signum()).sum::<f64>().abs();
+    let is_significant = along > FAINT_DEVIATIONS * (slopes.len() as f64).sqrt();
+    let slope = median_of(slopes);
+    let moved = Nanos::from_f64((points.last()?.time - points.first()?.time).as_f64() * slope);
+    let level = |quarter: &[Point]| quarter.iter().map(|point| point.value).collect::<Sorted>().quantile(0.3);
+    let is_straight = || {
+        let levels: Vec<Nanos> = points.chunks(points.len().div_ceil(4)).map(level).collect();
+        levels.windows(2).all(|two| (0.5..1.6).contains(&(ratio(two[1] - two[0], moved / 4) * slope.signum())))
+    };
+    let in_line =
+        |two: &[Point]| (0.7..1.4).contains(&(ratio(two[1].value - two[0].value, two[1].time - two[0].time) / slope));
+    let is_exact = points.len() >= FRAMES_IN_A_LINE && points.windows(2).all(in_line);
+    (moved.abs() > course.tolerance && (is_exact || is_significant && is_straight()))
+        .then_some(Shape::Ramp { slope, moved })
 }
 
 pub(super) fn sawtooth(course: &Course, points: &[Point]) -> Option<Nanos> {

@@ -1,0 +1,108 @@
+//! Plans that leave things out, coarse taps, short captures, and one tap that is moved from place to place.
+
+use crate::traffic::{bed, diagnose, drawn, likely};
+use serde_json::Value;
+use tsndiag_model::Nanos;
+use tsndiag_sim::Scenario;
+use tsndiag_sim::networks::{Condition, Family, Mechanism};
+
+fn under(condition: Condition, scenario: Scenario) -> Value {
+    diagnose(&condition.impose(scenario).expect("the fault shows under this condition"))
+}
+
+fn mentions(report: &Value, list: &str, text: &str) -> bool {
+    report[list].to_string().contains(text)
+}
+
+#[test]
+fn no_condition_raises_an_alarm_on_the_test_bed() {
+    for condition in Condition::ALL.into_iter().filter(|&condition| condition != Condition::Long) {
+        for mechanism in [Mechanism::Gates, Mechanism::Preemption] {
+            assert_eq!(under(condition, bed(mechanism, &[]))["verdict"], "healthy", "{condition:?}");
+        }
+    }
+}
+
+#[test]
+fn a_fault_that_a_condition_hides_is_not_scored() {
+    let scenario = bed(Mechanism::Preemption, &["unplanned-switch,at=sw1:p2,size=2us"]);
+    assert!(Condition::HeadersOnly.impose(scenario.clone()).is_some());
+    assert!(Condition::SoftwareTimestamps.impose(scenario).is_none());
+}
+
+#[test]
+fn bridges_without_a_stated_delay_are_not_taken_for_a_delay_of_their_own() {
+    let report = under(Condition::NoDataSheets, bed(Mechanism::Preemption, &["preemption-off,at=sw1:p2"]));
+    assert_eq!(report["causes"][0]["class"], "PreemptionNotActive");
+    assert!(mentions(&report, "not_checked", "no forwarding_delay"), "{}", report["not_checked"]);
+    let report = under(Condition::NoDataSheets, drawn(Family::Plant, 1_600_020));
+    assert_eq!(report["causes"][0]["class"], "PreemptionNotActive");
+    let report = under(Condition::NoDataSheets, drawn(Family::Field, 1_600_039));
+    assert_eq!(report["causes"][0]["class"], "SegmentSlotMissed");
+}
+
+#[test]
+fn a_free_tap_behind_bridges_without_a_stated_delay_raises_no_alarm() {
+    for (family, seed) in [(Family::Plant, 1_600_011), (Family::Field, 1_600_045), (Family::Field, 1_600_049)] {
+        assert_eq!(under(Condition::NoDataSheets, family.healthy(seed))["verdict"], "healthy", "seed {seed}");
+    }
+}
+
+#[test]
+fn sync_messages_show_that_a_tap_is_precise() {
+    let report = under(Condition::NoPrecision, bed(Mechanism::Preemption, &["preemption-off,at=sw1:p2"]));
+    assert_eq!(report["causes"][0]["class"], "PreemptionNotActive");
+    assert!(mentions(&report, "remarks", "100 ns was taken from the Sync messages"), "{}", report["remarks"]);
+}
+
+#[test]
+fn a_tap_that_scatters_or_is_offset_is_not_taken_to_be_precise() {
+    for (noise, offset) in [(Nanos::micros(5), Nanos::ZERO), (Nanos(20), Nanos::micros(5))] {
+        let mut scenario = bed(Mechanism::Gates, &[]);
+        scenario.taps.iter_mut().for_each(|tap| (tap.noise, tap.offset) = (noise, offset));
+        let report = under(Condition::NoPrecision, scenario);
+        assert_eq!(report["verdict"], "healthy");
+        assert!(!mentions(&report, "remarks", "taken from the Sync messages"), "{}", report["remarks"]);
+    }
+}
+
+#[test]
+fn the_scatter_of_software_timestamps_is_not_blamed_on_the_network() {
+    for (seed, cause) in [
+        (1_600_005, "GateBaseTimeWrong at sw2:p3"),
+        (1_600_015, "DomainBoundaryFaulty at sw1:p4"),
+        (1_600_045, "ClockNotSynchronized at plc"),
+        (1_600_095, "GateBaseTimeWrong at sw1:p3"),
+    ] {
+        assert_eq!(likely(&under(Condition::SoftwareTimestamps, drawn(Family::Plant, seed))), [cause], "seed {seed}");
+    }
+}
+
+#[test]
+fn a_frame_that_slips_unseen_into_the_next_period_is_no_loss() {
+    assert_eq!(
+        likely(&under(Condition::NoPrecision, drawn(Family::Plant, 1_600_152))),
+        ["ClockNotSynchronized at sw2"]
+    );
+}
+
+#[test]
+fn a_drift_shows_in_a_short_capture_and_beneath_scatter() {
+    for report in [under(Condition::Short, drawn(Family::Plant, 1_600_081)), diagnose(&drawn(Family::Field, 1_001_071))]
+    {
+        assert_eq!(likely(&report), ["ClockNotSynchronized at plc"]);
+    }
+}
+
+#[test]
+fn what_passed_during_an_earlier_capture_clears_no_link() {
+    for seed in [1_600_035, 1_600_161] {
+        let report = under(Condition::MovedTap, drawn(Family::Plant, seed));
+        assert_eq!(report["causes"][0]["class"], "LinkDown", "seed {seed}");
+    }
+}
+
+#[test]
+fn a_step_in_one_capture_accounts_for_early_frames_in_the_next() {
+    assert_eq!(likely(&under(Condition::MovedTap, drawn(Family::Field, 1_600_050))), ["ClockStep at plc"]);
+}
