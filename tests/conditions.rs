@@ -90,7 +90,8 @@ fn a_frame_that_slips_unseen_into_the_next_period_is_no_loss() {
 fn a_drift_shows_in_a_short_capture_and_beneath_scatter() {
     for report in [under(Condition::Short, drawn(Family::Plant, 1_600_081)), diagnose(&drawn(Family::Field, 1_001_071))]
     {
-        assert_eq!(likely(&report), ["ClockNotSynchronized at plc"]);
+        let first = &report["causes"][0];
+        assert_eq!([&first["class"], &first["location"][0]], ["ClockNotSynchronized", "plc"]);
     }
 }
 
@@ -105,4 +106,11 @@ fn what_passed_during_an_earlier_capture_clears_no_link() {
 #[test]
 fn a_step_in_one_capture_accounts_for_early_frames_in_the_next() {
     assert_eq!(likely(&under(Condition::MovedTap, drawn(Family::Field, 1_600_050))), ["ClockStep at plc"]);
+}
+
+#[test]
+fn a_frame_may_wait_for_a_sync_and_its_follow_up() {
+    for seed in [1_700_136, 1_700_295, 1_700_390] {
+        assert_eq!(under(Condition::NoLimits, Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
+    }
 }

@@ -249,11 +249,18 @@ pub fn longest_wait(plan: &Plan, port: PortId, priority: u8) -> Nanos {
     lower.map_or(Nanos::ZERO, |size| link.speed.slot_time(size))
 }
 
-/// The part which a PTP or LLDP message takes.
+/// The part which a PTP or LLDP message takes, or a Sync and its Follow_Up if their priority is higher.
 fn management_blocking(plan: &Plan, port: PortId, priority: u8) -> Nanos {
     const MANAGEMENT_FRAME: u32 = 128;
-    let shares_gate = queue::open_together(plan, port, priority, plan.network.management_priority);
-    if shares_gate { plan.link_of(port).speed.slot_time(MANAGEMENT_FRAME) } else { Nanos::ZERO }
+    const SYNC_AND_FOLLOW_UP: [u32; 2] = [64, 94];
+    let (speed, management) = (plan.link_of(port).speed, plan.network.management_priority);
+    if !queue::open_together(plan, port, priority, management) {
+        Nanos::ZERO
+    } else if management > priority {
+        SYNC_AND_FOLLOW_UP.into_iter().map(|size| speed.slot_time(size)).sum()
+    } else {
+        speed.slot_time(MANAGEMENT_FRAME)
+    }
 }
 
 #[cfg(test)]
