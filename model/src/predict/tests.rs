@@ -27,8 +27,8 @@ fn gates(window_opens: &str, window: &str) -> String {
     )
 }
 
-/// A PTP message may be ahead of a frame even at its talker.
-const PTP_MESSAGE: i64 = 1_184;
+/// A Sync and its Follow_Up may be ahead of a frame even at its talker.
+const PTP_MESSAGES: i64 = 672 + 912;
 
 fn last_hop(plan: &Plan, stream: usize) -> Option<Passage> {
     predict(plan).passage(StreamId(stream), 2)
@@ -38,7 +38,7 @@ fn last_hop(plan: &Plan, stream: usize) -> Option<Passage> {
 fn gates_keep_other_traffic_out_of_the_way() {
     let passage = last_hop(&line("", &gates("20us", "70us")), 0).unwrap();
     assert_eq!(passage.earliest, Nanos(25_000 + 2 * 1_764));
-    assert_eq!(passage.latest, Nanos(25_000 + PTP_MESSAGE + 2 * 3_764));
+    assert_eq!(passage.latest, Nanos(25_000 + PTP_MESSAGES + 2 * 3_764));
 }
 
 #[test]
@@ -59,7 +59,7 @@ fn preemption_shortens_the_wait_behind_other_traffic() {
         let passage = last_hop(&line(keys, ""), 0).unwrap();
         passage.latest - passage.unhindered
     });
-    assert_eq!(waits, [Nanos(2 * 12_336 + 3 * PTP_MESSAGE), Nanos(2 * 1_144 + 3 * PTP_MESSAGE)]);
+    assert_eq!(waits, [Nanos(2 * 12_336 + 3 * PTP_MESSAGES), Nanos(2 * 1_144 + 3 * PTP_MESSAGES)]);
 }
 
 #[test]

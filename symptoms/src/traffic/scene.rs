@@ -12,6 +12,8 @@ use std::collections::BTreeSet;
 use tsndiag_model::predict::{Estimates, Passage, Prediction, predict_with};
 use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, Window};
 
+const MOST_PERIODS_IN_A_ROUND: i64 = 64;
+
 pub(super) struct Scene<'a> {
     pub plan: &'a Plan,
     pub prediction: Prediction,
@@ -20,9 +22,9 @@ pub(super) struct Scene<'a> {
     pub probes: Vec<Probe<'a>>,
     /// For each port, the probes whose path holds it.
     pub through: Vec<Vec<usize>>,
-    /// For each port, the streams that leave it, and the longest of their periods.
+    /// For each port, the streams that leave it, and the time after which the scheduled ones repeat together.
     pub leaving: Vec<Vec<&'a Stream>>,
-    longest_period: Vec<Nanos>,
+    rounds: Vec<Nanos>,
     /// For each port and priority; filled when first asked for.
     windows: Vec<OnceCell<[Vec<Window>; 8]>>,
     background: OnceCell<Background>,
@@ -113,8 +115,10 @@ impl<'a> Scene<'a> {
             let ports: BTreeSet<PortId> = stream.hops.iter().map(|hop| hop.port).collect();
             ports.into_iter().for_each(|port| leaving[port.0].push(stream));
         }
-        let longest = |streams: &Vec<&Stream>| streams.iter().map(|stream| stream.period).max().unwrap_or_default();
-        let longest_period = leaving.iter().map(longest).collect();
+        let round = |streams: &Vec<&Stream>| {
+            streams.iter().filter(|stream| stream.offset.is_some()).map(|stream| stream.period).fold(Nanos(1), in_step)
+        };
+        let rounds = leaving.iter().map(round).collect();
         let (graph, windows) = (Graph::new(plan), vec![OnceCell::new(); plan.ports.len()]);
         Self {
             plan,
@@ -124,7 +128,7 @@ impl<'a> Scene<'a> {
             probes,
             through,
             leaving,
-            longest_period,
+            rounds,
             windows,
             background: OnceCell::new(),
             of_stream,
@@ -251,8 +255,8 @@ impl<'a> Scene<'a> {
 
     /// After how many of its periods the probe's stream meets the same other frames again.
     pub fn round_of(&self, probe: &Probe<'_>) -> usize {
-        let longest = probe.ports().map(|port| self.longest_period[port.0]).max().unwrap_or_default();
-        longest.periods(probe.stream.period).clamp(1, 64) as usize
+        let round = probe.ports().map(|port| self.rounds[port.0]).fold(probe.stream.period, in_step);
+        round.periods(probe.stream.period).clamp(1, MOST_PERIODS_IN_A_ROUND) as usize
     }
 
     /// How many of a talker's streams pass a tap.
@@ -289,6 +293,12 @@ impl<'a> Scene<'a> {
     pub fn stream_count(&self, probes: &[usize]) -> usize {
         probes.iter().map(|&index| self.probes[index].id).collect::<BTreeSet<_>>().len()
     }
+}
+
+/// The time after which two periods are in step again, or the longer one if that takes too long to matter.
+fn in_step(one: Nanos, other: Nanos) -> Nanos {
+    let longer = one.max(other);
+    one.common_multiple(other).filter(|&common| common.periods(longer) <= MOST_PERIODS_IN_A_ROUND).unwrap_or(longer)
 }
 
 fn probe<'a>(

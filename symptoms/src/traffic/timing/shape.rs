@@ -6,9 +6,9 @@ use super::trend::{CHUNKS, faint_ramp, gradual, is_flat, last_run, onset, patter
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
-use crate::traffic::stats::{Sorted, recur_regularly, share};
+use crate::traffic::stats::{Sorted, share};
 use crate::traffic::view::SYNC_ERROR;
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::Nanos;
 
 /// With at least this share of frames near the floor, the others are exceptions. An even scatter has an eighth there.
 pub(super) const FLOOR_SHARE: f64 = 0.27;
@@ -140,15 +140,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         |floor: Nanos| floor - points[..start].iter().map(|point| point.value).collect::<Sorted>().quantile(0.01);
     let cycle = window.as_ref().map_or(course.period, |window| window.cycle);
     let cycles_late = |point: &Point| if is_missed(point) { point.value.nearest_periods(cycle).max(1) } else { 0 };
-    // The samples of a long capture have gaps, so that only the times show a beat.
-    let recurs = || {
-        let times: Vec<Instant> = tail.iter().filter(|point| is_missed(point)).map(|point| point.time).collect();
-        recur_regularly(&times, course.period)
-    };
-    let rhythm = match rhythm(scene, probe, cycle, &tail.iter().map(cycles_late).collect::<Vec<_>>()) {
-        Rhythm::None if recurs() => Rhythm::Beat,
-        rhythm => rhythm,
-    };
+    let rhythm = rhythm(scene, probe, cycle, tail, cycles_late);
     match &window {
         Some(window) if missed > 0.75 || missed > 0.0 && (calm || rhythm != Rhythm::None) => {
             (Shape::MissedWindow { missed, cycle: window.cycle, rhythm }, onset)

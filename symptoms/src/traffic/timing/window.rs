@@ -1,9 +1,14 @@
 //! Whether a frame passed in a later window than its own, and in what rhythm frames do.
 
 use super::course::Course;
+use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::stats::recur_regularly;
 use std::collections::BTreeSet;
 use tsndiag_model::{Instant, Nanos};
+
+/// Samples that are this many periods apart belong to different runs.
+const SAMPLING_GAP: i64 = 4;
 
 /// When frames miss their window.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,22 +68,37 @@ impl<'a> Window<'a> {
     }
 }
 
-/// `late`: for each frame, by how many cycles it missed its window.
-pub(super) fn rhythm(scene: &Scene<'_>, probe: &Probe<'_>, cycle: Nanos, late: &[i64]) -> Rhythm {
-    let missed = late.iter().filter(|&&cycles| cycles != 0).count();
-    if missed == 0 {
+/// `late`: by how many cycles a frame missed its window.
+pub(super) fn rhythm(
+    scene: &Scene<'_>,
+    probe: &Probe<'_>,
+    cycle: Nanos,
+    points: &[Point],
+    late: impl Fn(&Point) -> i64,
+) -> Rhythm {
+    let period = probe.stream.period;
+    let missed: Vec<Instant> = points.iter().filter(|point| late(point) != 0).map(|point| point.time).collect();
+    if missed.is_empty() {
         return Rhythm::None;
     }
     // Two cycles at least, since what is left over from one window may go in the next.
-    let round = scene.round_of(probe).max((cycle * 2).periods(probe.stream.period).clamp(1, 64) as usize);
-    let changes = late.iter().zip(late.iter().skip(round)).filter(|(one, later)| one != later).count();
+    let round = scene.round_of(probe).max((cycle * 2).periods(period).clamp(1, 64) as usize);
+    let (mut changes, mut returns, mut spacings) = (0, 0, BTreeSet::new());
+    // Frames can be counted off only where the samples of a long capture have no gap.
+    for run in points.chunk_by(|one, next| next.time - one.time < period.max(cycle) * SAMPLING_GAP) {
+        let late: Vec<i64> = run.iter().map(&late).collect();
+        changes += late.iter().zip(late.iter().skip(round)).filter(|(one, later)| one != later).count();
+        let back: Vec<usize> = (1..late.len()).filter(|&index| late[index] < late[index - 1]).collect();
+        returns += back.len();
+        spacings.extend(back.windows(2).map(|two| two[1] - two[0]));
+    }
+    let long_runs = missed.len() > returns * 16 && returns > 0;
     // Two cycles that beat come back into step after one of at most three counts of periods.
-    let returns: Vec<usize> = (1..late.len()).filter(|&index| late[index] < late[index - 1]).collect();
-    let spacings: BTreeSet<usize> = returns.windows(2).map(|two| two[1] - two[0]).collect();
-    let long_runs = missed > returns.len() * 16 && !returns.is_empty();
-    if changes * 100 < late.len() && changes < missed && !long_runs {
+    let in_step = spacings.len() <= 3 && (returns >= 6 && !spacings.is_empty() || long_runs)
+        || spacings.len() == 1 && returns >= 4;
+    if changes * 100 < points.len() && changes < missed.len() && !long_runs {
         Rhythm::OfThePlan
-    } else if spacings.len() <= 3 && (returns.len() >= 6 || long_runs) || spacings.len() == 1 && returns.len() >= 4 {
+    } else if in_step || recur_regularly(&missed, period) {
         Rhythm::Beat
     } else {
         Rhythm::None
