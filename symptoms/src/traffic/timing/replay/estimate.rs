@@ -76,6 +76,12 @@ impl Belief {
         belief
     }
 
+    pub fn with_slower_bridges(&self, by: Nanos) -> Self {
+        let mut belief = self.clone();
+        belief.mean[..SIZE].iter_mut().for_each(|delay| *delay += by.as_f64());
+        belief
+    }
+
     /// The likeliest values. No bridge is quicker than no time.
     pub fn unknowns(&self) -> Unknowns {
         std::array::from_fn(|index| {

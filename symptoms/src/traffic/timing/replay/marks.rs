@@ -20,6 +20,7 @@ pub(super) enum Role {
     InOtherTrouble,
 }
 
+#[derive(Clone)]
 pub(super) struct Mark {
     pub probe: usize,
     node: usize,

@@ -96,7 +96,9 @@ impl<'a> Replayer<'a> {
         let marks = marks(onset.map_or(first, |onset| onset + network.round)..last);
         let is_scatter = !has_pattern && matches!(features::telling(scene, members)?.1.shape, Shape::Varying { .. });
         let verdict = Verdict { scene, marks: &marks, usual: &self.unaltered(&network, &belief, &marks), is_scatter };
-        let search = Search { network: &network, marks: &marks, belief: &belief, settled: self.settled };
+        let sound: Vec<Mark> = marks.iter().filter(|mark| mark.role == Role::Sound).cloned().collect();
+        let informed = &self.unaltered(&network, &belief, &sound).belief;
+        let search = Search { network: &network, marks: &marks, belief: &belief, informed, settled: self.settled };
         let (fits, overfull) = self.fits(&search, &steady)?;
 
         let beats = |member: &Member<'_>| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. });

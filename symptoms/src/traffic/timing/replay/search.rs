@@ -17,6 +17,8 @@ const SCATTER_GAIN: f64 = 4.0;
 const MOST_FOLLOWED_UP: usize = 96;
 /// A replay is linear in the unknowns only near their values, so it is repeated with the estimated ones.
 const REPEATS: usize = 2;
+/// By so much each bridge is tried slower and quicker, to turn a close race between two frames round.
+const TIE: Nanos = Nanos(120);
 
 /// One kind of alteration at one place, over all its sizes.
 pub(super) struct Fit {
@@ -33,6 +35,8 @@ pub(super) struct Search<'a> {
     pub network: &'a Network<'a>,
     pub marks: &'a [Mark],
     pub belief: &'a Belief,
+    /// What the sound probes make of that. Replays start from it, so that frames meet in their real order.
+    pub informed: &'a Belief,
     pub settled: Settled,
 }
 
@@ -42,7 +46,7 @@ impl Search<'_> {
         let mut overfull = BTreeSet::new();
         let mut rough: Vec<(f64, &Trial, Belief)> = Vec::new();
         for trial in trials {
-            let (estimate, is_overfull) = self.estimate(trial, &self.belief.with_size(trial.size, trial.scatter));
+            let (estimate, is_overfull) = self.estimate(trial, &self.informed.with_size(trial.size, trial.scatter));
             if is_overfull {
                 overfull.insert(trial.alteration);
             }
@@ -77,6 +81,11 @@ impl Search<'_> {
         let mut estimate = self.estimate(trial, &near).0;
         for _ in 1..REPEATS {
             estimate = self.estimate(trial, &estimate.belief).0;
+        }
+        // Frames that meet within the clocks' errors may do so in either order.
+        let near = estimate.belief.clone();
+        for other in [TIE, -TIE].map(|by| self.estimate(trial, &near.with_slower_bridges(by)).0) {
+            estimate = if other.log_likelihood > estimate.log_likelihood { other } else { estimate };
         }
         let log_likelihood = estimate.log_likelihood + trial.share.ln() + self.gain_from_scatter(trial.alteration);
         let size = estimate.belief.unknowns()[SIZE];
