@@ -3,8 +3,8 @@
 use crate::traffic::{bed, diagnose, drawn, likely};
 use serde_json::Value;
 use tsndiag_model::Nanos;
-use tsndiag_sim::Scenario;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
+use tsndiag_sim::{Container, Scenario};
 
 fn under(condition: Condition, scenario: Scenario) -> Value {
     diagnose(&condition.impose(scenario).expect("the fault shows under this condition"))
@@ -113,4 +113,48 @@ fn a_frame_may_wait_for_a_sync_and_its_follow_up() {
     for seed in [1_700_136, 1_700_295, 1_700_390] {
         assert_eq!(under(Condition::NoLimits, Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
     }
+}
+
+#[test]
+fn captures_without_any_tag_are_a_remark_and_do_not_hide_other_faults() {
+    let report = under(Condition::HiddenTags, bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=5%"]));
+    assert_eq!(likely(&report).len(), 1);
+    assert_eq!(report["causes"][0]["class"], "LossyLink");
+    assert!(mentions(&report, "remarks", "TapHidesTags") && mentions(&report, "not_checked", "Without VLAN tags"));
+}
+
+#[test]
+fn a_tag_that_is_missing_at_one_tap_only_is_likely_but_not_certain() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    scenario.taps[1].hides_tags = true;
+    let report = diagnose(&scenario);
+    assert!(mentions(&report, "symptoms", "a driver may take them out"));
+    assert!(report["causes"][0]["probability"].as_f64() < Some(0.9), "{}", report["causes"]);
+}
+
+#[test]
+fn an_unknown_sender_may_be_an_outsider_without_an_address() {
+    let report = under(Condition::NoAddresses, drawn(Family::Plant, 1_600_069));
+    assert_eq!(report["causes"][0]["class"], "DomainBoundaryFaulty");
+}
+
+#[test]
+fn a_queue_further_on_may_even_out_the_intervals_at_a_tap() {
+    assert_eq!(under(Condition::NoOffsets, Family::Plant.healthy(1_600_051))["verdict"], "healthy");
+}
+
+#[test]
+fn both_kinds_of_file_with_whole_microseconds_show_a_slow_link() {
+    let mut scenario = bed(Mechanism::Preemption, &["link-speed,at=sw1:p2"]);
+    scenario.taps[0].container = Container::Pcap;
+    let report = under(Condition::Microseconds, scenario);
+    assert_eq!(likely(&report), ["IncorrectLinkSpeed at sw1:p2, sw2:p1"]);
+    let latency = report["latencies"][0]["min_ns"].as_i64().unwrap();
+    assert!(latency > 0 && latency % 1_000 == 0, "{latency}");
+}
+
+#[test]
+fn a_stream_without_an_offset_does_not_turn_the_plans_own_pattern_into_a_beat() {
+    let report = under(Condition::Long, drawn(Family::Field, 130_102));
+    assert_eq!(report["causes"][0]["class"], "IncorrectLinkSpeed");
 }

@@ -193,3 +193,16 @@ fn a_drift_that_begins_late_is_no_step_either_way() {
         assert_near(&symptom(&report, "PhaseRamp")["values"]["driftPpm"], 60.0, 8.0);
     }
 }
+
+#[test]
+fn a_close_race_between_two_frames_does_not_decide_the_kind_of_gate_fault() {
+    for seed in [1_000_121, 1_600_025] {
+        let report = diagnose(&drawn(Family::Plant, seed));
+        assert_eq!(report["causes"][0]["class"], "TASNotConfiguredCorrectly", "seed {seed}");
+    }
+}
+
+#[test]
+fn gates_that_fit_at_scattered_shifts_do_not_drift() {
+    assert_eq!(diagnose(&drawn(Family::Field, 60_861))["causes"][0]["class"], "TASNotActivated");
+}

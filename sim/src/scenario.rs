@@ -7,6 +7,8 @@ use crate::{Fault, Survey};
 use std::io::{self, Write};
 use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, Plan, PortId, TapClock};
 
+const CLOCK_ERROR: Nanos = Nanos(25);
+
 #[derive(Clone, Debug)]
 pub struct Scenario {
     pub plan: Plan,
@@ -15,6 +17,8 @@ pub struct Scenario {
     pub start: Instant,
     pub duration: Nanos,
     pub forwarding: Forwarding,
+    /// The most by which a healthy device's clock is off.
+    pub clock_error: Nanos,
     pub loads: Vec<Load>,
     /// One for each of the plan's taps.
     pub taps: Vec<TapSetup>,
@@ -26,6 +30,9 @@ pub struct Scenario {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Unstated {
     pub forwarding_delays: bool,
+    pub cable_delays: bool,
+    pub addresses: bool,
+    pub offsets: bool,
     pub limits: bool,
     pub precisions: bool,
 }
@@ -72,6 +79,10 @@ pub struct TapSetup {
     /// A mirror port that hands over every frame twice.
     pub doubles: bool,
     pub hides_sync: bool,
+    /// Its driver takes the VLAN tag out of each frame.
+    pub hides_tags: bool,
+    /// Its file holds whole microseconds.
+    pub microseconds: bool,
 }
 
 impl Scenario {
@@ -80,8 +91,8 @@ impl Scenario {
         let start = Instant(Nanos::secs(1_790_000_000).0).max(plan.network.base_time);
         let taps = (0..plan.taps.len()).map(|tap| TapSetup::new(&plan, tap, seed)).collect();
         let loads = default_loads(&plan);
-        let (forwarding, unstated) = (Forwarding::TYPICAL, Unstated::default());
-        Self { plan, seed, start, duration, forwarding, loads, taps, faults: Vec::new(), unstated }
+        let (forwarding, clock_error, unstated) = (Forwarding::TYPICAL, CLOCK_ERROR, Unstated::default());
+        Self { plan, seed, start, duration, forwarding, clock_error, loads, taps, faults: Vec::new(), unstated }
     }
 
     /// The plan that the analysis gets.
@@ -89,6 +100,19 @@ impl Scenario {
         let mut plan = self.plan.clone();
         if self.unstated.forwarding_delays {
             plan.devices.iter_mut().for_each(|device| device.forwarding_delay = None);
+        }
+        if self.unstated.cable_delays {
+            plan.links.iter_mut().filter(|link| link.segment.is_none()).for_each(|link| link.delay = Nanos::ZERO);
+        }
+        if self.unstated.addresses {
+            plan.devices.iter_mut().for_each(|device| device.macs.clear());
+        }
+        if self.unstated.offsets {
+            // A deadline counts from the start of the period, which means nothing without an offset.
+            // The jitter limit then holds for the interval, which has two ends.
+            for stream in plan.streams.iter_mut().filter(|stream| stream.offset.is_some()) {
+                (stream.offset, stream.deadline, stream.jitter) = (None, None, stream.jitter.map(|limit| limit * 2));
+            }
         }
         if self.unstated.limits {
             for stream in &mut plan.streams {
@@ -208,6 +232,8 @@ impl TapSetup {
             drops: 0.0,
             doubles: false,
             hides_sync: false,
+            hides_tags: false,
+            microseconds: false,
         }
     }
 }

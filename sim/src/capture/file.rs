@@ -1,4 +1,4 @@
-//! Writes pcap and pcapng, little-endian and with nanosecond timestamps.
+//! Writes pcap and pcapng, little-endian.
 
 use crate::TapSetup;
 use std::io::{self, BufWriter, Write};
@@ -33,6 +33,8 @@ pub(crate) struct Record<'a> {
 pub(crate) struct CaptureFile<W: Write> {
     out: BufWriter<W>,
     container: Container,
+    /// For each interface, the nanoseconds in one count of its timestamps.
+    ticks: Vec<u64>,
 }
 
 impl<W: Write> CaptureFile<W> {
@@ -42,7 +44,7 @@ impl<W: Write> CaptureFile<W> {
         container: Container,
         interfaces: impl IntoIterator<Item = (&'a str, &'a TapSetup)>,
     ) -> io::Result<Self> {
-        let mut file = Self { out: BufWriter::with_capacity(1 << 16, out), container };
+        let mut file = Self { out: BufWriter::with_capacity(1 << 16, out), container, ticks: Vec::new() };
         if container == Container::Pcapng {
             file.words([0x0a0d_0d0a, 28, 0x1a2b_3c4d, 1, u32::MAX, u32::MAX, 28])?;
         }
@@ -50,19 +52,27 @@ impl<W: Write> CaptureFile<W> {
             let link_type = if setup.mpackets { LINKTYPE_ETHERNET_MPACKET } else { LINKTYPE_ETHERNET };
             let snap_length = setup.snap_length.unwrap_or(NO_SNAP_LENGTH);
             let fcs = setup.fcs && !setup.mpackets;
+            let (magic, digits) = if setup.microseconds { (0xa1b2_c3d4, 6) } else { (0xa1b2_3c4d, 9) };
+            file.ticks.push(10_u64.pow(9 - u32::from(digits)));
             match container {
                 Container::Pcap => {
                     // The link type's top bits give the FCS's length in 16-bit words, and say that they do.
                     let fcs_bits = if fcs { 0x2400_0000 } else { 0 };
-                    file.words([0xa1b2_3c4d, 0x0004_0002, 0, 0, snap_length, link_type | fcs_bits])?;
+                    file.words([magic, 0x0004_0002, 0, 0, snap_length, link_type | fcs_bits])?;
                 }
-                Container::Pcapng => file.describe_interface(name, link_type, snap_length, fcs)?,
+                Container::Pcapng => file.describe_interface(name, [link_type, snap_length], digits, fcs)?,
             }
         }
         Ok(file)
     }
 
-    fn describe_interface(&mut self, name: &str, link_type: u32, snap_length: u32, fcs: bool) -> io::Result<()> {
+    fn describe_interface(
+        &mut self,
+        name: &str,
+        [link_type, snap_length]: [u32; 2],
+        digits: u8,
+        fcs: bool,
+    ) -> io::Result<()> {
         const NAME: u16 = 2;
         const RESOLUTION: u16 = 9;
         const FCS_LENGTH: u16 = 13;
@@ -74,7 +84,7 @@ impl<W: Write> CaptureFile<W> {
             options.resize(options.len().next_multiple_of(4), 0);
         };
         option(NAME, name.as_bytes());
-        option(RESOLUTION, &[9]);
+        option(RESOLUTION, &[digits]);
         if fcs {
             option(FCS_LENGTH, &[4]);
         }
@@ -86,9 +96,10 @@ impl<W: Write> CaptureFile<W> {
     }
 
     pub fn write(&mut self, interface: u32, record: Record<'_>) -> io::Result<()> {
-        let (time, captured) = (record.time.0.max(0) as u64, record.bytes.len() as u32);
+        let (time, captured) = (self.counted(interface, record.time), record.bytes.len() as u32);
         if self.container == Container::Pcap {
-            self.words([(time / 1_000_000_000) as u32, (time % 1_000_000_000) as u32, captured, record.length])?;
+            let second = self.counted(interface, Instant(1_000_000_000));
+            self.words([(time / second) as u32, (time % second) as u32, captured, record.length])?;
             return self.out.write_all(record.bytes);
         }
         let padded = captured.next_multiple_of(4);
@@ -104,7 +115,7 @@ impl<W: Write> CaptureFile<W> {
         if self.container == Container::Pcap || drops == 0 {
             return Ok(());
         }
-        let time = time.0.max(0) as u64;
+        let time = self.counted(interface, time);
         let option = INTERFACE_DROPS | 8 << 16;
         self.words([
             5,
@@ -122,6 +133,10 @@ impl<W: Write> CaptureFile<W> {
 
     pub fn finish(mut self) -> io::Result<()> {
         self.out.flush()
+    }
+
+    fn counted(&self, interface: u32, time: Instant) -> u64 {
+        time.0.max(0) as u64 / self.ticks.get(interface as usize).unwrap_or(&1)
     }
 
     fn words<const N: usize>(&mut self, words: [u32; N]) -> io::Result<()> {

@@ -15,6 +15,8 @@ const SMD_EXPRESS: u8 = 0xd5;
 const SMD_START: [u8; 4] = [0xe6, 0x4c, 0x7f, 0xb3];
 const SMD_CONTINUE: [u8; 4] = [0x61, 0x52, 0x9e, 0x2a];
 
+const VLAN_TAG: Range<usize> = 12..16;
+
 pub(crate) struct Recorder<'a> {
     scenario: &'a Scenario,
     setup: &'a TapSetup,
@@ -77,6 +79,9 @@ impl<'a> Recorder<'a> {
             self.pending.pop_front();
             let time = self.stamp(time);
             encode(&self.scenario.plan, &piece.packet, &mut self.frame);
+            if self.setup.hides_tags && piece.packet.tagged && !self.setup.mpackets {
+                self.frame.drain(VLAN_TAG);
+            }
             let kept = self.setup.snap_length.map_or(usize::MAX, |length| length as usize);
             let bytes = if self.setup.mpackets {
                 self.wrap(&piece, kept);

@@ -25,8 +25,6 @@ use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId};
 
 /// Assumed where the plan states none.
 const FORWARDING_DELAY: Nanos = Nanos::micros(2);
-/// The most by which a synchronised clock is off.
-const CLOCK_ERROR: Nanos = Nanos(25);
 const NEVER: Instant = Instant(i64::MAX);
 
 struct Device {
@@ -245,7 +243,7 @@ impl Device {
         if scenario.forwarding == crate::Forwarding::DATA_SHEET {
             return Self { forwarding_delay, forwarding_spread: Nanos::ZERO, clock_error: Nanos::ZERO };
         }
-        let clock_error = dice.time(-CLOCK_ERROR, CLOCK_ERROR);
+        let clock_error = dice.time(-scenario.clock_error, scenario.clock_error);
         Self { forwarding_delay, forwarding_spread: (forwarding_delay / 50).min(Nanos(32)), clock_error }
     }
 }

@@ -30,10 +30,22 @@ pub enum Condition {
     NoLimits,
     /// The plan does not say how precise the taps are.
     NoPrecision,
+    /// Clocks are off by up to 400 ns.
+    LooseClocks,
+    /// Capture files hold whole microseconds.
+    Microseconds,
+    /// The taps' drivers take the VLAN tags out.
+    HiddenTags,
+    /// The plan gives no delays for cables.
+    NoCableDelays,
+    /// The plan gives no addresses of devices.
+    NoAddresses,
+    /// The plan does not say when in their period the talkers send.
+    NoOffsets,
 }
 
 impl Condition {
-    pub const ALL: [Self; 10] = [
+    pub const ALL: [Self; 16] = [
         Self::Long,
         Self::Short,
         Self::SwiftBridges,
@@ -44,6 +56,12 @@ impl Condition {
         Self::NoDataSheets,
         Self::NoLimits,
         Self::NoPrecision,
+        Self::LooseClocks,
+        Self::Microseconds,
+        Self::HiddenTags,
+        Self::NoCableDelays,
+        Self::NoAddresses,
+        Self::NoOffsets,
     ];
 
     pub fn name(self) -> &'static str {
@@ -58,6 +76,12 @@ impl Condition {
             Self::NoDataSheets => "no-data-sheets",
             Self::NoLimits => "no-limits",
             Self::NoPrecision => "no-precision",
+            Self::LooseClocks => "loose-clocks",
+            Self::Microseconds => "microseconds",
+            Self::HiddenTags => "hidden-tags",
+            Self::NoCableDelays => "no-cable-delays",
+            Self::NoAddresses => "no-addresses",
+            Self::NoOffsets => "no-offsets",
         }
     }
 
@@ -101,6 +125,14 @@ impl Condition {
             Self::NoDataSheets => scenario.unstated.forwarding_delays = true,
             Self::NoLimits => scenario.unstated.limits = true,
             Self::NoPrecision => scenario.unstated.precisions = true,
+            Self::LooseClocks => scenario.clock_error = Nanos(400),
+            Self::Microseconds => scenario.taps.iter_mut().for_each(|tap| tap.microseconds = true),
+            Self::HiddenTags => {
+                scenario.taps.iter_mut().for_each(|tap| (tap.hides_tags, tap.mpackets, tap.fcs) = (true, false, false))
+            }
+            Self::NoCableDelays => scenario.unstated.cable_delays = true,
+            Self::NoAddresses => scenario.unstated.addresses = true,
+            Self::NoOffsets => scenario.unstated.offsets = true,
         }
     }
 }

@@ -31,7 +31,9 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             found.extend(tapped.class(load, priority, &flows));
         }
         findings.extend(found.into_iter().map(|finding| view.about(port, finding)));
-        findings.extend(tapped.outsiders_kept_low(&flows().collect::<Vec<_>>()));
+        if !view.hides_tags {
+            findings.extend(tapped.outsiders_kept_low(&flows().collect::<Vec<_>>()));
+        }
     }
 }
 
@@ -137,6 +139,19 @@ impl Tapped<'_> {
         (*outside != self.port).then(|| plan[*outside].peer)
     }
 
+    /// Where outsiders are plugged in that the plan gives no address, and whose frames can pass the tap.
+    fn nameless_entries(&self) -> impl Iterator<Item = PortId> {
+        let plan = self.scene.plan;
+        let nameless =
+            (0..plan.devices.len()).map(DeviceId).filter(|&id| !plan[id].in_domain && plan[id].macs.is_empty());
+        let upstream =
+            nameless.filter(|&id| self.view.record.ports.iter().any(|&port| self.scene.graph.can_reach(id, port)));
+        upstream
+            .flat_map(|id| plan.ports_of(id))
+            .map(|port| plan[port].peer)
+            .filter(|&port| plan[plan[port].device].in_domain)
+    }
+
     fn outsiders_kept_low(&self, flows: &[&Flow]) -> Vec<Finding> {
         let plan = self.scene.plan;
         let mut kept_low = BTreeMap::new();
@@ -173,8 +188,10 @@ impl Tapped<'_> {
             }
             _ if overloaded && share > NOTICEABLE => {
                 let text = format!("{what}. They belong to no planned stream and take {} of the link.", percent(share));
-                Finding::measured("UnplannedPriorityTraffic", text)
-                    .originating_at([sender.map_or(Place::Seen(name.clone()), Place::Device)])
+                let entries = self.nameless_entries().filter(|_| sender.is_none()).map(Place::Port);
+                Finding::measured("UnplannedPriorityTraffic", text).originating_at(
+                    std::iter::once(sender.map_or(Place::Seen(name.clone()), Place::Device)).chain(entries),
+                )
             }
             _ => return None,
         };

@@ -83,9 +83,10 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
         || courses[index].as_ref().is_some_and(|course| course.onset.is_none() && course.keeps_one_time());
     // A stream that keeps one time slips once at most: when it first misses its window.
     let slips = || if always_alike() { 1 } else { SLIPS };
-    // With software timestamps, a frame that has missed its window passes for the next one.
-    let may_slip = is_unsteady(courses, index)
-        || scene.view(probe).has_software_timestamps() && probe.ports().any(|port| scene.plan[port].schedule.is_some());
+    // Without precise times, a frame that has missed its window passes for the next one.
+    let is_vague = scene.view(probe).has_software_timestamps() || scene.view(probe).absolute_clock().is_none();
+    let may_slip =
+        is_unsteady(courses, index) || is_vague && probe.ports().any(|port| scene.plan[port].schedule.is_some());
     let uncertain = if may_slip && !tally.by_counter { slips() * u64::from(probe.stream.frames) } else { 0 };
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }

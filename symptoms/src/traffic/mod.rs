@@ -6,6 +6,7 @@ mod blind_spots;
 mod clock;
 mod forwarding;
 mod gates;
+mod hidden_tags;
 mod incident;
 mod latency;
 mod link;
@@ -37,10 +38,11 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     }
     let findings = &mut out.findings;
     let estimates = forwarding::estimate(case, findings);
-    let scene = scene::Scene::new(case, &estimates, findings);
+    let mut scene = scene::Scene::new(case, &estimates, findings);
     blind_spots::report(&scene, case, findings);
     let latencies = latency::measure(&scene);
     let courses = timing::judge(&scene, &latencies, findings);
+    hidden_tags::allow_for(&mut scene, &courses, findings);
     gates::check(&scene, &courses, findings);
     link::check(&scene, &courses, findings);
     shaper::check(&scene, findings);

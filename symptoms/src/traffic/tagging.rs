@@ -1,5 +1,6 @@
 //! Streams that carry the wrong VLAN tag, or turn up on the wrong port.
 
+use super::hidden_tags::is_tagged_later;
 use super::locate::{Element, Incident, group};
 use super::scene::{Probe, Scene, display_filter};
 use super::view::View;
@@ -17,8 +18,9 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
 fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let mut sufferers = Vec::new();
     for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| probe.wrong_tag.is_some()) {
-        let intact = |other: &Probe<'_>| other.trace.is_some() && other.wrong_tag.is_none();
-        if scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && intact(later)) {
+        let intact =
+            |other: &Probe<'_>| other.trace.is_some() && other.wrong_tag.is_none() && !scene.view(other).hides_tags;
+        if is_tagged_later(scene, probe) {
             let text = format!(
                 "{}: the capture lacks the planned VLAN tag, but a tap further on sees it.",
                 scene.label(probe)
@@ -50,7 +52,16 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             scene.view(probe).name,
             scene.stream_names(&incident.members)
         );
-        let finding = Finding::symptom("TagNotAsPlanned", text)
+        let has_tags = |view: &View<'_>| view.record.has_tags;
+        let doubt = |whose: &str| format!("{text} {whose} has any tag, so a driver may take them out.");
+        let finding = if !scene.views.iter().any(has_tags) {
+            Finding::symptom("NoTagsAtAnyTap", doubt("No capture"))
+        } else if !incident.members.iter().any(|&index| has_tags(scene.view(&scene.probes[index]))) {
+            Finding::symptom("NoTagsAtTap", doubt("No frame there"))
+        } else {
+            Finding::symptom("TagNotAsPlanned", text)
+        };
+        let finding = finding
             .with("tagSeen", seen)
             .with("tagInPlan", planned)
             .with("startsLate", probe.trace.is_some_and(|trace| trace.first.number < wrong.trace.first.number))

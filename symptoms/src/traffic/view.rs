@@ -26,6 +26,8 @@ pub(super) struct View<'a> {
     pub clock: Option<Clock>,
     /// It records every frame twice.
     pub doubled: bool,
+    /// Its frames had VLAN tags on the wire, and have none in the capture.
+    pub hides_tags: bool,
     /// Streams that pass it against its planned direction, beside its own. Other frames may then go either way.
     pub oncoming: BTreeSet<StreamId>,
 }
@@ -92,6 +94,7 @@ impl<'a> View<'a> {
             precision: Nanos::ZERO,
             clock: None,
             doubled: records_twice(plan, record),
+            hides_tags: false,
             oncoming: oncoming(plan, record),
         };
         let precision = plan[tap].precision.or_else(|| view.measured_precision(plan));
@@ -163,7 +166,7 @@ impl<'a> View<'a> {
         if port == plan[self.tap].port { Some(stamp) } else { link.segment.is_none().then(|| stamp + link.delay) }
     }
 
-    /// The sampled frames that left the port of one side.
+    /// The sampled frames that left the port of one side. Without their priorities, they tell nothing of the port.
     pub fn frames_of(&self, side: usize) -> impl Iterator<Item = &'a WireFrame> + use<'a, '_> {
         let is_own = |frame: &&WireFrame| {
             self.oncoming.is_empty() || frame.stream.is_some_and(|id| !self.oncoming.contains(&id))
@@ -171,7 +174,7 @@ impl<'a> View<'a> {
         self.record
             .wire
             .iter()
-            .filter(move |frame| frame.side == Some(side as u8) && !(self.doubled && frame.twin))
+            .filter(move |frame| frame.side == Some(side as u8) && !(self.doubled && frame.twin) && !self.hides_tags)
             .filter(is_own)
     }
 

@@ -44,6 +44,7 @@ struct Recording {
     wire: Thinned<WireFrame>,
     syncs: Syncs,
     frames: u64,
+    has_tags: bool,
     damaged: Vec<u64>,
     damaged_count: u64,
 }
@@ -84,6 +85,8 @@ pub(crate) struct Observed {
     pub(super) syncs: Vec<SyncPoint>,
     /// The port that the Sync messages left.
     pub(super) syncs_from: Option<PortId>,
+    /// Some frame has a VLAN tag.
+    pub(super) has_tags: bool,
     /// Examples of frames with a wrong FCS, and how many there were.
     pub(super) damaged: Vec<u64>,
     pub(super) damaged_count: u64,
@@ -133,6 +136,7 @@ impl<'a> Observer<'a> {
             wire: recording.wire.items().collect(),
             syncs: recording.syncs.points(),
             syncs_from: sync_side.and_then(|side| recording.sides.ports.get(usize::from(side)).copied()),
+            has_tags: recording.has_tags,
             damaged: recording.damaged.clone(),
             damaged_count: recording.damaged_count,
         }
@@ -156,6 +160,7 @@ impl Recording {
             wire: Thinned::new(WIRE_SAMPLES),
             syncs: Syncs::new(plan.ptp.as_ref().and_then(|ptp| ptp.domain)),
             frames: 0,
+            has_tags: false,
             damaged: Vec::new(),
             damaged_count: 0,
         }
@@ -172,6 +177,7 @@ impl Recording {
         let management = matches!(frame.ethertype, ethertype::PTP | ethertype::LLDP) || is_link_local(frame);
         let untagged = if management { plan.network.management_priority } else { 0 };
         let priority = frame.vlan.map_or(untagged, |tag| tag.priority);
+        self.has_tags |= frame.vlan.is_some();
         let matched = self.matcher.find(plan, frame);
         let (side, twin) = match matched {
             Some(matched) => self.record_stream(plan, matched, frame),

@@ -90,6 +90,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .placed("untappedBefore", untapped_before(scene, incident))
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("tagIsIntact", indices.iter().all(|&index| scene.probes[index].wrong_tag.is_none()))
+        .with("tagIsHidden", indices.iter().all(|&index| scene.view(&scene.probes[index]).hides_tags))
         .placed("noPauseSeenAt", probe.ports().filter(|&port| hears_no_pause(scene, port)).map(Place::Port))
         .placed("timedOver", scene.view(probe).timed_over())
         .with("sharesQueue", probe.stream.priority == 0)

@@ -189,8 +189,29 @@ fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
     let mut course = Course::new(scene, probe, Basis::Interval, points.collect(), unbounded, stream.period)?;
     // An interval has two ends, and each may use the whole spread of the phase.
     course.noise = course.noise * 2;
-    course.jitter = course.jitter.map(|limit| if stream.offset.is_some() { limit * 2 } else { limit });
+    let evened_out = scene
+        .passage(probe)
+        .zip(course.jitter)
+        .map(|(passage, limit)| evened_out(scene, probe, passage, limit) - limit);
+    let own = if stream.offset.is_some() { 2 } else { 1 };
+    course.jitter = course.jitter.map(|limit| limit * own + evened_out.unwrap_or_default() * 2);
     Some(course)
+}
+
+fn hops_behind(probe: &Probe<'_>) -> impl Iterator<Item = usize> {
+    (probe.hop + 1..probe.stream.hops.len()).filter(|&hop| probe.stream.hops_to(hop).contains(&probe.hop))
+}
+
+/// The jitter limit at the tap. A frame that queues further on arrives at the same time whether it was quick here or not.
+fn evened_out(scene: &Scene<'_>, probe: &Probe<'_>, passage: Passage, limit: Nanos) -> Nanos {
+    let behind = hops_behind(probe).filter_map(|hop| scene.prediction.passage(probe.id, hop));
+    // It may also queue there only in those periods in which it was quick here.
+    let narrows = |later: &Passage| (passage.fullest - passage.usual) - (later.fullest - later.usual);
+    let queues_later =
+        behind.map(|later| (later.queued - passage.queued).max(narrows(&later))).fold(Nanos::ZERO, Nanos::max);
+    let foreseen =
+        if queues_later > Nanos::ZERO { passage.queued + passage.latest - passage.unhindered } else { Nanos::ZERO };
+    (limit + queues_later.min(passage.queued)).max(foreseen)
 }
 
 impl Course {
@@ -204,21 +225,9 @@ impl Course {
     ) -> Option<Self> {
         let view = scene.view(probe);
         let stream = probe.stream;
-        let is_behind = |hop: usize| hop != probe.hop && stream.hops_to(hop).contains(&probe.hop);
         let waits =
             |hop: usize| scene.prediction.passage(probe.id, hop).is_some_and(|later| later.gate_wait > Nanos::ZERO);
-        let retimed_later = (probe.hop..stream.hops.len()).any(|hop| waits(hop) && is_behind(hop));
-        // A frame that queues further on arrives at the same time whether it was quick here or not.
-        let behind = (probe.hop..stream.hops.len())
-            .filter(|&hop| is_behind(hop))
-            .filter_map(|hop| scene.prediction.passage(probe.id, hop));
-        // It may also queue there only in those periods in which it was quick here.
-        let narrows = |later: &Passage| (passage.fullest - passage.usual) - (later.fullest - later.usual);
-        let queues_later =
-            behind.map(|later| (later.queued - passage.queued).max(narrows(&later))).fold(Nanos::ZERO, Nanos::max);
-        let foreseen =
-            if queues_later > Nanos::ZERO { passage.queued + passage.latest - passage.unhindered } else { Nanos::ZERO };
-        let evened_out = |limit: Nanos| (limit + queues_later.min(passage.queued)).max(foreseen);
+        let retimed_later = hops_behind(probe).any(waits);
         (points.len() >= 2).then(|| Self {
             basis,
             sorted: points.iter().map(|point| point.value).collect(),
@@ -228,7 +237,7 @@ impl Course {
             passage: passage.shifted(-zero),
             zero,
             deadline: None,
-            jitter: stream.jitter.filter(|_| !retimed_later).map(evened_out),
+            jitter: stream.jitter.filter(|_| !retimed_later).map(|limit| evened_out(scene, probe, passage, limit)),
             tolerance: view.tolerance(),
             noise: view.noise(),
             standing: Standing::InOrder,
