@@ -206,3 +206,13 @@ fn a_close_race_between_two_frames_does_not_decide_the_kind_of_gate_fault() {
 fn gates_that_fit_at_scattered_shifts_do_not_drift() {
     assert_eq!(diagnose(&drawn(Family::Field, 60_861))["causes"][0]["class"], "TASNotActivated");
 }
+
+#[test]
+fn ptp_messages_in_the_next_window_are_a_shift_and_no_priority_map() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Field, 1_600_009))), ["GateBaseTimeWrong at sw1:p4"]);
+}
+
+#[test]
+fn frames_that_step_as_a_redundant_path_dies_need_no_second_fault() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Field, 60_583))), ["LinkDown at sw1:p5, sw6:p4"]);
+}

@@ -178,8 +178,12 @@ impl Gate<'_> {
         };
         let foreign = layout.foreign_window(frames);
         let shift = layout.best_shift(frames);
-        if let Some((priority, usual)) = foreign.filter(|_| {
-            shift.is_none_or(|shift| !layout.is_pinned(frames, shift) || layout.starts_at_openings(frames, shift))
+        if let Some((priority, usual)) = foreign.filter(|&(priority, _)| {
+            // The few PTP messages of a class that has a short window fit the next one after any small shift.
+            let has_own = frames.iter().any(|frame| frame.priority == priority && !frame.management);
+            shift.is_none_or(|shift| {
+                has_own && (!layout.is_pinned(frames, shift) || layout.starts_at_openings(frames, shift))
+            })
         }) {
             let text = format!("Frames of priority {priority} leave {name} in the window of priority {usual}.");
             let finding = Finding::symptom("ClassInForeignWindow", text)
