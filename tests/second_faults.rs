@@ -151,3 +151,10 @@ fn frames_that_pauses_bunch_in_a_long_capture_are_no_copies() {
     scenario.loads.clear();
     assert_eq!(likely(&diagnose(&scenario)), ["FlowControlActive at sw1:p2, sw2:p1"]);
 }
+
+#[test]
+fn frames_that_drift_ahead_of_any_gate_put_the_drift_at_their_talker() {
+    let report = diagnose(&drawn(Family::Plant, 60_194));
+    assert_eq!(report["causes"][0]["class"], "ClockNotSynchronized");
+    assert_eq!(report["causes"][0]["location"][0], "plc");
+}
