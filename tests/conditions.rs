@@ -58,7 +58,7 @@ fn sync_messages_show_that_a_tap_is_precise() {
 #[test]
 fn a_tap_that_scatters_or_is_offset_is_not_taken_to_be_precise() {
     for (noise, offset) in [(Nanos::micros(5), Nanos::ZERO), (Nanos(20), Nanos::micros(5))] {
-        let mut scenario = bed(Mechanism::Gates, &[]);
+        let mut scenario = bed(Mechanism::Preemption, &[]);
         scenario.taps.iter_mut().for_each(|tap| (tap.noise, tap.offset) = (noise, offset));
         let report = under(Condition::NoPrecision, scenario);
         assert_eq!(report["verdict"], "healthy");
@@ -80,10 +80,10 @@ fn the_scatter_of_software_timestamps_is_not_blamed_on_the_network() {
 
 #[test]
 fn a_frame_that_slips_unseen_into_the_next_period_is_no_loss() {
-    assert_eq!(
-        likely(&under(Condition::NoPrecision, drawn(Family::Plant, 1_600_152))),
-        ["ClockNotSynchronized at sw2"]
-    );
+    for condition in [Condition::NoPrecision, Condition::HiddenTags] {
+        let report = under(condition, drawn(Family::Plant, 1_600_152));
+        assert!(!mentions(&report, "symptoms", "PacketLoss"), "{condition:?}: {}", report["symptoms"]);
+    }
 }
 
 #[test]
@@ -157,4 +157,14 @@ fn both_kinds_of_file_with_whole_microseconds_show_a_slow_link() {
 fn a_stream_without_an_offset_does_not_turn_the_plans_own_pattern_into_a_beat() {
     let report = under(Condition::Long, drawn(Family::Field, 130_102));
     assert_eq!(report["causes"][0]["class"], "IncorrectLinkSpeed");
+}
+
+#[test]
+fn a_few_sync_messages_may_have_escaped_the_queue_of_a_mirror_port() {
+    for (duration, is_trusted) in [(200, false), (1_200, true)] {
+        let mut scenario = bed(Mechanism::Gates, &[]);
+        scenario.duration = Nanos::millis(duration);
+        let report = under(Condition::NoPrecision, scenario);
+        assert_eq!(mentions(&report, "remarks", "taken from the Sync messages"), is_trusted, "{duration} ms");
+    }
 }

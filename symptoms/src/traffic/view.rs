@@ -97,20 +97,13 @@ impl<'a> View<'a> {
             hides_tags: false,
             oncoming: oncoming(plan, record),
         };
-        let precision = plan[tap].precision.or_else(|| view.measured_precision(plan));
+        let precision = plan[tap].precision.or_else(|| precision::measured(plan, &view));
         view.precision = precision.unwrap_or(precision::ASSUMED).max(observation.source.resolution);
         Some(view)
     }
 
-    fn measured_precision(&self, plan: &Plan) -> Option<Nanos> {
-        let lag = self.syncs_crossed(plan).map_or(Nanos::ZERO, |port| plan.link_of(port).delay);
-        let measured =
-            precision::from_syncs(&plan[self.tap], &self.record.syncs, self.declared_clock(plan).as_ref(), lag);
-        measured.filter(|_| self.oncoming.is_empty() && !self.doubled)
-    }
-
     /// The port whose link the Sync messages had crossed when the tap saw them.
-    fn syncs_crossed(&self, plan: &Plan) -> Option<PortId> {
+    pub fn syncs_crossed(&self, plan: &Plan) -> Option<PortId> {
         self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty())
     }
 
@@ -202,7 +195,7 @@ impl<'a> View<'a> {
         })
     }
 
-    fn declared_clock(&self, plan: &Plan) -> Option<Clock> {
+    pub fn declared_clock(&self, plan: &Plan) -> Option<Clock> {
         match plan[self.tap].clock {
             TapClock::Ptp => Some(Clock::declared(Nanos::ZERO)),
             TapClock::Utc => Some(Clock::declared(Nanos::TAI_MINUS_UTC)),
@@ -345,7 +338,7 @@ impl<'a> View<'a> {
         }
         if plan[self.tap].precision.is_none() {
             let source =
-                if self.measured_precision(plan).is_some() { "taken from the Sync messages" } else { "assumed" };
+                if precision::measured(plan, self).is_some() { "taken from the Sync messages" } else { "assumed" };
             let text = format!("The plan states no precision for tap {name}; {} was {source}.", self.precision);
             findings.push(Finding::remark("TapClockRemark", text).at_tap(name));
         }
