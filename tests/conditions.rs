@@ -1,6 +1,6 @@
 //! Plans that leave things out, coarse taps, short captures, and one tap that is moved from place to place.
 
-use crate::traffic::{bed, diagnose, drawn, likely};
+use crate::traffic::{bed, diagnose, drawn, from_afar, likely};
 use serde_json::Value;
 use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
@@ -167,4 +167,11 @@ fn a_few_sync_messages_may_have_escaped_the_queue_of_a_mirror_port() {
         let report = under(Condition::NoPrecision, scenario);
         assert_eq!(mentions(&report, "remarks", "taken from the Sync messages"), is_trusted, "{duration} ms");
     }
+}
+
+#[test]
+fn only_forwarding_delays_that_the_taps_tell_apart_are_suggested() {
+    assert!(mentions(&under(Condition::NoDataSheets, bed(Mechanism::Gates, &[])), "not_checked", "suggest sw1 "));
+    let report = under(Condition::NoDataSheets, from_afar(Mechanism::Gates, &[]));
+    assert!(mentions(&report, "not_checked", "no forwarding_delay") && !mentions(&report, "not_checked", "suggest"));
 }

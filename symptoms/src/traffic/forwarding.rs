@@ -8,6 +8,8 @@ use tsndiag_model::{DeviceId, DeviceKind, Nanos, Plan};
 
 /// Few bridges that forward in hardware take longer.
 const SLOWEST_BRIDGE: Nanos = Nanos::micros(8);
+/// An estimate is shown if it is this good. Bridges that frames only cross together are known just as a sum.
+const WELL_KNOWN: Nanos = Nanos::micros(1);
 
 /// Without them, every frame would seem late by the time that its bridges take.
 pub(super) fn estimate(case: &Case<'_>, findings: &mut Vec<Finding>) -> Estimates {
@@ -19,17 +21,17 @@ pub(super) fn estimate(case: &Case<'_>, findings: &mut Vec<Finding>) -> Estimate
     let courses = timing::judge(&scene, &latency::measure(&scene), &mut Vec::new());
     let mut measured = timing::forwarding_delays(&scene, &courses);
     measured.retain(|&bridge, _| is_unstated(plan, bridge));
-    if !measured.is_empty() {
-        let each: Vec<String> =
-            measured.iter().map(|(&bridge, delay)| format!("{} {delay}", plan[bridge].name)).collect();
-        let reason = format!(
-            "The plan has no forwarding_delay for some bridges, so a steady delay there counts only if it breaks a limit. The captures suggest {}.",
-            listed(each.iter().map(String::as_str).collect())
-        );
-        findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason));
+    let known = measured.iter().filter(|(_, (_, doubt))| *doubt <= WELL_KNOWN);
+    let each: Vec<String> = known.map(|(&bridge, (delay, _))| format!("{} {delay}", plan[bridge].name)).collect();
+    let mut reason =
+        "The plan has no forwarding_delay for some bridges, so a steady delay there counts only if it breaks a limit."
+            .to_owned();
+    if !each.is_empty() {
+        reason = format!("{reason} The captures suggest {}.", listed(each.iter().map(String::as_str).collect()));
     }
+    findings.push(Finding::not_checked("DeadlineScheduledTrafficViolated", reason));
     // The prediction takes them for a data sheet's maximum.
-    measured.into_iter().map(|(bridge, delay)| (bridge, delay * 10 / 9)).collect()
+    measured.into_iter().map(|(bridge, (delay, _))| (bridge, delay * 10 / 9)).collect()
 }
 
 /// How long the bridges without a stated delay may take on a probe's way.

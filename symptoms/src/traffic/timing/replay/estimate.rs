@@ -89,9 +89,9 @@ impl Belief {
         })
     }
 
-    /// Two standard deviations of the size.
-    pub fn doubt_in_size(&self) -> Nanos {
-        Nanos::from_f64(self.covariance[SIZE][SIZE].max(0.0).sqrt() * 2.0)
+    /// Two standard deviations of one unknown.
+    pub fn doubt_in(&self, unknown: usize) -> Nanos {
+        Nanos::from_f64(self.covariance[unknown][unknown].max(0.0).sqrt() * 2.0)
     }
 
     /// Holds the marks against `outcome`, which was replayed with the values `replayed`.

@@ -23,11 +23,10 @@ use marks::{Mark, Role};
 use network::Network;
 use run::{AS_PLANNED, Settled};
 use search::{Fit, Search};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use trials::Trial;
-use tsndiag_model::predict::Estimates;
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::{DeviceId, Instant, Nanos};
 use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
 /// The departures that all replays of one case may have together.
@@ -230,16 +229,21 @@ impl<'a> Replayer<'a> {
     }
 }
 
-/// The forwarding delays that give the times of the quickest frames, where these keep their deadline.
-pub(in crate::traffic) fn forwarding_delays(scene: &Scene<'_>, courses: &Courses) -> Estimates {
+/// The forwarding delays that give the times of the quickest frames, where these keep their deadline. Each comes with
+/// two standard deviations.
+pub(in crate::traffic) fn forwarding_delays(
+    scene: &Scene<'_>,
+    courses: &Courses,
+) -> BTreeMap<DeviceId, (Nanos, Nanos)> {
     let in_time = |course: &Course| course.deadline.is_none_or(|deadline| course.floor() <= deadline + course.noise);
     let usable = super::members(courses).filter(|member| is_steady(member.1) && in_time(member.1));
     let probes: Vec<usize> = usable.map(|member| member.0).take(MOST_PROBES).collect();
-    let Some(network) = Network::around(scene, &probes, Nanos(1)) else { return Estimates::new() };
+    let Some(network) = Network::around(scene, &probes, Nanos(1)) else { return BTreeMap::new() };
     let replayer = Replayer::new(scene);
     let marks = replayer.marks(courses, &network, &probes, &[], &(Instant(i64::MIN)..Instant(i64::MAX)));
-    let delays = replayer.unaltered(&network, &Belief::planned(&network), &marks).belief.unknowns();
-    network.bridges.iter().zip(delays).map(|(&bridge, delay)| (bridge, delay.max(Nanos::ZERO))).collect()
+    let belief = replayer.unaltered(&network, &Belief::planned(&network), &marks).belief;
+    let delays = belief.unknowns().into_iter().enumerate().map(|(index, delay)| (delay, belief.doubt_in(index)));
+    network.bridges.iter().copied().zip(delays).collect()
 }
 
 fn is_steady(course: &Course) -> bool {

@@ -92,7 +92,7 @@ impl Search<'_> {
         // Where the marks say nothing of the size, its doubt is the trial's own range.
         let most =
             if matches!(trial.alteration, Alteration::ShortWindow { .. }) { trial.scatter * 2 } else { trial.scatter };
-        let sizes = vec![(size, estimate.belief.doubt_in_size().min(most))];
+        let sizes = vec![(size, estimate.belief.doubt_in(SIZE).min(most))];
         Fit { alteration: trial.alteration, size, sizes, log_likelihood, estimate }
     }
 
