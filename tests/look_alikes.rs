@@ -203,8 +203,10 @@ fn a_close_race_between_two_frames_does_not_decide_the_kind_of_gate_fault() {
 }
 
 #[test]
-fn gates_that_fit_at_scattered_shifts_do_not_drift() {
-    assert_eq!(diagnose(&drawn(Family::Field, 60_861))["causes"][0]["class"], "TASNotActivated");
+fn gates_that_fit_a_shift_by_chance_are_neither_moved_nor_drifting() {
+    for seed in [60_861, 500_719] {
+        assert_eq!(diagnose(&drawn(Family::Field, seed))["causes"][0]["class"], "TASNotActivated", "seed {seed}");
+    }
 }
 
 #[test]

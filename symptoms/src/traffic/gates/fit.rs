@@ -2,6 +2,7 @@
 
 use super::Departure;
 use crate::traffic::stats::{Sorted, share};
+use crate::traffic::view::SYNC_ERROR;
 use tsndiag_model::{Instant, Nanos, Priorities, Schedule, Window};
 
 /// The share of each priority's frames that a fit must admit.
@@ -152,8 +153,8 @@ impl<'a> Layout<'a> {
         let mut best = (0, Nanos::ZERO);
         for (at, change) in edges {
             if (Nanos::ZERO..=cycle).contains(&at) && change < 0 {
-                // Coarse timestamps may have used the tolerance up.
-                let unused = self.tolerance.min((at - since) / 2);
+                // Coarse timestamps may have used up their part of the tolerance.
+                let unused = self.tolerance.min(((at - since) / 2).max(SYNC_ERROR));
                 best = if admitted > best.0 { (admitted, at - unused) } else { best };
             }
             (admitted, since) = (admitted + change, at);

@@ -76,9 +76,10 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         }
     }
     keep_together(&mut points, stream.period, cut, -view.tolerance()..passage.latest - passage.earliest);
-    // The plan itself may hold a frame until just before the next period's own is due.
+    // The plan itself may hold a frame until just before the next period's own is due, or allow other traffic to.
+    let allowed = passage.latest.min(stream.deadline.unwrap_or(passage.fullest)).max(passage.fullest);
     let is_held_over = |value: Nanos| {
-        value < -view.tolerance() && value + stream.period <= passage.fullest - passage.earliest + view.tolerance()
+        value < -view.tolerance() && value + stream.period <= allowed - passage.earliest + view.tolerance()
     };
     for point in points.iter_mut().filter(|point| clock.absolute && is_held_over(point.value)) {
         point.value += stream.period;
