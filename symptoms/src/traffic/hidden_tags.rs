@@ -34,10 +34,12 @@ pub(super) fn allow_for(scene: &mut Scene<'_>, courses: &Courses, findings: &mut
     }
 }
 
+pub(super) fn shows_planned_tag(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    probe.trace.is_some() && probe.wrong_tag.is_none() && !scene.view(probe).hides_tags
+}
+
 pub(super) fn is_tagged_later(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
-    scene.probes_of(probe.id).any(|(_, later)| {
-        probe.is_before(later) && later.trace.is_some() && later.wrong_tag.is_none() && !scene.view(later).hides_tags
-    })
+    scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && shows_planned_tag(scene, later))
 }
 
 /// Whether one port may have taken the tags off all the streams. They then lose their place at each bridge behind it.

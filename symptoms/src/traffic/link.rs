@@ -175,8 +175,7 @@ fn damage(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
     let port = scene.plan[view.tap].port;
     // A capture in which most checksums are wrong holds something else in their place.
     // Fragments cannot be joined where two directions mix or some were dropped.
-    let fragments = view.record.wire.first().is_some_and(|frame| frame.preemption != Preemption::Unknown);
-    let misjoined = fragments && (view.record.ports.len() > 1 || view.observation.source.dropped > 0);
+    let misjoined = view.record.has_fragments() && (view.record.ports.len() > 1 || view.observation.source.dropped > 0);
     (count >= 2 && count * 2 < view.observation.frames && !misjoined).then(|| {
         let text = format!("{count} of {} frames at {} have a wrong checksum.", view.observation.frames, view.name);
         let evidence = view.observation.evidence(view.record.damaged.iter().copied(), "eth.fcs.status == 0");

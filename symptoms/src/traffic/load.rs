@@ -188,10 +188,13 @@ impl Tapped<'_> {
             }
             _ if overloaded && share > NOTICEABLE => {
                 let text = format!("{what}. They belong to no planned stream and take {} of the link.", percent(share));
-                let entries = self.nameless_entries().filter(|_| sender.is_none()).map(Place::Port);
-                Finding::measured("UnplannedPriorityTraffic", text).originating_at(
-                    std::iter::once(sender.map_or(Place::Seen(name.clone()), Place::Device)).chain(entries),
-                )
+                let finding = Finding::measured("UnplannedPriorityTraffic", text);
+                match sender {
+                    Some(sender) => finding.originating_at([Place::Device(sender)]),
+                    None => finding.originating_at(
+                        std::iter::once(Place::Seen(name.clone())).chain(self.nameless_entries().map(Place::Port)),
+                    ),
+                }
             }
             _ => return None,
         };

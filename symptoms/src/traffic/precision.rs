@@ -4,7 +4,6 @@ use super::clock::Clock;
 use super::record::SyncPoint;
 use super::stats::ratio;
 use super::view::View;
-use tsndiag_ingest::Preemption;
 use tsndiag_model::{Nanos, Plan};
 
 /// Assumed unless the capture proves better: what software timestamps reach on a quiet host.
@@ -39,6 +38,5 @@ fn may_be_a_mirror(plan: &Plan, view: &View<'_>) -> bool {
     let (record, syncs) = (view.record, view.record.syncs.len());
     let bytes = record.loads.iter().flat_map(|load| load.by_priority).sum();
     let idle = (1.0 - view.load(bytes, view.duration(), plan.link_of(plan[view.tap].port).speed)).max(0.0);
-    let has_fragments = record.wire.first().is_some_and(|frame| frame.preemption != Preemption::Unknown);
-    view.doubled || !has_fragments && syncs < MANY_SYNCS && idle.powf(syncs as f64) >= MIRROR_BY_CHANCE
+    view.doubled || !record.has_fragments() && syncs < MANY_SYNCS && idle.powf(syncs as f64) >= MIRROR_BY_CHANCE
 }

@@ -1,6 +1,6 @@
 //! Streams that carry the wrong VLAN tag, or turn up on the wrong port.
 
-use super::hidden_tags::is_tagged_later;
+use super::hidden_tags::{is_tagged_later, shows_planned_tag};
 use super::locate::{Element, Incident, group};
 use super::scene::{Probe, Scene, display_filter};
 use super::view::View;
@@ -18,8 +18,6 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
 fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let mut sufferers = Vec::new();
     for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| probe.wrong_tag.is_some()) {
-        let intact =
-            |other: &Probe<'_>| other.trace.is_some() && other.wrong_tag.is_none() && !scene.view(other).hides_tags;
         if is_tagged_later(scene, probe) {
             let text = format!(
                 "{}: the capture lacks the planned VLAN tag, but a tap further on sees it.",
@@ -33,7 +31,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         };
         // A talker may tag one stream wrongly and the others right; a bridge port treats them alike.
         let clears = |other: &Probe<'_>, position: usize| {
-            intact(other) && (other.id == probe.id || position > 0 && alike(other))
+            shows_planned_tag(scene, other) && (other.id == probe.id || position > 0 && alike(other))
         };
         let open = probe.ports_of_all_paths().enumerate().filter(|&(position, port)| {
             !scene.through[port.0].iter().any(|&other| clears(&scene.probes[other], position))

@@ -93,6 +93,11 @@ pub(crate) struct Observed {
 }
 
 impl Observed {
+    /// The capture holds mPackets.
+    pub(super) fn has_fragments(&self) -> bool {
+        self.wire.first().is_some_and(|frame| frame.preemption != Preemption::Unknown)
+    }
+
     /// The stream's frames with another tag. Single frames that resemble a stream are other traffic.
     pub(super) fn wrong_tag(&self, plan: &Plan, id: StreamId) -> Option<&Mistagged> {
         let wrong = self.mistagged.get(&id)?;
