@@ -1,22 +1,24 @@
 //! Plans that leave things out, coarse taps, short captures, and one tap that is moved from place to place.
 
-use crate::traffic::{bed, diagnose, drawn, from_afar, likely};
+use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom, written};
 use serde_json::Value;
 use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
 use tsndiag_sim::{Container, Scenario};
 
-fn under(condition: Condition, scenario: Scenario) -> Value {
-    diagnose(&condition.impose(scenario).expect("the fault shows under this condition"))
+pub fn under(condition: Condition, scenario: Scenario) -> Value {
+    diagnose(&condition.impose(scenario).unwrap_or_else(|| panic!("the network does not bear {condition:?}")))
 }
 
-fn mentions(report: &Value, list: &str, text: &str) -> bool {
+pub fn mentions(report: &Value, list: &str, text: &str) -> bool {
     report[list].to_string().contains(text)
 }
 
 #[test]
 fn no_condition_raises_an_alarm_on_the_test_bed() {
-    for condition in Condition::ALL.into_iter().filter(|&condition| condition != Condition::Long) {
+    // The bed's frames are sent 2 µs apart, so restless talkers would swap them and break the plan.
+    let left_out = [Condition::Long, Condition::RestlessTalkers];
+    for condition in Condition::ALL.into_iter().filter(|condition| !left_out.contains(condition)) {
         for mechanism in [Mechanism::Gates, Mechanism::Preemption] {
             assert_eq!(under(condition, bed(mechanism, &[]))["verdict"], "healthy", "{condition:?}");
         }
@@ -174,4 +176,56 @@ fn only_forwarding_delays_that_the_taps_tell_apart_are_suggested() {
     assert!(mentions(&under(Condition::NoDataSheets, bed(Mechanism::Gates, &[])), "not_checked", "suggest sw1 "));
     let report = under(Condition::NoDataSheets, from_afar(Mechanism::Gates, &[]));
     assert!(mentions(&report, "not_checked", "no forwarding_delay") && !mentions(&report, "not_checked", "suggest"));
+}
+
+#[test]
+fn intervals_alone_show_a_step_and_a_missed_slot() {
+    let report = under(Condition::NoOffsets, bed(Mechanism::Preemption, &["clock-step,at=plc,size=-40us,from=100ms"]));
+    assert_eq!(likely(&report), ["ClockStep at plc"]);
+    assert_near(&symptom(&report, "PhaseStep")["values"]["stepSize"], 40_000.0, 2_000.0);
+    for seed in [1_600_039, 1_600_073] {
+        let report = under(Condition::NoOffsets, drawn(Family::Field, seed));
+        assert_eq!(report["causes"][0]["class"], "SegmentSlotMissed", "seed {seed}");
+    }
+}
+
+#[test]
+fn intervals_alone_show_another_cycle() {
+    let report = under(Condition::NoOffsets, drawn(Family::Plant, 1_600_240));
+    assert_eq!(report["causes"][0]["class"], "GateCycleMismatch");
+    assert_near(&symptom(&report, "SawtoothDelay")["values"]["fittedCycle"], 1.1e6, 5_000.0);
+}
+
+#[test]
+fn intervals_show_how_few_frames_are_late() {
+    let report = under(Condition::NoOffsets, drawn(Family::Plant, 1_600_006));
+    assert!(symptom(&report, "SporadicDelay")["values"]["shareAffected"].as_f64() < Some(0.5));
+}
+
+#[test]
+fn streams_at_the_wrong_port_are_recognised_without_their_tags() {
+    assert_eq!(
+        likely(&under(Condition::HiddenTags, drawn(Family::Field, 1_600_097))),
+        ["WrongCabling at sw1:p3, sw1:p7"]
+    );
+}
+
+#[test]
+fn a_port_without_gates_repeats_the_windows_before_it_at_a_coarse_tap() {
+    assert_eq!(likely(&under(Condition::NoPrecision, drawn(Family::Field, 1_600_007))), ["TASNotActivated at sw1:p2"]);
+}
+
+#[test]
+fn a_tap_too_coarse_for_a_drift_does_not_clear_its_talker() {
+    let mut scenario = bed(Mechanism::Gates, &["talker-drift,at=plc,size=40ppm"]);
+    scenario.duration = scenario.duration * 2;
+    assert_eq!(likely(&under(Condition::NoPrecision, scenario)), ["ClockNotSynchronized at plc"]);
+}
+
+#[test]
+fn a_deadline_without_an_offset_is_listed_as_not_checked() {
+    let folder = written(&bed(Mechanism::Gates, &[]));
+    let plan = folder.read("plan.toml");
+    folder.write("plan.toml", plan.lines().filter(|line| !line.starts_with("offset")).collect::<Vec<_>>().join("\n"));
+    assert!(mentions(&folder.analyze(&["."]), "not_checked", "A deadline needs an offset"));
 }

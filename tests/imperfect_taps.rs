@@ -34,11 +34,13 @@ fn healthy_networks_with_imperfect_taps_raise_no_alarm() {
     for seed in [
         10_177, 11_100, 11_270, 12_065, 12_073, 12_179, 12_304, 12_422, 12_455, 13_342, 14_850, 15_055, 17_208, 61_282,
         80_251, 81_543, 90_160, 92_069, 93_930, 103_170, 103_492, 402_360, 607_449, 700_143, 804_975, 805_902, 806_181,
-        900_044, 903_925, 905_377, 1_403_420, 1_506_491, 2_006_159,
+        900_044, 903_925, 905_377, 1_403_420, 1_506_491, 2_006_159, 2_603_204,
     ] {
         assert_eq!(diagnose(&Family::Field.healthy(seed))["verdict"], "healthy", "seed {seed}");
     }
-    assert_eq!(diagnose(&Family::Plant.healthy(903_516))["verdict"], "healthy");
+    for seed in [903_516, 2_904_179] {
+        assert_eq!(diagnose(&Family::Plant.healthy(seed))["verdict"], "healthy", "seed {seed}");
+    }
 }
 
 #[test]

@@ -218,3 +218,38 @@ fn ptp_messages_in_the_next_window_are_a_shift_and_no_priority_map() {
 fn frames_that_step_as_a_redundant_path_dies_need_no_second_fault() {
     assert_eq!(likely(&diagnose(&drawn(Family::Field, 60_583))), ["LinkDown at sw1:p5, sw6:p4"]);
 }
+
+#[test]
+fn a_backlog_that_grows_evenly_for_a_while_is_no_other_cycle() {
+    for seed in [2_402_167, 2_402_275] {
+        assert_eq!(diagnose(&drawn(Family::Plant, seed))["causes"][0]["class"], "DomainBoundaryFaulty", "seed {seed}");
+    }
+}
+
+#[test]
+fn another_cycle_shows_at_a_gate_that_is_open_most_of_the_time() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Field, 2_401_867))), ["GateCycleMismatch at sw4:p4"]);
+}
+
+#[test]
+fn a_drift_that_begins_late_is_sized_without_the_calm_before_it() {
+    let report = diagnose(&drawn(Family::Field, 2_400_340));
+    assert_eq!(likely(&report), ["ClockNotSynchronized at sw5"]);
+    let cycle = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == "GateCycleMismatch");
+    assert!(cycle.unwrap()["setting"].as_str().unwrap().contains("ns off the planned 2 ms"));
+}
+
+#[test]
+fn frames_that_begin_to_miss_their_window_suspect_the_bridges_clock() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Plant, 2_401_620))), ["ClockNotSynchronized at sw3"]);
+}
+
+#[test]
+fn frames_that_a_long_cycle_lets_out_in_bunches_are_no_copies() {
+    let mut scenario = bed(Mechanism::Gates, &["cycle-mismatch,at=sw2:p2,size=10ms"]);
+    scenario.duration = scenario.duration * 2;
+    let report = diagnose(&scenario);
+    assert!(!report["symptoms"].to_string().contains("SurplusFrames"));
+    assert_eq!(likely(&report), ["GateCycleMismatch at sw2:p2"]);
+    assert_near(&symptom(&report, "SawtoothDelay")["values"]["fittedCycle"], 1e7, 1_000.0);
+}

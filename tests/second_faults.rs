@@ -138,6 +138,12 @@ fn what_a_fault_brings_about_is_no_second_fault() {
         (300_068, "IncorrectLinkSpeed at sw4:p2, sw5:p1"),
         // A station at another port gets nothing, and its own frames come sooner.
         (1_000_949, "WrongCabling at sw4:p3"),
+        // Frames that leave in other windows meet in another order.
+        (2_401_458, "GateBaseTimeWrong at sw1:p3"),
+        // The few frames at another port of a drifting bridge show only how far its windows have come.
+        (2_400_408, "ClockNotSynchronized at sw1"),
+        // Frames that queue behind drifting ones move with them.
+        (2_401_463, "ClockNotSynchronized at io5, sw5"),
     ];
     for (seed, cause) in cases {
         assert_eq!(likely(&diagnose(&drawn(Family::Field, seed))), [cause], "seed {seed}");

@@ -1,7 +1,7 @@
 //! Mistakes in the plan or in naming the captures, which must not be blamed on a sound network.
 
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{bed, diagnose, likely, written};
+use crate::traffic::{bed, diagnose, likely, symptom, written};
 use serde_json::Value;
 use tsndiag_model::{Direction, Plan, format};
 use tsndiag_sim::Scenario;
@@ -53,6 +53,9 @@ fn a_mistyped_frame_id_is_no_stopped_talker() {
     let report =
         against_another_plan(&bed(Mechanism::Gates, &[]), |plan| plan.streams[0].matches.frame_id = Some(0x8fff));
     assert_eq!(likely(&report), ["StreamMatchWrong at plc"]);
+    let missing = symptom(&report, "NeverSeen");
+    assert!(missing["summary"].as_str().unwrap().contains("with frame ID 0x8000"), "{missing}");
+    assert!(missing["evidence"].to_string().contains("eth.src == 02:53:49:00:00:01 && eth.dst"), "{missing}");
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! Frames that lose their VLAN tag or priority on the way, alone and beside other trouble.
 
 use crate::support::classes;
-use crate::traffic::{bed, diagnose, likely, symptom};
-use tsndiag_sim::networks::Mechanism;
+use crate::traffic::{bed, diagnose, drawn, likely, symptom};
+use tsndiag_sim::networks::{Family, Mechanism};
 
 #[test]
 fn a_tag_that_changes_halfway_stops_no_stream() {
@@ -31,4 +31,12 @@ fn a_wrong_tag_does_not_explain_a_clock() {
         let report = diagnose(&bed(Mechanism::Preemption, &["vlan-priority,at=sw2:p2,size=1", second]));
         assert_eq!(likely(&report), [cause, "VlanTagWrong at sw2:p2"]);
     }
+}
+
+#[test]
+fn redundant_copies_that_win_their_race_without_a_tag_are_not_lost() {
+    let report = diagnose(&drawn(Family::Field, 2_400_867));
+    assert!(!classes(&report, "symptoms").contains(&"ScatteredLoss"));
+    let [cause] = &likely(&report)[..] else { panic!("{}", report["causes"]) };
+    assert!(cause.starts_with("VlanTagWrong at") && cause.contains("sw2:p1"), "{cause}");
 }

@@ -154,7 +154,15 @@ impl fmt::Display for Nanos {
             _ => (1e9, "s"),
         };
         let value = self.as_f64() / scale;
-        let decimals = if value.abs() < 100.0 { 2 } else { 1 };
+        // A setting such as 1001 µs must not read like the 1 ms that it differs from.
+        let is_setting = unit == "ms" && self.0 % 1_000 == 0 && value.abs() < 10.0;
+        let decimals = if is_setting {
+            3
+        } else if value.abs() < 100.0 {
+            2
+        } else {
+            1
+        };
         let digits = format!("{value:.decimals$}");
         out.pad(&format!("{} {unit}", digits.trim_end_matches('0').trim_end_matches('.')))
     }
@@ -169,6 +177,7 @@ mod tests {
         let printed = [0, 800, 26_760, 100_000, -31_250_000, 37_000_000_000].map(|n| Nanos(n).to_string());
         assert_eq!(printed, ["0 ns", "800 ns", "26.76 µs", "100 µs", "-31.25 ms", "37 s"]);
         assert_eq!([999_949, 999_950, 999_999_000].map(|n| Nanos(n).to_string()), ["999.9 µs", "1 ms", "1 s"]);
+        assert_eq!([1_001_000, 1_001_016].map(|n| Nanos(n).to_string()), ["1.001 ms", "1 ms"]);
     }
 
     #[test]

@@ -48,6 +48,8 @@ impl Ranked<'_> {
             ),
             ..Cause::default()
         };
+        // A rule may cite the symptom that it casts doubt on.
+        cause.against.retain(|index| !cause.explains.contains(index));
         if let Some(first) = members.first() {
             let names: Vec<Place> = places.iter().map(|located| located.place.clone()).collect();
             let texts = Texts { ranked: self, places: &names, hypothesis: first, is_located: lead >= COMMAND_MASS };

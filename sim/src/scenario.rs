@@ -19,11 +19,27 @@ pub struct Scenario {
     pub forwarding: Forwarding,
     /// The most by which a healthy device's clock is off.
     pub clock_error: Nanos,
+    pub unrest: Unrest,
     pub loads: Vec<Load>,
     /// One for each of the plan's taps.
     pub taps: Vec<TapSetup>,
     pub faults: Vec<Fault>,
     pub unstated: Unstated,
+}
+
+/// How far healthy devices stray from the ideal that they follow otherwise.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Unrest {
+    /// A talker sends each frame up to this much late.
+    pub talker_jitter: Nanos,
+    /// A bridge takes up to this share less time for each frame.
+    pub forwarding_spread: f64,
+    /// A clock swings this far around its usual error.
+    pub clock_swing: Nanos,
+    /// Up to so many further frames follow each one of the background load at once.
+    pub load_burst: usize,
+    /// Streams' frames are this many bytes below their planned size, as far as the least size allows.
+    pub spare_bytes: u32,
 }
 
 /// What holds for the network, but is left out of the plan that the analysis gets.
@@ -58,6 +74,20 @@ pub struct Load {
     pub share: f64,
 }
 
+/// Where a tap takes its timestamps. All but the first make them late, and never early.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stamping {
+    OnTheWire,
+    /// Behind a mirror port, which stores each frame, and is busy with other ports' frames for this share of the time.
+    Mirrored {
+        busy: f64,
+    },
+    /// In a host that fetches frames at most this often, and that stalls now and then.
+    Batched {
+        every: Nanos,
+    },
+}
+
 #[derive(Clone, Debug, PartialEq)]
 pub struct TapSetup {
     pub container: Container,
@@ -74,6 +104,7 @@ pub struct TapSetup {
     pub drift_ppm: f64,
     /// The largest error of a timestamp.
     pub noise: Nanos,
+    pub stamping: Stamping,
     /// Share of frames that it misses. Only a pcapng file says how many they were.
     pub drops: f64,
     /// A mirror port that hands over every frame twice.
@@ -92,7 +123,8 @@ impl Scenario {
         let taps = (0..plan.taps.len()).map(|tap| TapSetup::new(&plan, tap, seed)).collect();
         let loads = default_loads(&plan);
         let (forwarding, clock_error, unstated) = (Forwarding::TYPICAL, CLOCK_ERROR, Unstated::default());
-        Self { plan, seed, start, duration, forwarding, clock_error, loads, taps, faults: Vec::new(), unstated }
+        let unrest = Unrest::default();
+        Self { plan, seed, start, duration, forwarding, clock_error, unrest, loads, taps, faults: Vec::new(), unstated }
     }
 
     /// The plan that the analysis gets.
@@ -229,6 +261,7 @@ impl TapSetup {
             offset,
             drift_ppm,
             noise: tap.precision.map_or(Nanos(20), |precision| precision / 2),
+            stamping: Stamping::OnTheWire,
             drops: 0.0,
             doubles: false,
             hides_sync: false,

@@ -134,6 +134,13 @@ impl Survey {
         arrivals
     }
 
+    pub(crate) fn is_late(&self, plan: &Plan) -> bool {
+        let mut streams = plan.streams.iter().zip(self.arrivals(plan));
+        streams.any(|(stream, arrival)| {
+            arrival.zip(latest_allowed(stream)).is_some_and(|((latest, _), limit)| latest > limit)
+        })
+    }
+
     /// The planned limits that the run broke at the listeners and the taps, in words.
     pub fn breaches(&self, plan: &Plan) -> Vec<String> {
         let mut breaches = Vec::new();

@@ -196,6 +196,10 @@ impl Finding {
     }
 }
 
+pub(crate) fn plural(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// `a`, `a or b`, `a, b, c or 4 more`.
 pub fn listed(names: &[impl AsRef<str>], most: usize, conjunction: &str) -> String {
     let shown = if names.len() > most + 1 { most } else { names.len() };

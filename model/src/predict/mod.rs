@@ -6,7 +6,7 @@ mod order;
 mod queue;
 
 use crate::{DeviceId, DeviceKind, Instant, Nanos, Plan, PortId, Stream, StreamId, wire};
-use queue::{Arrival, Contention};
+use queue::{Arrival, Contention, Timing};
 use std::collections::BTreeMap;
 
 /// When a frame starts to leave a port, counted from the start of its period. For a stream with no offset the times
@@ -165,13 +165,15 @@ fn is_bounded(plan: &Plan, stream: &Stream, hop: usize) -> bool {
 
 fn walk(plan: &Plan, visits: &[order::Visit], assumed: Assumed<'_>, earliest: Option<&Times>) -> Times {
     let mut times: Times = plan.streams.iter().map(|stream| vec![None; stream.hops.len()]).collect();
+    let mut leaves: Vec<Vec<Option<Timing>>> =
+        plan.streams.iter().map(|stream| vec![None; stream.hops.len()]).collect();
     for visit in visits {
         let mut present = Vec::new();
         let mut arrivals = Vec::new();
         for &(id, hop) in &visit.hops {
             let stream = &plan[id];
-            let Some(ready) = ready_time(plan, stream, hop, &times[id.0], assumed) else { continue };
-            let soonest = earliest.and_then(|times| times[id.0][hop]).map_or(ready, |(ready, _)| ready);
+            let Some(ready) = ready_time(plan, stream, hop, &leaves[id.0], assumed) else { continue };
+            let soonest = earliest.and_then(|times| times[id.0][hop]).map_or(ready.time, |(ready, _)| ready);
             let ingress = stream.hops[hop].parent.map(|parent| stream.hops[parent].port);
             present.push((id, hop));
             arrivals.push(Arrival { stream, ingress, soonest, ready, is_spare: false });
@@ -179,7 +181,8 @@ fn walk(plan: &Plan, visits: &[order::Visit], assumed: Assumed<'_>, earliest: Op
         mark_spare_copies(&present, &mut arrivals);
         let starts = queue::starts(plan, visit.port, &arrivals, assumed.contention);
         for (((id, hop), arrival), start) in present.into_iter().zip(&arrivals).zip(starts) {
-            times[id.0][hop] = start.map(|start| (arrival.ready, start));
+            times[id.0][hop] = start.as_ref().map(|start| (arrival.ready.time, start.time));
+            leaves[id.0][hop] = start;
         }
     }
     times
@@ -188,7 +191,7 @@ fn walk(plan: &Plan, visits: &[order::Visit], assumed: Assumed<'_>, earliest: Op
 fn mark_spare_copies(present: &[(StreamId, usize)], arrivals: &mut [Arrival<'_>]) {
     let mut redundant: Vec<usize> =
         (0..arrivals.len()).filter(|&at| arrivals[at].stream.redundancy.is_some()).collect();
-    redundant.sort_by_key(|&at| (present[at].0, arrivals[at].ready));
+    redundant.sort_by_key(|&at| (present[at].0, arrivals[at].ready.time));
     for two in redundant.windows(2) {
         arrivals[two[1]].is_spare = present[two[0]].0 == present[two[1]].0;
     }
@@ -198,18 +201,17 @@ fn ready_time(
     plan: &Plan,
     stream: &Stream,
     hop: usize,
-    times: &[Option<(Nanos, Nanos)>],
+    leaves: &[Option<Timing>],
     assumed: Assumed<'_>,
-) -> Option<Nanos> {
+) -> Option<Timing> {
     let step = stream.hops[hop];
-    let Some(parent) = step.parent else { return Some(stream.offset.unwrap_or_default()) };
+    let Some(parent) = step.parent else { return Some(Timing::always(stream.offset.unwrap_or_default())) };
     let from = stream.hops[parent].port;
-    let (_, start) = times[parent]?;
     let bridge = plan[step.port].device;
     let forwarding =
         plan[bridge].forwarding_delay.or_else(|| assumed.estimates.get(&bridge).copied()).unwrap_or_default();
-    let crossed = cross_link(plan, stream, from, start, assumed.contention);
-    Some(crossed + reception(plan, stream, from, step.port) + forwarding * assumed.forwarding_percent / 100)
+    let in_bridge = reception(plan, stream, from, step.port) + forwarding * assumed.forwarding_percent / 100;
+    Some(leaves[parent].as_ref()?.map(|start| cross_link(plan, stream, from, start, assumed.contention) + in_bridge))
 }
 
 /// When the first bit of a frame that starts at `start` reaches the far end of the port's link.

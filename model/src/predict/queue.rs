@@ -26,12 +26,43 @@ impl Contention {
     }
 }
 
+/// A time of a stream's frames, from the start of their period.
+#[derive(Clone)]
+pub(super) struct Timing {
+    /// In the period that the assumption is about.
+    pub time: Nanos,
+    /// In each period of a round, so that frames keep their order from port to port. Empty: `time` stands for all.
+    pub by_period: Vec<Nanos>,
+}
+
+impl Timing {
+    pub fn always(time: Nanos) -> Self {
+        Self { time, by_period: Vec::new() }
+    }
+
+    pub fn map(&self, moved: impl Fn(Nanos) -> Nanos) -> Self {
+        Self { time: moved(self.time), by_period: self.by_period.iter().copied().map(moved).collect() }
+    }
+
+    fn periods_in_round(&self) -> i64 {
+        self.by_period.len().max(1) as i64
+    }
+
+    fn place_in_round(&self, period_number: i64) -> usize {
+        period_number.rem_euclid(self.periods_in_round()) as usize
+    }
+
+    fn in_period(&self, number: i64) -> Nanos {
+        self.by_period.get(self.place_in_round(number)).copied().unwrap_or(self.time)
+    }
+}
+
 pub(super) struct Arrival<'a> {
     pub stream: &'a Stream,
     pub ingress: Option<PortId>,
     /// The earliest that it can be ready under any assumption.
     pub soonest: Nanos,
-    pub ready: Nanos,
+    pub ready: Timing,
     /// A redundant copy of the same frames is ready here no later.
     pub is_spare: bool,
 }
@@ -60,7 +91,7 @@ pub(super) fn starts(
     port: PortId,
     arrivals: &[Arrival<'_>],
     contention: Contention,
-) -> Vec<Option<Nanos>> {
+) -> Vec<Option<Timing>> {
     let mut starts = vec![None; arrivals.len()];
     for priority in (0..8).filter(|&priority| arrivals.iter().any(|arrival| arrival.stream.priority == priority)) {
         let gate = plan[port].schedule.as_ref().map(|schedule| (schedule, schedule.windows(priority)));
@@ -81,7 +112,7 @@ pub(super) fn open_together(plan: &Plan, port: PortId, one: u8, other: u8) -> bo
 }
 
 impl Queue<'_> {
-    fn serve(&self, starts: &mut [Option<Nanos>]) {
+    fn serve(&self, starts: &mut [Option<Timing>]) {
         let ahead: Vec<bool> = (0..8)
             .map(|other| other >= self.priority && open_together(self.plan, self.port, self.priority, other))
             .collect();
@@ -96,7 +127,7 @@ impl Queue<'_> {
         let total = |indices: &[usize]| indices.iter().map(|&index| self.occupation(index)).sum::<Nanos>();
         let (all, unforeseen) = (total(&rivals), total(&loose));
         for &index in loose.iter().filter(|&&index| self.is_served(index)) {
-            starts[index] = self.start_at_any_phase(index, all - self.occupation(index));
+            starts[index] = self.start_at_any_phase(index, all - self.occupation(index)).map(Timing::always);
         }
         if let Some(common) = common {
             self.serve_in_order(&self.lay_out(&timed, common), common, unforeseen, starts);
@@ -122,28 +153,36 @@ impl Queue<'_> {
     fn common_period(&self, timed: &[usize]) -> Option<Nanos> {
         let periods = || timed.iter().map(|&index| self.arrivals[index].stream.period);
         let cycle = self.gate.as_ref().map(|(schedule, _)| schedule.cycle);
-        let common = periods().chain(cycle).try_fold(Nanos(1), Nanos::common_multiple)?;
-        let frames = periods().try_fold(0_i64, |sum, period| sum.checked_add(common.periods(period)))?;
-        (frames <= MOST_FRAMES).then_some(common)
+        let is_short = |common: &Nanos| {
+            let frames = periods().try_fold(0_i64, |sum, period| sum.checked_add(common.periods(period)));
+            frames.is_some_and(|frames| frames <= MOST_FRAMES)
+        };
+        let own = periods().chain(cycle).try_fold(Nanos(1), Nanos::common_multiple).filter(is_short)?;
+        // Streams that the frames met at earlier ports make them differ from period to period.
+        let arrivals = timed.iter().map(|&index| &self.arrivals[index]);
+        let mut rounds = arrivals.map(|arrival| arrival.stream.period * arrival.ready.periods_in_round());
+        rounds.try_fold(own, Nanos::common_multiple).filter(is_short).or(Some(own))
     }
 
     /// Three common periods in order of arrival. The middle one has neighbours on both sides.
     fn lay_out(&self, timed: &[usize], common: Nanos) -> Vec<Instance> {
         let mut instances = Vec::new();
         for &arrival in timed {
-            let Arrival { stream, ready, .. } = self.arrivals[arrival];
-            let first = ready.modulo(stream.period);
-            instances.extend((0..common.periods(stream.period) * 3).map(|count| {
-                let placed = first + stream.period * count;
-                Instance { arrival, origin: placed - ready, ready: placed }
+            let Arrival { stream, ready, .. } = &self.arrivals[arrival];
+            let (periods, first) = (common.periods(stream.period), ready.time.modulo(stream.period) - ready.time);
+            let repeats = periods % ready.periods_in_round() == 0;
+            instances.extend((0..periods * 3).map(|count| {
+                let origin = first + stream.period * count;
+                let ready = if repeats { ready.in_period(origin.periods(stream.period)) } else { ready.time };
+                Instance { arrival, origin, ready: origin + ready }
             }));
         }
         instances.sort_by_key(|instance| (instance.ready, !self.arrivals[instance.arrival].is_spare));
         instances
     }
 
-    fn serve_in_order(&self, instances: &[Instance], common: Nanos, unforeseen: Nanos, starts: &mut [Option<Nanos>]) {
-        let widest = self.arrivals.iter().map(|arrival| arrival.ready - arrival.soonest).max().unwrap_or_default();
+    fn serve_in_order(&self, instances: &[Instance], common: Nanos, unforeseen: Nanos, starts: &mut [Option<Timing>]) {
+        let widest = self.arrivals.iter().map(|arrival| arrival.ready.time - arrival.soonest).max().unwrap_or_default();
         let (blocked, management) = (self.blocked(), management_blocking(self.plan, self.port, self.priority));
         let mut busy_until = Nanos::ZERO;
         for (position, instance) in instances.iter().enumerate().take_while(|(_, next)| next.ready < common * 2) {
@@ -166,10 +205,26 @@ impl Queue<'_> {
                 let overtaking = self.overtaking(instance, start + others, &instances[position + 1..], widest);
                 start = self.gate_opens(index, start + others + overtaking).unwrap_or(start);
             }
-            let start = start - instance.origin;
-            let worse =
-                if matches!(self.contention, Contention::None | Contention::Least) { Nanos::min } else { Nanos::max };
-            starts[index] = Some(starts[index].map_or(start, |known| worse(known, start)));
+            self.note(instance, start - instance.origin, common, &mut starts[index]);
+        }
+        for timing in
+            starts.iter_mut().flatten().filter(|timing| timing.by_period.iter().all(|&time| time == timing.time))
+        {
+            timing.by_period.clear();
+        }
+    }
+
+    fn note(&self, instance: &Instance, start: Nanos, common: Nanos, timing: &mut Option<Timing>) {
+        let period = self.arrivals[instance.arrival].stream.period;
+        let is_expected = matches!(self.contention, Contention::Least | Contention::Most);
+        let periods = if is_expected { common.periods(period) } else { 0 };
+        let timing = timing.get_or_insert_with(|| Timing { time: start, by_period: vec![start; periods as usize] });
+        let worse =
+            if matches!(self.contention, Contention::None | Contention::Least) { Nanos::min } else { Nanos::max };
+        timing.time = worse(timing.time, start);
+        let place = timing.place_in_round(instance.origin.periods(period));
+        if let Some(time) = timing.by_period.get_mut(place) {
+            *time = start;
         }
     }
 
@@ -224,7 +279,7 @@ impl Queue<'_> {
 
     /// For a frame whose phase in the cycle is unknown.
     fn start_at_any_phase(&self, arrival: usize, others: Nanos) -> Option<Nanos> {
-        let ready = self.arrivals[arrival].ready;
+        let ready = self.arrivals[arrival].ready.time;
         self.gate_opens(arrival, ready)?;
         if !self.contention.is_upper_bound() {
             return Some(ready);

@@ -87,3 +87,16 @@ fn redundant_copies_usually_take_one_place_at_a_port_that_their_paths_share() {
     assert_eq!(passages.iter().map(|passage| passage.usual).collect::<Vec<_>>(), [alone.usual; 2]);
     assert!(passages.iter().all(|passage| passage.latest > alone.latest));
 }
+
+#[test]
+fn a_stream_with_a_shorter_period_overtakes_none_on_the_same_way() {
+    let slow = |name, size, offset| stream(name, size, offset).replace("'1ms'", "'2ms'");
+    // The last is quick in the periods that it has to itself, but that puts it ahead of nobody in the others.
+    let streams = [slow("long", 1500, "100us"), slow("held", 500, "112.16us"), stream("last", 300, "116.32us")];
+    let plan = line("", &streams.concat());
+    let [long, held, last] = [1, 2, 3].map(|stream| last_hop(&plan, stream).unwrap());
+    assert_eq!(held.usual, long.usual + Nanos(12_160));
+    assert_eq!(held.unhindered, held.usual);
+    assert_eq!(last.fullest, held.usual + Nanos(4_160));
+    assert_eq!(last.usual, Nanos(116_320 + 2 * (2_464 + 100 + 2_000)));
+}

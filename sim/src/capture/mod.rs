@@ -3,6 +3,7 @@
 mod encode;
 mod file;
 mod recorder;
+mod stamping;
 
 pub use file::Container;
 pub(crate) use file::{CaptureFile, Record};

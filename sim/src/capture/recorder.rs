@@ -2,9 +2,10 @@
 
 use super::Record;
 use super::encode::encode;
+use super::stamping::Stamper;
 use crate::engine::packet::{CHECKSUM, Content, Fragment, Piece};
 use crate::random::Dice;
-use crate::{Scenario, TapSetup};
+use crate::{Scenario, Stamping, TapSetup};
 use std::collections::VecDeque;
 use std::io;
 use std::ops::Range;
@@ -22,6 +23,7 @@ pub(crate) struct Recorder<'a> {
     setup: &'a TapSetup,
     span: Range<Instant>,
     dice: Dice,
+    stamper: Stamper,
     /// By true time. A preemptable frame is known only at its end, so later ones can come first.
     pending: VecDeque<(Instant, Piece)>,
     latest_stamp: Instant,
@@ -38,6 +40,7 @@ impl<'a> Recorder<'a> {
             setup,
             span: scenario.instant_at(setup.span.0)..scenario.instant_at(setup.span.1),
             dice: Dice::new(scenario.seed, "tap", tap),
+            stamper: Stamper::new(setup.stamping, Dice::new(scenario.seed, "stamping", tap), scenario.start),
             pending: VecDeque::new(),
             latest_stamp: Instant(0),
             dropped: 0,
@@ -48,7 +51,11 @@ impl<'a> Recorder<'a> {
 
     /// `lag` leads from the piece's start at its port to the timestamp point at the tap.
     pub fn see(&mut self, piece: &Piece, lag: Nanos) {
-        let time = if self.setup.mpackets { piece.start } else { piece.frame_start } + lag;
+        let time = match self.setup.stamping {
+            Stamping::OnTheWire if self.setup.mpackets => piece.start,
+            Stamping::OnTheWire => piece.frame_start,
+            _ => piece.end,
+        } + lag;
         let is_ptp = matches!(piece.packet.content, Content::Sync { .. } | Content::FollowUp { .. });
         let visible = (self.setup.mpackets || piece.is_last()) && !(is_ptp && self.setup.hides_sync);
         if !visible || !self.span.contains(&time) {
@@ -77,7 +84,8 @@ impl<'a> Recorder<'a> {
     pub fn drain(&mut self, before: Instant, mut write: impl FnMut(Record<'_>) -> io::Result<()>) -> io::Result<()> {
         while let Some(&(time, piece)) = self.pending.front().filter(|(time, _)| *time < before) {
             self.pending.pop_front();
-            let time = self.stamp(time);
+            let moment = self.stamper.moment(time, &piece);
+            let time = self.stamp(moment);
             encode(&self.scenario.plan, &piece.packet, &mut self.frame);
             if self.setup.hides_tags && piece.packet.tagged && !self.setup.mpackets {
                 self.frame.drain(VLAN_TAG);

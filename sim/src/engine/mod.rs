@@ -32,6 +32,8 @@ struct Device {
     /// The delay varies from frame to frame by up to this much, downwards.
     forwarding_spread: Nanos,
     clock_error: Nanos,
+    /// How long one swing of its clock takes.
+    swing_time: Nanos,
 }
 
 struct Port {
@@ -183,7 +185,8 @@ impl<'a> Engine<'a> {
             }
             _ => Nanos::ZERO,
         });
-        self.devices[device.0].clock_error + errors.sum()
+        let healthy = &self.devices[device.0];
+        healthy.clock_error + healthy.swing(self.scenario.unrest.clock_swing, time) + errors.sum()
     }
 
     /// The time by which a port runs its gates.
@@ -240,10 +243,21 @@ impl Device {
         let most = scenario.plan.devices[index].forwarding_delay.unwrap_or(FORWARDING_DELAY);
         let share = dice.real(scenario.forwarding.least..scenario.forwarding.most);
         let forwarding_delay = Nanos::from_f64(most.as_f64() * share);
+        let swing_time = Dice::new(scenario.seed, "swing", index).time(Nanos::millis(200), Nanos::secs(2));
         if scenario.forwarding == crate::Forwarding::DATA_SHEET {
-            return Self { forwarding_delay, forwarding_spread: Nanos::ZERO, clock_error: Nanos::ZERO };
+            return Self { forwarding_delay, forwarding_spread: Nanos::ZERO, clock_error: Nanos::ZERO, swing_time };
         }
         let clock_error = dice.time(-scenario.clock_error, scenario.clock_error);
-        Self { forwarding_delay, forwarding_spread: (forwarding_delay / 50).min(Nanos(32)), clock_error }
+        let unrest = Nanos::from_f64(forwarding_delay.as_f64() * scenario.unrest.forwarding_spread);
+        let forwarding_spread = (forwarding_delay / 50).min(Nanos(32)).max(unrest);
+        Self { forwarding_delay, forwarding_spread, clock_error, swing_time }
+    }
+
+    fn swing(&self, reach: Nanos, time: Instant) -> Nanos {
+        if reach == Nanos::ZERO {
+            return reach;
+        }
+        let turn = Nanos(time.0).modulo(self.swing_time).as_f64() / self.swing_time.as_f64();
+        Nanos::from_f64(reach.as_f64() * (turn * std::f64::consts::TAU).sin())
     }
 }

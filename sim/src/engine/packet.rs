@@ -6,6 +6,7 @@ pub(crate) const PREAMBLE: u32 = 8;
 pub(crate) const GAP: u32 = 12;
 pub(crate) const CHECKSUM: u32 = 4;
 pub(crate) const SMALLEST: u32 = 64;
+pub(crate) const LONGEST: u32 = 1522;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Content {

@@ -23,7 +23,23 @@ struct Source {
     /// The fault that this traffic is, and the priority that it carries.
     fault: Option<(usize, u8)>,
     number: u32,
+    /// The frames that are left of its burst.
+    left: usize,
     dice: Dice,
+}
+
+impl Source {
+    /// The time until its next frame. Longer bursts come more seldom, so the load stays the same.
+    fn wait(&mut self, longest_burst: usize) -> Nanos {
+        if self.left > 0 {
+            self.left -= 1;
+            return Nanos(1);
+        }
+        if longest_burst > 0 {
+            self.left = self.dice.count(0, longest_burst);
+        }
+        self.dice.wait(self.mean_wait * (self.left + 1) as f64)
+    }
 }
 
 pub(super) struct Sources {
@@ -49,7 +65,7 @@ impl Sources {
             let mean_wait = slots.as_f64() / LOAD_SIZES.len() as f64 / load.share;
             let root = *routes.add(plan, None, &hops, &[]).first()?;
             let dice = Dice::new(scenario.seed, "load", index);
-            (load.share > 0.0).then_some(Source { load, root, mean_wait, fault, number: 0, dice })
+            (load.share > 0.0).then_some(Source { load, root, mean_wait, fault, number: 0, left: 0, dice })
         };
         let loads = all.enumerate().filter_map(source).collect();
         Self { loads, sync_ports: sync_ports(plan), syncs: 0, pause_dice: Dice::new(scenario.seed, "pause", 0) }
@@ -128,7 +144,7 @@ impl Engine<'_> {
             node: Some(source.root),
         };
         let port = self.routes.nodes[source.root as usize].port;
-        self.agenda.add(self.now + source.dice.wait(source.mean_wait), Event::Load(index));
+        self.agenda.add(self.now + source.wait(self.scenario.unrest.load_burst), Event::Load(index));
         if sends {
             self.enqueue(port.0, packet);
         }

@@ -2,7 +2,7 @@
 
 use super::Engine;
 use super::agenda::Event;
-use super::packet::{Content, Packet, SMALLEST};
+use super::packet::{Content, LONGEST, Packet, SMALLEST};
 use super::routes::Routes;
 use crate::random::Dice;
 use crate::{Fault, FaultKind, Place, Scenario, routing};
@@ -83,6 +83,9 @@ impl<'a> Engine<'a> {
         let (error, ahead) = (self.clock_error(stream.talker, planned), &mut self.talkers[id.0].ahead);
         *ahead += (error - *ahead).centred(stream.period);
         let mut time = planned - *ahead;
+        if self.scenario.unrest.talker_jitter > Nanos::ZERO {
+            time = time + self.talkers[id.0].dice.time(Nanos::ZERO, self.scenario.unrest.talker_jitter);
+        }
         for fault in self.faults_of(id, due) {
             // Some hosts send all streams from one task, so that a delay strikes them alike.
             let one_task = self.scenario.seed.is_multiple_of(2) && matches!(fault.place, Place::Device(_));
@@ -105,11 +108,12 @@ impl<'a> Engine<'a> {
 
     pub(super) fn release(&mut self, id: StreamId) {
         let (stream, due) = (&self.plan[id], self.talkers[id.0].due);
-        let mut bursts = 1;
+        let (mut bursts, mut size) = (1, stream.size.saturating_sub(self.scenario.unrest.spare_bytes).max(SMALLEST));
         for fault in self.faults_of(id, due) {
             match fault.kind {
                 FaultKind::TalkerStopped => bursts = 0,
                 FaultKind::Babbling => bursts *= fault.size as i64,
+                FaultKind::FramesTooLarge => size = size.saturating_mul(fault.size as u32).min(LONGEST).max(size),
                 _ => {}
             }
         }
@@ -125,7 +129,7 @@ impl<'a> Engine<'a> {
         for burst in 0..bursts {
             for _ in 0..stream.frames {
                 for &root in roots {
-                    let (size, priority) = (stream.size.max(SMALLEST), stream.priority);
+                    let priority = stream.priority;
                     let packet = Packet { content, number: talker.number, size, priority, tagged, node: Some(root) };
                     let port = self.routes.nodes[root as usize].port;
                     self.agenda.add(self.now + spacing * burst, Event::Enqueue(port.0, packet));

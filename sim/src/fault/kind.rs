@@ -98,6 +98,7 @@ catalogue! {
     PauseFrames "pause-frames" Port Time ["FlowControlActive"] "A port is told to pause for SIZE now and then";
     SegmentOverBudget "segment-over-budget" Link Time ["SegmentOverBudget"] "A foreign segment takes SIZE longer";
     SegmentSlotMissed "segment-slot-missed" Link Share ["SegmentSlotMissed"] "SIZE of the frames miss a foreign segment's slot";
+    FramesTooLarge "frames-too-large" Talker Factor ["BabblingTalker"] "A talker's frames are SIZE times as long, up to the longest";
     WanderingDelay "wandering-delay" Port Time [] "A bridge's delay swells by SIZE and ebbs again; no rule covers it";
 }
 

@@ -54,7 +54,9 @@ pub(crate) fn places(scenario: &Scenario, kind: FaultKind) -> Vec<Place> {
             devices(&|device| talks(device, true)).into_iter().chain(streams(true)).collect()
         }
         TalkerLate | TalkerEarly => streams(true).chain(devices(&|device| talks(device, true))).collect(),
-        TalkerStopped | Babbling => streams(false).chain(devices(&|device| talks(device, false))).collect(),
+        TalkerStopped | Babbling | FramesTooLarge => {
+            streams(false).chain(devices(&|device| talks(device, false))).collect()
+        }
         Boundary => {
             let facing_out =
                 |&port: &PortId| plan[plan[port].device].in_domain && !plan[neighbour(plan, port)].in_domain;

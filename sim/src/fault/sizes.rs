@@ -80,7 +80,7 @@ impl Sizer<'_> {
             ClockStep => dice.sign() * too_much,
             TalkerLate | TalkerJitter => too_much,
             TalkerEarly => excess,
-            Babbling => dice.count(2, if barely { 2 } else { 6 }) as f64,
+            Babbling | FramesTooLarge => dice.count(2, if barely { 2 } else { 6 }) as f64,
             LaunchTimeMissed | LossyLink | SegmentSlotMissed if barely => dice.real(0.003..0.01),
             LaunchTimeMissed | LossyLink | SegmentSlotMissed => dice.real(0.01..0.15),
             Boundary => dice.real(0.03..0.2) / if barely { 10.0 } else { 1.0 },

@@ -1,12 +1,15 @@
 //! Circumstances that a random draw does not vary, and that leave a network and its faults as they are.
 
+use super::timetable::on_every_path;
+use crate::engine::packet::LONGEST;
 use crate::random::Dice;
-use crate::{Container, Forwarding, Scenario};
-use tsndiag_model::Nanos;
+use crate::{Container, Forwarding, Scenario, Stamping};
+use tsndiag_model::{Nanos, Plan};
 
 const LONGER: i64 = 50;
 /// Holds the Ethernet, IP and UDP headers and the counter behind them.
 const HEADERS: u32 = 64;
+const FORWARDING_SPREAD: f64 = 0.3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Condition {
@@ -42,10 +45,28 @@ pub enum Condition {
     NoAddresses,
     /// The plan does not say when in their period the talkers send.
     NoOffsets,
+    /// Each tap is behind a mirror port that also carries other traffic, and the plan gives the error of that.
+    MirrorPorts,
+    /// Hosts stamp frames in batches and stall now and then. The plan gives the error without the stalls.
+    BatchedTimestamps,
+    /// Sync messages come every 125 ms.
+    RareSyncs,
+    /// There is only one of the taps.
+    OneTap,
+    /// Background load comes in bursts of up to 30 frames.
+    BurstyLoad,
+    /// Talkers send up to 1 to 5 µs late, and the limits allow for that.
+    RestlessTalkers,
+    /// Bridges take up to 30% less time from frame to frame, and the jitter limits allow for that.
+    RestlessBridges,
+    /// Clocks swing by 300 ns either way, as under a poorly damped servo.
+    SwingingClocks,
+    /// The plan's frame sizes are maxima, up to 100 bytes above the real ones.
+    SpareSizes,
 }
 
 impl Condition {
-    pub const ALL: [Self; 16] = [
+    pub const ALL: [Self; 25] = [
         Self::Long,
         Self::Short,
         Self::SwiftBridges,
@@ -62,6 +83,15 @@ impl Condition {
         Self::NoCableDelays,
         Self::NoAddresses,
         Self::NoOffsets,
+        Self::MirrorPorts,
+        Self::BatchedTimestamps,
+        Self::RareSyncs,
+        Self::OneTap,
+        Self::BurstyLoad,
+        Self::RestlessTalkers,
+        Self::RestlessBridges,
+        Self::SwingingClocks,
+        Self::SpareSizes,
     ];
 
     pub fn name(self) -> &'static str {
@@ -82,15 +112,27 @@ impl Condition {
             Self::NoCableDelays => "no-cable-delays",
             Self::NoAddresses => "no-addresses",
             Self::NoOffsets => "no-offsets",
+            Self::MirrorPorts => "mirror-ports",
+            Self::BatchedTimestamps => "batched-timestamps",
+            Self::RareSyncs => "rare-syncs",
+            Self::OneTap => "one-tap",
+            Self::BurstyLoad => "bursty-load",
+            Self::RestlessTalkers => "restless-talkers",
+            Self::RestlessBridges => "restless-bridges",
+            Self::SwingingClocks => "swinging-clocks",
+            Self::SpareSizes => "spare-sizes",
         }
     }
 
-    /// `None` if a fault then no longer shows, or the network breaks its plan without one.
+    /// `None` if a fault then no longer shows, or the network breaks its plan without one, on any redundant path.
     pub fn impose(self, mut scenario: Scenario) -> Option<Scenario> {
         self.change(&mut scenario);
-        let healthy = Scenario { faults: Vec::new(), ..scenario.clone() }.survey();
-        let shows = scenario.faults.is_empty() || scenario.faults_show(&healthy);
-        (shows && healthy.breaches(&scenario.plan).is_empty()).then_some(scenario)
+        let faultless = Scenario { faults: Vec::new(), ..scenario.clone() };
+        let surveys = on_every_path(&faultless);
+        let shows = scenario.faults.is_empty() || scenario.faults_show(&surveys[0]);
+        let is_sound =
+            surveys[0].breaches(&scenario.plan).is_empty() && !surveys.iter().any(|run| run.is_late(&scenario.plan));
+        (shows && is_sound).then_some(scenario)
     }
 
     fn change(self, scenario: &mut Scenario) {
@@ -117,9 +159,8 @@ impl Condition {
                 let turns = scenario.taps.len() as f64;
                 for (turn, setup) in scenario.taps.iter_mut().enumerate() {
                     setup.span = ((turn as f64 + 0.1) / turns, (turn as f64 + 0.9) / turns);
-                    // No later tap can reveal its drops, so its file must.
-                    setup.container = if setup.drops > 0.0 { Container::Pcapng } else { setup.container };
                 }
+                state_drops(scenario);
                 rescale(scenario, |time| time * turns as i64);
             }
             Self::NoDataSheets => scenario.unstated.forwarding_delays = true,
@@ -133,7 +174,55 @@ impl Condition {
             Self::NoCableDelays => scenario.unstated.cable_delays = true,
             Self::NoAddresses => scenario.unstated.addresses = true,
             Self::NoOffsets => scenario.unstated.offsets = true,
+            Self::MirrorPorts => stamp_late(scenario, || Stamping::Mirrored { busy: dice.real(0.05..0.5) }),
+            Self::BatchedTimestamps => {
+                stamp_late(scenario, || Stamping::Batched { every: dice.time(Nanos::micros(10), Nanos::micros(50)) })
+            }
+            Self::RareSyncs => scenario.plan.ptp.get_or_insert_default().sync_interval = Some(Nanos::millis(125)),
+            Self::OneTap => {
+                let kept = dice.count(0, scenario.taps.len() - 1);
+                scenario.plan.taps = vec![scenario.plan.taps[kept].clone()];
+                scenario.taps = vec![scenario.taps[kept].clone()];
+                state_drops(scenario);
+            }
+            Self::BurstyLoad => scenario.unrest.load_burst = dice.count(4, 29),
+            Self::RestlessTalkers => {
+                let jitter = dice.time(Nanos::micros(1), Nanos::micros(5));
+                scenario.unrest.talker_jitter = jitter;
+                for stream in &mut scenario.plan.streams {
+                    let limits = [&mut stream.deadline, &mut stream.max_latency, &mut stream.jitter];
+                    limits.into_iter().flatten().for_each(|limit| *limit += jitter);
+                }
+            }
+            Self::RestlessBridges => {
+                scenario.unrest.forwarding_spread = FORWARDING_SPREAD;
+                let Plan { streams, devices, ports, .. } = &mut scenario.plan;
+                for stream in streams {
+                    let delay = |hop: usize| devices[ports[stream.hops[hop].port.0].device.0].forwarding_delay;
+                    let along = |last| stream.hops_to(last).into_iter().filter_map(delay).sum::<Nanos>();
+                    let longest = (0..stream.hops.len()).map(along).max().unwrap_or_default();
+                    stream
+                        .jitter
+                        .iter_mut()
+                        .for_each(|limit| *limit += Nanos::from_f64(longest.as_f64() * FORWARDING_SPREAD));
+                }
+            }
+            Self::SwingingClocks => scenario.unrest.clock_swing = Nanos(300),
+            Self::SpareSizes => scenario.unrest.spare_bytes = dice.count(4, 100) as u32,
         }
+    }
+}
+
+/// No later tap can reveal a tap's drops, so its file must.
+fn state_drops(scenario: &mut Scenario) {
+    scenario.taps.iter_mut().filter(|tap| tap.drops > 0.0).for_each(|tap| tap.container = Container::Pcapng);
+}
+
+fn stamp_late(scenario: &mut Scenario, mut stamping: impl FnMut() -> Stamping) {
+    for (index, setup) in scenario.taps.iter_mut().enumerate() {
+        let frame_time = scenario.plan.link_of(scenario.plan.taps[index].port).speed.frame_time(LONGEST);
+        (setup.stamping, setup.mpackets) = (stamping(), false);
+        scenario.plan.taps[index].precision = Some(setup.stamping.precision(frame_time) + setup.noise);
     }
 }
 

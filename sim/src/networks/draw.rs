@@ -58,7 +58,9 @@ impl Family {
                 LossyLink,
                 UnplannedSwitch,
             ],
-            Self::Field => FaultKind::ALL.iter().copied().filter(|&kind| kind != WanderingDelay).collect(),
+            Self::Field => {
+                FaultKind::ALL.iter().copied().filter(|kind| ![FramesTooLarge, WanderingDelay].contains(kind)).collect()
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 //! hardware, so a zero is never taken to mean that nothing was sent.
 
 use super::site::{Read, Site};
+use crate::finding::plural;
 use crate::{Evidence, Finding};
 use tsndiag_ingest::exports::{Parent, Qdisc, QdiscStatistics, State};
 use tsndiag_model::{Priorities, Shaper, Speed};
@@ -135,6 +136,7 @@ fn credit_shaper(site: &Site<'_>, shaper: &Shaper) -> Option<(Finding, Evidence)
 fn counters(site: &Site<'_>, qdisc: &Qdisc, totals: QdiscStatistics, growth: u64) -> Option<Finding> {
     let (name, kind, QdiscStatistics { sent, dropped, .. }) = (site.name(), qdisc.kind.as_str(), totals);
     let is_notable = |count: u64| count > 1 && count as f64 >= NOTABLE_DROPS * sent as f64;
+    let frames = plural(dropped, "frame");
     let noted = |summary| Some(Finding::remark("CounterNoted", summary));
     match kind {
         "etf" => launch_times(site, qdisc, totals, growth > 0 || is_notable(dropped)),
@@ -152,9 +154,9 @@ fn counters(site: &Site<'_>, qdisc: &Qdisc, totals: QdiscStatistics, growth: u64
         }
         _ if dropped == 0 => None,
         "clsact" | "ingress" => {
-            noted(format!("A tc filter on {name} has dropped {dropped} frames; `tc -s filter show` tells which one"))
+            noted(format!("A tc filter on {name} has dropped {frames}; `tc -s filter show` tells which one"))
         }
-        "netem" => noted(format!("{name} emulates a bad link with netem, which has dropped {dropped} frames")),
+        "netem" => noted(format!("{name} emulates a bad link with netem, which has dropped {frames}")),
         _ => {
             // Drops in a queue that best-effort traffic shares are its due.
             let priorities = priorities_of(site, qdisc).filter(|all| !all.contains(0))?;
@@ -162,10 +164,8 @@ fn counters(site: &Site<'_>, qdisc: &Qdisc, totals: QdiscStatistics, growth: u64
                 .usage
                 .streams_through(site.port?)
                 .find(|stream| priorities.contains(site.socket_priority(stream.priority)))?;
-            let summary = format!(
-                "The queue of priority {} on {name} has dropped {dropped} frames and sent {sent}",
-                stream.priority
-            );
+            let summary =
+                format!("The queue of priority {} on {name} has dropped {frames} and sent {sent}", stream.priority);
             if growth > 0 || is_notable(dropped) {
                 Some(Finding::symptom("StreamQueueDrops", summary).with("measured", dropped))
             } else {
@@ -182,8 +182,9 @@ fn launch_times(site: &Site<'_>, qdisc: &Qdisc, totals: QdiscStatistics, is_nota
             Finding::in_order("LaunchTimesKept", format!("ETF on {name} has sent {sent} frames and dropped none"))
         });
     }
+    let frames = plural(dropped, "frame");
     let summary = format!(
-        "ETF on {name} has dropped {dropped} frames and sent {sent}; {overlimits} expired while they waited in the queue"
+        "ETF on {name} has dropped {frames} and sent {sent}; {overlimits} expired while they waited in the queue"
     );
     if !is_notable {
         return Some(Finding::remark("CounterNoted", summary));

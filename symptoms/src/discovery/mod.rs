@@ -13,9 +13,9 @@ mod tests;
 
 pub use learn::{NothingToLearn, learn};
 
+use crate::finding::plural;
 use crate::{Case, Finding, Measurements, Observation};
 use stations::Names;
-use tally::plural;
 use tsndiag_ingest::{Frame, ethertype};
 use tsndiag_model::{Instant, Plan, TapId};
 

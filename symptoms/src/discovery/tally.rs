@@ -60,10 +60,6 @@ pub(super) fn entry<K: Ord, V: Default>(table: &mut BTreeMap<K, V>, key: K) -> O
     (table.len() < MOST_ENTRIES || table.contains_key(&key)).then(|| table.entry(key).or_default())
 }
 
-pub(super) fn plural(count: u64, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 /// The first few, and how many more there are.
 pub(super) fn list(items: &[impl ToString]) -> String {
     const SHOWN: usize = 6;

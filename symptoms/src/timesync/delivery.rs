@@ -174,16 +174,17 @@ fn gaps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Fi
     let how = format!("{}, for up to {}", times(count), longest.length);
     let (lost, unfinished) = (gaps.iter().any(|gap| gap.lost > 0), gaps.iter().all(|gap| gap.unfinished > 0));
     let way = network.way_to_tap(clock, heard);
+    let has_drops = heard.tap.source.dropped > 0;
+    let excused = |class, summary: String| {
+        Finding::not_checked(class, format!("{summary} But the capture itself dropped frames."))
+    };
     let finding = if lost {
         let summary = format!(
             "Sync messages of {} went missing {how}. Their sequence numbers went on, so they were lost on the way.",
             clock.name
         );
-        if heard.tap.source.dropped > 0 {
-            return Some(Finding::not_checked(
-                "SyncMessagesLost",
-                format!("{summary} But the capture itself dropped frames."),
-            ));
+        if has_drops {
+            return Some(excused("SyncMessagesLost", summary));
         }
         let links: Vec<Place> = way.iter().filter(|place| matches!(place, Place::Link(_))).cloned().collect();
         Finding::symptom("SyncMessagesLost", summary).originating_at(if links.is_empty() {
@@ -192,6 +193,17 @@ fn gaps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Fi
             links
         })
     } else {
+        let keeps_pace = |gap: &&Gap| {
+            syncs
+                .interval()
+                .is_some_and(|interval| gap.length.nearest_periods(interval).unsigned_abs() <= gap.unfinished + 1)
+        };
+        if has_drops && gaps.iter().all(keeps_pace) {
+            return Some(excused(
+                "SyncPaused",
+                format!("The Follow_Up messages of {} went missing {how}.", clock.name),
+            ));
+        }
         let after = if unfinished { ", each time after a Sync with no Follow_Up" } else { "" };
         let usual = lower_median(gaps.iter().map(|gap| gap.length)).unwrap_or_default();
         let finding = Finding::symptom("SyncPaused", format!("{} paused its Sync messages {how}{after}.", clock.name));

@@ -23,6 +23,7 @@ pub(super) fn report(scene: &Scene<'_>, case: &Case<'_>, findings: &mut Vec<Find
         ))
     });
     findings.extend(unknown.chain(unheard).chain(cooked).chain(off_the_taps(scene)).chain(behind_the_taps(scene)));
+    findings.extend(without_a_start(scene));
 }
 
 fn skipped(reason: String) -> Finding {
@@ -43,6 +44,19 @@ fn off_the_taps(scene: &Scene<'_>) -> Option<Finding> {
     let unseen = streams.filter(|&(id, _)| scene.probes_of(StreamId(id)).next().is_none());
     let names: Vec<&str> = unseen.map(|(_, stream)| &*stream.name).collect();
     (!names.is_empty()).then(|| skipped(format!("No tap lies on the route of {}.", listed(names))))
+}
+
+fn without_a_start(scene: &Scene<'_>) -> Option<Finding> {
+    let streams = scene.plan.streams.iter();
+    let unbounded =
+        streams.filter(|stream| stream.deadline.is_some() && stream.offset.is_none() && stream.max_latency.is_none());
+    let names: Vec<&str> = unbounded.map(|stream| &*stream.name).collect();
+    (!names.is_empty()).then(|| {
+        skipped(format!(
+            "A deadline needs an offset, and the plan has none for {}. Add it, or a max_latency.",
+            listed(names)
+        ))
+    })
 }
 
 fn behind_the_taps(scene: &Scene<'_>) -> Option<Finding> {

@@ -87,6 +87,15 @@ impl Clock {
         usable.then_some(Self { knots, drift, jumps, reach, uncertainty, ..Self::default() })
     }
 
+    /// Beyond the first and last knot, their errors tilt the line the more, the closer they are together.
+    pub fn stretched_over(mut self, (from, to): (Instant, Instant), precision: Nanos) -> Self {
+        if let Some((&(first, _), &(last, _))) = self.knots.first().zip(self.knots.last()) {
+            let lever = ratio((first - from).max(to - last), last - first).clamp(0.0, 1.0);
+            self.uncertainty += Nanos::from_f64(precision.as_f64() * 2.0 * lever);
+        }
+        self
+    }
+
     /// For Sync messages that were seen at the far end of a link.
     pub fn behind(self, link: LinkId, delay: Nanos) -> Self {
         Self { set_over: Some(link), ..self.shifted(delay) }

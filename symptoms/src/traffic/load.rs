@@ -73,7 +73,7 @@ impl Tapped<'_> {
         let places = || ports.iter().copied().map(Place::Port);
         let finding = match self.scene.plan.network.max_load {
             Some(limit) if peak > limit => {
-                let text = format!("{name} is used to {}; {} is allowed.", percent(peak), percent(limit));
+                let text = format!("{name} has a load of {}; {} is allowed.", percent(peak), percent(limit));
                 let finding = Finding::symptom("NetLoad", text).against(peak, limit).originating_at(places());
                 let finding = finding
                     .during(self.view.span.0, self.view.span.1)
@@ -82,10 +82,10 @@ impl Tapped<'_> {
                 finding.with("wholePort", true).with("hasShape", true)
             }
             _ if peak >= SATURATED => {
-                Finding::measured("SaturatedPort", format!("{name} is used to {}.", percent(peak)))
+                Finding::measured("SaturatedPort", format!("{name} has a load of {}.", percent(peak)))
             }
             limit if own + unknown > limit.unwrap_or(SATURATED) => return None,
-            _ => Finding::in_order("LoadInOrder", format!("{name} is used to {}.", percent(peak))),
+            _ => Finding::in_order("LoadInOrder", format!("{name} has a load of {}.", percent(peak))),
         };
         (peak > 0.0).then(|| finding.with("loadPercent", (peak * 1000.0).round() / 10.0))
     }

@@ -6,6 +6,7 @@ use super::record::Flow;
 use super::scene::{Probe, Scene};
 use super::stats::{self, percent};
 use super::timing::{Course, Courses, Standing};
+use crate::finding::plural;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{LinkId, Nanos, PortId};
@@ -49,9 +50,9 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
             && (trifling || incident.suspects.is_empty() || incident.is_one_streams_own() && unplaced(probe.view) > 1)
         {
             let text = format!(
-                "{}: {} frames are missing, but nothing ties that to a link. The tap probably lost them.",
+                "{} lacks {}, but nothing ties that to a link. The loss is probably the tap's own.",
                 scene.label(probe),
-                probe.tally.lost
+                plural(probe.tally.lost, "frame")
             );
             findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
         } else {
@@ -109,18 +110,20 @@ fn tap_drops(scene: &Scene<'_>, lossy: &BTreeSet<usize>, view: usize, findings: 
     };
     let (name, reported) = (scene.views[view].name, scene.views[view].observation.source.dropped);
     let proven = own().filter(|probe| arrives(probe)).map(|probe| probe.tally.loss_share()).reduce(f64::max);
+    let reports = format!("reports {}", plural(reported, "dropped frame"));
     let (most, why) = match proven {
         // One frame more than it reports is as little as a single missing frame.
-        _ if lost > 0 && reported > 0 && reported + 1 >= lost => (1.0, format!("reports {reported} dropped frames")),
+        _ if lost > 0 && reported > 0 && reported + 1 >= lost => (1.0, reports),
         Some(share) => (share * UNEVEN_DROPS + DROPS_BY_CHANCE, "lacks frames that a tap further on saw".to_owned()),
         None if lost > 0 && reported > 0 => {
             let share = stats::share(reported as usize, (scene.views[view].observation.frames + reported) as usize);
-            (share * UNEVEN_DROPS, format!("reports {reported} dropped frames"))
+            (share * UNEVEN_DROPS, reports)
         }
         None => return 0.0,
     };
     let excused: u64 = own().filter(|probe| probe.tally.loss_share() <= most).map(|probe| probe.tally.lost).sum();
-    let text = format!("Tap {name} {why}, so the {excused} that its streams lack are not held against the network.");
+    let text =
+        format!("Tap {name} {why}, so what its streams lack ({excused} in all) is not held against the network.");
     findings.push(Finding::not_checked("PacketLoss", format!("Tap {name} drops frames itself.")).at_tap(name));
     findings.push(Finding::remark("TapDropsFrames", text).at_tap(name));
     most

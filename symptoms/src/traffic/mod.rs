@@ -4,6 +4,7 @@ mod background;
 mod backlog;
 mod blind_spots;
 mod clock;
+mod clock_choice;
 mod forwarding;
 mod gates;
 mod hidden_tags;
@@ -18,6 +19,7 @@ mod presence;
 mod record;
 mod scene;
 mod shaper;
+mod sizes;
 mod slips;
 mod stats;
 mod surplus;
@@ -37,6 +39,8 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
         return;
     }
     let findings = &mut out.findings;
+    let (planned, resized) = (case.plan, sizes::as_measured(case));
+    let case = &Case { plan: resized.as_ref().unwrap_or(planned), ..*case };
     let estimates = forwarding::estimate(case, findings);
     let mut scene = scene::Scene::new(case, &estimates, findings);
     blind_spots::report(&scene, case, findings);
@@ -49,6 +53,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     presence::check(&scene, findings);
     loss::check(&scene, &courses, findings);
     surplus::check(&scene, findings);
+    sizes::check(&scene, (planned, &estimates), &courses, findings);
     slips::check(&scene, findings);
     tagging::check(&scene, findings);
     load::check(&scene, findings);

@@ -284,6 +284,10 @@ impl<'a> Scene<'a> {
         self.views.iter().any(|view| view.record.ports.contains(&port))
     }
 
+    pub fn shows_priorities(&self, port: PortId) -> bool {
+        self.views.iter().any(|view| view.record.ports.contains(&port) && !view.hides_tags)
+    }
+
     /// The names of the probes' streams, shortened to the first few.
     pub fn stream_names(&self, probes: &[usize]) -> String {
         let streams: BTreeSet<StreamId> = probes.iter().map(|&index| self.probes[index].id).collect();

@@ -70,7 +70,9 @@ fn judge(
         }
     }
     let (name, priority) = (plan.port_name(port), shaper.priority);
-    let finding = if ahead.len() >= 4 {
+    // A host that stalls stamps the frames of that time all at once.
+    let by_stalls = if view.has_software_timestamps() { frames.len() / 20 } else { 0 };
+    let finding = if ahead.len() >= 4 + by_stalls {
         let text = format!(
             "Bursts of priority {priority} from {name} run up to {most} ahead of its idle slope of {}.",
             shaper.idle_slope

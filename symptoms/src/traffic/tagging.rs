@@ -106,7 +106,8 @@ fn talker_elsewhere(scene: &Scene<'_>, view: &View<'_>, strays: impl Iterator<It
     let [port] = view.record.ports[..] else { return None };
     let opposite = &scene.leaving[scene.plan[port].peer.0];
     let is_oncoming = |id: &StreamId| opposite.iter().any(|stream| stream.name == scene.plan[*id].name);
-    let sees_both_ways = view.record.traces.keys().filter(|id| is_oncoming(id)).count() * 2 > opposite.len();
+    let sees_both_ways =
+        view.record.streams(scene.plan).iter().filter(|(id, _)| is_oncoming(id)).count() * 2 > opposite.len();
     let mut talkers = strays.take(16).map(|id| scene.plan[id].talker).filter(|_| !sees_both_ways);
     talkers.find(|&talker| !scene.graph.can_reach(talker, port))
 }
@@ -116,17 +117,18 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
     let plan = scene.plan;
     let is_stray =
         |id: StreamId| !view.oncoming.contains(&id) && scene.probes_of(id).all(|(_, probe)| probe.view != index);
-    let strays: Vec<_> = view.record.traces.iter().filter(|(id, trace)| is_stray(**id) && trace.frames >= 4).collect();
-    let &(&id, trace) = strays.first()?;
+    let mut strays = view.record.streams(plan);
+    strays.retain(|&(id, trace)| is_stray(id) && trace.frames >= 4);
+    let &(id, trace) = strays.first()?;
     let port = plan[view.tap].port;
-    let names = super::scene::listed(strays.iter().map(|(id, _)| plan[**id].name.as_str()).collect());
+    let names = super::scene::listed(strays.iter().map(|(id, _)| plan[*id].name.as_str()).collect());
     let evidence = view.observation.evidence([trace.first.number], display_filter(&plan[id]));
     let own: Vec<usize> = (0..scene.probes.len()).filter(|&probe| scene.probes[probe].view == index).collect();
     let missing: Vec<usize> = own.iter().copied().filter(|&probe| scene.probes[probe].trace.is_none()).collect();
     let tapped = plan.link_of(port).ends;
     // The ports of the same bridge that the strays should have used.
     let usual: BTreeSet<PortId> =
-        strays.iter().flat_map(|(id, _)| &plan[**id].hops).flat_map(|hop| [hop.port, plan[hop.port].peer]).collect();
+        strays.iter().flat_map(|(id, _)| &plan[*id].hops).flat_map(|hop| [hop.port, plan[hop.port].peer]).collect();
     let expected: BTreeSet<PortId> = missing
         .iter()
         .flat_map(|&probe| &scene.probes[probe].stream.hops)
@@ -134,7 +136,7 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
         .collect();
     let on_the_bridge = |other: &PortId| tapped.iter().any(|&end| plan[end].device == plan[*other].device);
     let swapped: Vec<PortId> = usual.difference(&expected).copied().filter(on_the_bridge).collect();
-    let moved = moved_station(scene, strays.iter().map(|(id, _)| **id));
+    let moved = moved_station(scene, strays.iter().map(|(id, _)| *id));
     let replaced = !missing.is_empty() && missing.len() == own.len();
     let finding = if let Some((station, absent)) = moved.filter(|_| !replaced || swapped.is_empty()) {
         let text = format!(
@@ -147,8 +149,7 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
             .with("hasShape", true)
             .placed("leavesEmpty", scene.passed(absent))
             .originating_at(seats)
-    } else if let Some(talker) = talker_elsewhere(scene, view, strays.iter().map(|(id, _)| **id)).filter(|_| !replaced)
-    {
+    } else if let Some(talker) = talker_elsewhere(scene, view, strays.iter().map(|(id, _)| *id)).filter(|_| !replaced) {
         let (tap, name) = (view.name, &plan[talker].name);
         let text =
             format!("{tap} sees {names} in a direction that frames from the planned place of {name} cannot take.");

@@ -24,6 +24,8 @@ pub(super) struct Tally {
     pub outages: Vec<Silence>,
     /// Frames that the outages took.
     pub missed_in_outages: u64,
+    /// Frames that were due during long silences came later, and hardly more than those.
+    pub catches_up: bool,
     pub measured_period: Option<Nanos>,
 }
 
@@ -42,6 +44,15 @@ impl Tally {
         let summed = trace.bunched == 0 && trace.periods <= by_span.saturating_add(by_span / 4 + 2)
             || trace.periods.abs_diff(by_span) <= drift_allowance.unsigned_abs();
         let periods = (if summed { trace.periods } else { by_span }).saturating_add(1);
+        let frames = trace.frames.div_ceil(copies).cast_signed();
+        // A port that holds frames for many periods lets them out later, those from before the capture too.
+        let longest = trace.silences.iter().map(length).max().unwrap_or(0).saturating_sub(1);
+        let lacking = periods.saturating_mul(burst).saturating_sub(frames);
+        let most_come = lacking.saturating_mul(2) < in_outages.max(1).saturating_mul(burst);
+        // A queue that overflows in each pause still lets out more frames than were due between the pauses.
+        let some_come = outages.len() > 1 && frames / 2 > periods.saturating_sub(in_outages).saturating_mul(burst);
+        let catches_up = longest > 2 && lacking >= -longest.saturating_mul(burst) && (most_come || some_come);
+        let in_outages = if catches_up { in_outages.min(lacking.max(0) / burst) } else { in_outages };
         let expected = periods.saturating_sub(in_outages).saturating_mul(burst).max(0);
         let miscounted = match (summed, trace.bunched) {
             (false, _) => drift_allowance,
@@ -49,13 +60,13 @@ impl Tally {
             (true, _) => (trace.periods - by_span).abs(),
         };
         let edges = if burst > 1 { 2 * burst } else { 0 } + miscounted * burst;
-        let frames = trace.frames.div_ceil(copies).cast_signed();
         let beyond_edges = |count: i64| if count > edges { count.unsigned_abs() } else { 0 };
         let mut tally = Self {
             frames: trace.frames,
             expected: expected.unsigned_abs(),
             lost: beyond_edges(expected - frames),
-            surplus: beyond_edges(frames - expected),
+            surplus: if catches_up { 0 } else { beyond_edges(frames - expected) },
+            catches_up,
             outages,
             missed_in_outages: in_outages.saturating_mul(burst).unsigned_abs(),
             measured_period: (periods > 1).then(|| span / (periods - 1)),

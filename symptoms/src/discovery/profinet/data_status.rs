@@ -2,7 +2,8 @@
 
 use crate::Finding;
 use crate::discovery::View;
-use crate::discovery::tally::{Tally, entry, plural};
+use crate::discovery::tally::{Tally, entry};
+use crate::finding::plural;
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_ingest::Frame;
 use tsndiag_ingest::protocols::profinet::DataStatus;

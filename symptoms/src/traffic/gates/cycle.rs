@@ -4,11 +4,13 @@
 use super::Departure;
 use super::fit::{Layout, priorities};
 use crate::traffic::stats::{Sorted, median_of, ratio};
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::{Instant, Nanos, Schedule};
 
 const CHUNKS: usize = 8;
 /// Frames used in the search for a cycle.
 const MOST_FRAMES: usize = 2_000;
+/// The most times that a list is tried to run within one planned cycle.
+const MOST_PARTS: i64 = 16;
 
 /// Gates that fit in each part of the capture, at a shift that moves steadily.
 pub(super) fn drift(layout: &Layout<'_>, frames: &[Departure]) -> Option<f64> {
@@ -35,7 +37,7 @@ pub(super) fn other_cycle(layout: &Layout<'_>, frames: &[Departure]) -> Option<f
     let frames = longest_run(frames, planned);
     let open = |priority: u8| {
         let windows = layout.windows_of(priority);
-        Some(windows.last()?.end() - windows.first()?.start).filter(|&open| open < planned * 2 / 3)
+        Some(windows.last()?.end() - windows.first()?.start).filter(|&open| open < planned * 3 / 4)
     };
     let classes = priorities(frames).iter().filter_map(|priority| {
         let own = frames.iter().filter(|frame| frame.priority == priority && !frame.management).take(MOST_FRAMES);
@@ -53,6 +55,24 @@ pub(super) fn other_cycle(layout: &Layout<'_>, frames: &[Departure]) -> Option<f
         candidates.into_iter().filter(|&cycle| gathers(cycle)).collect::<Vec<_>>()
     });
     fits.min_by_key(|&cycle| (cycle - planned).abs()).map(|cycle| ratio(cycle - planned, planned))
+}
+
+/// Gates whose list starts anew several times in the planned cycle. Streams keep their windows then, but other traffic
+/// waits for openings that the plan does not have.
+pub(super) fn fraction(layout: &Layout<'_>, frames: &[Departure]) -> Option<f64> {
+    let planned = layout.schedule.cycle;
+    let frames = &frames[..frames.len().min(MOST_FRAMES)];
+    let strays: Vec<Departure> = frames.iter().filter(|frame| !layout.admits(frame)).copied().collect();
+    let unforeseen: Vec<Departure> =
+        frames.iter().filter(|frame| !layout.is_released(frame, Nanos::ZERO)).copied().collect();
+    let fits = |&cycle: &Nanos| {
+        let schedule = Schedule { cycle, ..layout.schedule.clone() };
+        let shorter = Layout::new(&schedule, layout.tolerance);
+        shorter.fits(&strays) && shorter.fits(frames) && shorter.is_pinned(&unforeseen, Nanos::ZERO)
+    };
+    // Half the cycle fits wherever a quarter does, so the shortest one counts.
+    let cycles = (2..=MOST_PARTS).rev().filter(|parts| planned.0 % parts == 0).map(|parts| planned / parts);
+    cycles.filter(|&cycle| cycle > layout.tolerance * 8).find(fits).map(|cycle| ratio(cycle - planned, planned))
 }
 
 /// Frames that waited for the gate are whole cycles apart, so the common gaps are multiples of the cycle.

@@ -80,6 +80,11 @@ impl<'a> Layout<'a> {
         outside_by(self.schedule, self.windows_of(priority), frame.start - shift, frame.duration) <= self.tolerance
     }
 
+    /// Whether these gates let nearly all frames of each priority pass.
+    pub fn fits(&self, frames: &[Departure]) -> bool {
+        priorities(frames).iter().all(|priority| self.admits_all(frames, priority, |frame| self.admits(frame)))
+    }
+
     fn admits_all(&self, frames: &[Departure], priority: u8, admits: impl Fn(&Departure) -> bool) -> bool {
         let own = || frames.iter().filter(|frame| frame.priority == priority);
         share(own().filter(|frame| admits(frame)).count(), own().count()) >= FITTING
@@ -93,16 +98,19 @@ impl<'a> Layout<'a> {
             .any(|window| window.length < self.schedule.cycle && opens(window))
     }
 
-    /// How many frames start just as their gate opens, with all gates moved by `shift`.
+    /// Whether the frame starts just as its gate opens, with all gates moved by `shift`.
+    pub fn is_released(&self, frame: &Departure, shift: Nanos) -> bool {
+        self.starts_at_opening(frame, frame.priority, shift)
+    }
+
     pub fn released_by(&self, frames: &[Departure], shift: Nanos) -> usize {
-        frames.iter().filter(|frame| self.starts_at_opening(frame, frame.priority, shift)).count()
+        frames.iter().filter(|frame| self.is_released(frame, shift)).count()
     }
 
     /// Whether more frames start at the openings than by chance, which shows that they waited there.
     pub fn is_pinned(&self, frames: &[Departure], shift: Nanos) -> bool {
         let elsewhere = self.released_by(frames, shift + self.tolerance * 3);
-        let planned =
-            frames.iter().filter(|frame| frame.planned && self.starts_at_opening(frame, frame.priority, shift));
+        let planned = frames.iter().filter(|frame| frame.planned && self.is_released(frame, shift));
         let released = self.released_by(frames, shift);
         released >= 4 && (released > elsewhere * 2 || planned.count() >= 4)
     }
@@ -116,10 +124,16 @@ impl<'a> Layout<'a> {
             >= (strays.count() / 6).min(self.released_by(frames, shift) / 2).max(4)
     }
 
-    /// Whether frames leave in odd cycles and in even ones.
+    /// Whether frames leave in odd cycles and in even ones, and not just in every third or fifth.
     pub fn uses_every_cycle(&self, frames: &[Departure]) -> bool {
-        let is_odd = |frame: &&Departure| (frame.start - self.schedule.base_time).periods(self.schedule.cycle) % 2 != 0;
-        (0.1..0.9).contains(&share(frames.iter().filter(is_odd).count(), frames.len()))
+        let cycle_of = |time: Instant| (time - self.schedule.base_time).periods(self.schedule.cycle);
+        let odd = frames.iter().filter(|frame| cycle_of(frame.start) % 2 != 0).count();
+        // A frame that leaves as a cycle begins may seem to belong to the one before.
+        let used = frames.iter().map(|frame| cycle_of(frame.start + self.tolerance));
+        let steps = used.clone().zip(used.skip(1)).map(|(one, next)| one.abs_diff(next)).filter(|&step| step > 0);
+        let skips_cycles =
+            steps.clone().min().is_some_and(|least| least > 1 && steps.clone().all(|step| step % least == 0));
+        (0.1..0.9).contains(&share(odd, frames.len())) && !skips_cycles
     }
 
     /// Whether other frames were seen waiting for the end of this priority's windows.

@@ -5,14 +5,17 @@ mod fit;
 
 use super::incident;
 use super::scene::Scene;
-use super::stats::{Sorted, percent, share};
-use super::timing::Courses;
+use super::stats::{Sorted, percent, ratio, share};
+use super::timing::{Course, Courses};
 use super::view::View;
 use crate::{Finding, Place};
-use fit::Layout;
+use fit::{Layout, priorities};
 use rustc_hash::FxHashSet;
 use tsndiag_ingest::Preemption;
-use tsndiag_model::{Instant, Nanos, PortId, Priorities};
+use tsndiag_model::{Instant, Nanos, PortId, Priorities, wire};
+
+/// The most by which an oscillator may be off (IEEE 802.3).
+const FREE_DRIFT: f64 = 1e-4;
 
 /// A frame that left the port, on the network's time.
 #[derive(Clone, Copy)]
@@ -26,6 +29,8 @@ pub(super) struct Departure {
     pub evicted: bool,
     /// Its stream is late every time.
     pub overdue: bool,
+    /// Its stream is on time every time.
+    pub punctual: bool,
     pub management: bool,
     pub number: u64,
     pub tap_time: Instant,
@@ -38,10 +43,11 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         let Some(schedule) = &scene.plan[port].schedule else { continue };
         let layout = Layout::new(schedule, view.tolerance());
         let mut departures = departures(scene, view, side, port);
-        let overdue = overdue_frames(scene, courses, view, port);
-        for frame in departures.iter_mut().filter(|frame| overdue.contains(&frame.number)) {
-            frame.overdue = true;
-            frame.evicted = layout.starts_at_handover(frame);
+        let [overdue, punctual] =
+            [Course::is_steadily_late, Course::is_punctual].map(|is| frames_of(scene, courses, (view, port), is));
+        for frame in &mut departures {
+            (frame.overdue, frame.punctual) = (overdue.contains(&frame.number), punctual.contains(&frame.number));
+            frame.evicted = frame.overdue && layout.starts_at_handover(frame);
         }
 
         if layout.longest_closed().is_some_and(|closed| closed <= view.tolerance() * 2) {
@@ -76,6 +82,7 @@ fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> 
             planned: frame.stream.is_some(),
             evicted: false,
             overdue: false,
+            punctual: false,
             management: frame.management,
             number: frame.number,
             tap_time: frame.time,
@@ -84,13 +91,18 @@ fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> 
     departures.collect()
 }
 
-/// The frames of those streams at the port that are late every time.
-fn overdue_frames(scene: &Scene<'_>, courses: &Courses, view: &View<'_>, port: PortId) -> FxHashSet<u64> {
+/// The frames of those streams at the port whose course `is` so.
+fn frames_of(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    (view, port): (&View<'_>, PortId),
+    is: fn(&Course) -> bool,
+) -> FxHashSet<u64> {
     let here = scene.through[port.0]
         .iter()
         .filter(|&&index| scene.probes[index].port == port && scene.view(&scene.probes[index]).tap == view.tap);
-    let late = here.filter_map(|&index| courses[index].as_ref()).filter(|course| course.is_steadily_late());
-    late.flat_map(|course| &course.points).map(|point| point.number).collect()
+    let chosen = here.filter_map(|&index| courses[index].as_ref()).filter(|course| is(course));
+    chosen.flat_map(|course| &course.points).map(|point| point.number).collect()
 }
 
 struct Gate<'a> {
@@ -120,7 +132,7 @@ impl Gate<'_> {
         if starts_late {
             shape.summary = format!("{} It starts {}.", shape.summary, self.view.moment(first.tap_time));
         }
-        let classes: Priorities = strays.iter().map(|frame| frame.priority).collect();
+        let classes = priorities(&strays);
         let text = format!(
             "{} of {} frames left {name} while their gate was planned closed (priority {classes}).",
             strays.len(),
@@ -176,8 +188,12 @@ impl Gate<'_> {
         let unruly = |frames: &[Departure]| {
             layout.best_shift(&frames.iter().filter(|frame| frame.management).copied().collect::<Vec<_>>()).is_none()
         };
-        let foreign = layout.foreign_window(frames);
-        let shift = layout.best_shift(frames);
+        // A few PTP messages may fit another window whatever made the other frames stray.
+        let foreign = layout.foreign_window(frames).filter(|(priority, _)| priorities(strays).contains(*priority));
+        // Frames that wait for the end of their window fit a shift that is too small to be seen.
+        let shift = layout.best_shift(frames).filter(|shift| {
+            shift.centred(cycle).abs() > layout.tolerance / 2 || !strays.iter().any(|frame| frame.evicted)
+        });
         if let Some((priority, usual)) = foreign.filter(|&(priority, _)| {
             // The few PTP messages of a class that has a short window fit the next one after any small shift.
             let has_own = frames.iter().any(|frame| frame.priority == priority && !frame.management);
@@ -202,9 +218,15 @@ impl Gate<'_> {
             let finding =
                 Finding::symptom("WindowsDisplaced", text).with("displacement", shift).against(shift, layout.tolerance);
             let finding = finding.with("matchesLeapSeconds", fits(Nanos::TAI_MINUS_UTC) || fits(-Nanos::TAI_MINUS_UTC));
-            return Some(finding.with("framesWereHeld", layout.is_pinned(frames, shift)));
+            let finding = finding.with("chanceOfHiddenDrift", self.chance_of_hidden_drift(frames));
+            let finding = finding.with("overrunsByOneHop", self.is_one_hop(shift) && !self.hurts_a_stream(strays));
+            // Frames that come when they should did not wait for a moved gate, however near its opening they are.
+            let others: Vec<Departure> = frames.iter().filter(|frame| !frame.punctual).copied().collect();
+            return Some(finding.with("framesWereHeld", layout.is_pinned(&others, shift)));
         }
-        if let Some(excess) = drift.or_else(|| cycle::other_cycle(layout, frames)) {
+        if let Some(excess) =
+            drift.or_else(|| cycle::other_cycle(layout, frames)).or_else(|| cycle::fraction(layout, frames))
+        {
             let running = cycle + Nanos::from_f64(cycle.as_f64() * excess);
             let text = format!(
                 "The windows of {name} repeat every {running}, {:+.1} ppm off the planned {cycle}.",
@@ -213,6 +235,7 @@ impl Gate<'_> {
             let finding =
                 Finding::symptom("WindowsAtOtherPace", text).with("driftPpm", (excess.abs() * 1e7).round() / 10.0);
             let finding = finding.with("clockRuns", if excess > 0.0 { "slow" } else { "fast" });
+            let finding = finding.with("cycleError", (running - cycle).abs());
             return Some(finding.with("fittedCycle", running).with("expectedCycle", cycle));
         }
         if let Some((priority, length, planned)) = layout.shortened_window(frames, strays) {
@@ -233,6 +256,22 @@ impl Gate<'_> {
             .with("framesWereHeld", held)
             .with("shareAffected", share(strays.len(), frames.len()));
         Some(finding.with("spread", phases.shortest_arc(cycle, 0.95).1))
+    }
+
+    /// The share of free-running clocks that would move the windows too little for the tap to see.
+    fn chance_of_hidden_drift(&self, frames: &[Departure]) -> f64 {
+        let watched = frames.first().zip(frames.last()).map(|(first, last)| last.start - first.start);
+        (ratio(self.view.noise() * 2, watched.unwrap_or_default().max(Nanos(1))) / FREE_DRIFT).min(1.0)
+    }
+
+    /// Whether frames that a gate before this bridge let go can come so much later.
+    fn is_one_hop(&self, shift: Nanos) -> bool {
+        let (plan, port) = (self.scene.plan, self.port);
+        let bridge = &plan[plan[port].device];
+        let fed_by_gates =
+            plan.ports_of(plan[port].device).any(|own| own != port && plan[plan[own].peer].schedule.is_some());
+        let hop = plan.link_of(port).speed.slot_time(wire::MAX_FRAME) + bridge.forwarding_delay.unwrap_or_default();
+        fed_by_gates && shift <= hop + self.layout.tolerance
     }
 
     /// Whether a stream is among the frames that are out of place.

@@ -89,14 +89,17 @@ impl Event<'_> {
     }
 
     pub(super) fn includes(&self, probe: &Probe<'_>, absence: Absence) -> bool {
+        let is_then = |time| self.is_then(self.scene.view(probe), time, probe.stream.period);
         match (self.absence, absence) {
             (Absence::Never, Absence::Never) => true,
             (Absence::Since(_), Absence::Never) => {
                 let view = self.scene.view(probe);
                 self.since(view, view.span.0).is_some_and(|(since, doubt)| since > doubt)
             }
-            (Absence::Since(_), Absence::Since(time)) | (Absence::Between(..), Absence::Between(time, _)) => {
-                self.is_then(self.scene.view(probe), time, probe.stream.period)
+            (Absence::Since(_), Absence::Since(time)) => is_then(time),
+            // Of pauses that recur, each stream may have another as its longest.
+            (Absence::Between(..), Absence::Between(..)) => {
+                probe.tally.outages.iter().any(|outage| is_then(outage.from))
             }
             _ => false,
         }

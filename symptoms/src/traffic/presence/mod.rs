@@ -70,7 +70,9 @@ fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
     // A lossy stream is silent longer by chance.
     let by_chance = (-14.0 / probe.tally.loss_share().clamp(1e-9, 0.9).ln()) as i64;
     let longest = probe.tally.outages.iter().max_by_key(|outage| outage.to - outage.from);
-    if last - trace.last.time > patience + probe.stream.period * by_chance {
+    // A stream that pauses again and again may be in one more pause as the capture ends.
+    let usual_pause = longest.filter(|_| probe.tally.outages.len() > 1).map(|outage| outage.to - outage.from);
+    if last - trace.last.time > patience + (probe.stream.period * by_chance).max(usual_pause.unwrap_or_default()) {
         Some(Absence::Since(trace.last.time))
     } else {
         longest
@@ -135,7 +137,7 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
         let streams_pause = scene.probes.iter().filter(|other| other.view == probe.view).all(|other| !other.tally.outages.is_empty() || other.stream.period * 16 > pause);
         let elsewhere = scene.probes.iter().any(|other| other.view != probe.view && !other.tally.outages.is_empty());
         let alone = view.record.flows.is_empty() && view.record.traces.len() == 1;
-        others_pause && streams_pause && !elsewhere && !alone || view.observation.source.dropped >= probe.tally.missed_in_outages
+        others_pause && streams_pause && !elsewhere && !alone || !probe.tally.catches_up && view.observation.source.dropped >= probe.tally.missed_in_outages
     });
     if seen_behind || all_silent {
         let why = if seen_behind {
@@ -163,11 +165,15 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     let (class, what) = wording(scene.view(probe), absence);
     let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
     let path = if probe.is_on_one_path() { " on one of their redundant paths" } else { "" };
+    let catches_up = matches!(absence, Absence::Between(..)) && probe.tally.catches_up;
+    let company = if catches_up { " Frames that were due then come afterwards." } else { company };
     let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
     let stand_in = super::slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
     let text = stand_in.into_iter().fold(text, |text, flow| {
+        let number = flow.frame_id.map(|id| format!(" with frame ID {id:#06x}"));
+        let number = number.or(flow.udp_port.map(|port| format!(" to UDP port {port}"))).unwrap_or_default();
         format!(
-            "{text} Unplanned frames from {} to {} have their priority, size and rate, such as frame {}.",
+            "{text} Unplanned frames from {} to {} have their priority, size and rate, such as frame {}{number}.",
             flow.src, flow.dst, flow.first_number
         )
     });
@@ -176,6 +182,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
+        .with("framesCatchUp", catches_up)
         .with("hasStandIn", stand_in.is_some())
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))
@@ -191,7 +198,11 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         let text = format!("{}: frames {}.", scene.label(probe), wording(scene.view(probe), absence).1);
         shown(scene, probe, absence, Finding::symptom("ConnectionLoss", text))
     });
-    super::incident::record(findings, shown(scene, probe, absence, pattern), lost);
+    let pattern = stand_in.into_iter().fold(shown(scene, probe, absence, pattern), |pattern, flow| {
+        let filter = format!("eth.src == {} && eth.dst == {}", flow.src, flow.dst);
+        pattern.shown_by(scene.view(probe).observation.evidence([flow.first_number], filter))
+    });
+    super::incident::record(findings, pattern, lost);
 }
 
 /// Whether the stream's priority has the same windows as untagged traffic.

@@ -16,6 +16,9 @@ const TWIN_GAP: Nanos = Nanos::micros(200);
 pub struct Flow {
     pub src: Mac,
     pub dst: Mac,
+    /// Of the first frame.
+    pub frame_id: Option<u16>,
+    pub udp_port: Option<u16>,
     pub priority: u8,
     pub management: bool,
     pub side: Option<u8>,
@@ -103,6 +106,8 @@ impl Flow {
         Self {
             src: frame.src,
             dst: frame.dst,
+            frame_id: frame.frame_id,
+            udp_port: frame.udp.map(|udp| udp.dst_port),
             priority,
             management,
             side,

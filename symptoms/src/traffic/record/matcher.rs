@@ -1,8 +1,9 @@
 //! Finds the planned stream that a frame belongs to, with one hash look-up for each kind of `match` in the plan.
 
+use super::Sizes;
 use rustc_hash::FxHashMap;
-use tsndiag_ingest::Frame;
-use tsndiag_model::{Mac, Match, Plan, PortId, Stream, StreamId, wire};
+use tsndiag_ingest::{Frame, ethertype};
+use tsndiag_model::{Mac, Match, Plan, PortId, Stream, StreamId};
 
 #[derive(Clone, Copy)]
 pub(super) struct Matched {
@@ -57,8 +58,8 @@ impl Matcher {
         let mut tables: Vec<_> = tables.into_iter().collect();
         tables.sort_by_key(|(mask, _)| std::cmp::Reverse(mask.iter().map(|word| word.count_ones()).sum::<u32>()));
         let mut by_number = FxHashMap::<_, Vec<StreamId>>::default();
-        for (index, Stream { matches, hops, .. }) in plan.streams.iter().enumerate() {
-            if matches.frame_id.or(matches.udp_port).is_some() && hops.iter().any(|hop| ports.contains(&hop.port)) {
+        for (index, stream @ Stream { matches, hops, .. }) in plan.streams.iter().enumerate() {
+            if is_numbered(stream) && hops.iter().any(|hop| ports.contains(&hop.port)) {
                 by_number.entry((matches.frame_id, matches.udp_port)).or_default().push(StreamId(index));
             }
         }
@@ -69,7 +70,8 @@ impl Matcher {
     pub fn find(&self, plan: &Plan, frame: &Frame<'_>) -> Option<Matched> {
         if frame.dst == Mac::default() {
             let ids = self.by_number.get(&(frame.frame_id, frame.udp.map(|udp| udp.dst_port)))?;
-            let mut fitting = ids.iter().filter(|&&id| resembles(plan, &plan[id], frame));
+            let fits_size = |id: StreamId| ids.len() == 1 || Sizes::are_alike(frame.size, plan[id].size);
+            let mut fitting = ids.iter().filter(|&&id| resembles(plan, &plan[id], frame) && fits_size(id));
             return fitting
                 .next()
                 .filter(|_| fitting.next().is_none())
@@ -94,10 +96,18 @@ impl Matcher {
     }
 }
 
-/// Without its tag, a loose `match` fits other traffic too, so sender and size must fit as well.
+/// Without its tag, a loose `match` fits other traffic too. So the sender must fit as well, and one more sign.
 fn resembles(plan: &Plan, stream: &Stream, frame: &Frame<'_>) -> bool {
-    const TAGS_AND_TRAILERS: u32 = 10;
     let talker = &plan[stream.talker].macs;
+    let has_own_group = stream.matches.dst.is_some_and(|dst| dst.is_multicast());
+    let has_own_type = stream
+        .matches
+        .ethertype
+        .is_some_and(|kind| ![ethertype::IPV4, ethertype::IPV6, ethertype::PROFINET].contains(&kind));
     (talker.is_empty() || talker.contains(&frame.src))
-        && frame.size.abs_diff(stream.size.max(wire::MIN_FRAME)) <= TAGS_AND_TRAILERS
+        && (is_numbered(stream) || has_own_type || has_own_group || Sizes::are_alike(frame.size, stream.size))
+}
+
+fn is_numbered(stream: &Stream) -> bool {
+    stream.matches.frame_id.or(stream.matches.udp_port).is_some()
 }

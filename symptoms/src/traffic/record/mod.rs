@@ -2,11 +2,13 @@
 
 mod flows;
 mod matcher;
+mod sizes;
 mod syncs;
 mod thinned;
 mod trace;
 
 pub(super) use flows::{Flow, Load};
+pub(super) use sizes::Sizes;
 pub(super) use syncs::SyncPoint;
 pub(super) use trace::{Sample, Silence, Trace};
 
@@ -17,7 +19,7 @@ use std::collections::BTreeMap;
 use syncs::Syncs;
 use thinned::Thinned;
 use tsndiag_ingest::{Frame, Preemption, VlanTag, ethertype};
-use tsndiag_model::{Instant, Plan, PortId, StreamId, TapId};
+use tsndiag_model::{Instant, Plan, PortId, Stream, StreamId, TapId};
 
 /// Samples that all streams of a tap share.
 const SAMPLE_BUDGET: usize = 400_000;
@@ -56,6 +58,15 @@ pub(super) struct Mistagged {
     pub trace: Trace,
     /// These frames and those with the planned tag.
     together: Trace,
+}
+
+impl Mistagged {
+    /// They come in place of frames with the planned tag, as when redundant copies race and one path changes the tag.
+    fn fills_gaps(&self, stream: &Stream) -> bool {
+        let periods = (self.together.span() + stream.period / 2).periods(stream.period).saturating_add(1);
+        let due = periods.unsigned_abs().saturating_mul(u64::from(stream.frames));
+        self.together.frames.abs_diff(due) * 4 < self.trace.frames
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -102,15 +113,23 @@ impl Observed {
     pub(super) fn wrong_tag(&self, plan: &Plan, id: StreamId) -> Option<&Mistagged> {
         let wrong = self.mistagged.get(&id)?;
         let periods = (wrong.trace.last.time - wrong.trace.first.time).periods(plan[id].period);
-        (wrong.trace.frames >= 4 && wrong.trace.frames.cast_signed() * 2 > periods).then_some(wrong)
+        let is_most = wrong.trace.frames.cast_signed() * 2 > periods;
+        (wrong.trace.frames >= 4 && (is_most || wrong.fills_gaps(&plan[id]))).then_some(wrong)
     }
 
-    /// The stream's frames, also where its tag changed under way.
+    /// The streams that the tap saw, with whatever tag.
+    pub(super) fn streams(&self, plan: &Plan) -> Vec<(StreamId, &Trace)> {
+        let only_mistagged = |id: &&StreamId| !self.traces.contains_key(id) && self.wrong_tag(plan, **id).is_some();
+        let ids = self.traces.keys().chain(self.mistagged.keys().filter(only_mistagged));
+        ids.filter_map(|&id| Some((id, self.trace(plan, id)?))).collect()
+    }
+
+    /// The stream's frames, also where its tag changed under way or changes back and forth.
     pub(super) fn trace(&self, plan: &Plan, id: StreamId) -> Option<&Trace> {
         let (planned, wrong) = (self.traces.get(&id), self.mistagged.get(&id));
         let in_turn = |(planned, wrong): &(&Trace, &Mistagged)| {
             let overlap = planned.last.time.min(wrong.trace.last.time) - planned.first.time.max(wrong.trace.first.time);
-            overlap < plan[id].period * 2
+            overlap < plan[id].period * 2 || wrong.fills_gaps(&plan[id])
         };
         let together = planned.zip(self.wrong_tag(plan, id)).filter(in_turn).map(|(_, wrong)| &wrong.together);
         let both = planned.into_iter().chain(wrong.map(|wrong| &wrong.trace));

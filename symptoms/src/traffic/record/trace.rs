@@ -1,5 +1,6 @@
 //! The record of one stream at one tap.
 
+use super::sizes::Sizes;
 use super::thinned::Thinned;
 use std::hash::{BuildHasher, BuildHasherDefault};
 use tsndiag_ingest::{Counter, Frame};
@@ -53,6 +54,7 @@ pub struct Trace {
     /// The first ones, and in the last place the longest of the rest.
     pub silences: Vec<Silence>,
     pub counting: Option<Counting>,
+    pub sizes: Sizes,
     samples: Thinned<Sample>,
     /// The frames whose gap is furthest from whole periods, so that thinning loses no rare event.
     notable: Vec<(Nanos, Sample)>,
@@ -106,6 +108,7 @@ impl Trace {
             twins: 0,
             silences: Vec::new(),
             counting: None,
+            sizes: Sizes::new(stream),
             samples: Thinned::new(capacity),
             notable: Vec::new(),
             least_notable: Nanos::ZERO,
@@ -139,6 +142,7 @@ impl Trace {
         if surprise > self.least_notable && periods > 0 {
             self.note_surprise(surprise, sample);
         }
+        self.sizes.observe(frame);
         self.samples.offer(frame.time.0 >> self.run_bits, || sample);
         self.frames += 1;
         self.last = sample;

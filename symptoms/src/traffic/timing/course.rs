@@ -10,6 +10,8 @@ use tsndiag_model::predict::Passage;
 
 /// Fewer frames than this do not show a floor.
 const FRAMES_FOR_A_FLOOR: usize = 20;
+/// A host that takes software timestamps may stall for one of so many frames.
+const FRAMES_PER_STALL: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::traffic) enum Standing {
@@ -44,6 +46,8 @@ pub(in crate::traffic) struct Course {
     pub sorted: Sorted,
     pub levelled: Option<Levelled>,
     pub period: Nanos,
+    /// The stream has an offset. Without one, it may wait for any part of a gate's or a segment's cycle.
+    pub is_scheduled: bool,
     /// The prediction, on the scale of the values.
     pub passage: Passage,
     /// Add this to a value to get the phase, the latency or the interval.
@@ -77,13 +81,17 @@ impl Course {
             if strays && self.is_absolute() { scene.allowed_offset() } else { allowance + self.beat(scene, probe) };
         // A burst of other traffic can hold up the last few frames alike.
         let lasts = strays || self.troubled_points().count() >= FRAMES_FOR_A_FLOOR;
+        // Two frames that race for a port may change their order as their clocks wander.
+        let is_race = !strays && matches!(self.shape, Shape::Step { .. });
+        let excusable = if is_race { excusable.max(self.passage.queued) } else { excusable };
+        let lasts = lasts && self.basis != Basis::Interval;
         let moved = lasts && self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
         // Nor does it make all frames early, and nothing on their way can.
         let leads = self.is_absolute()
             && !scene.view(probe).has_software_timestamps()
             && self.points.len() >= FRAMES_FOR_A_FLOOR
             && self.sorted.quantile(0.9) < -self.tolerance - scene.allowed_offset();
-        let stalls = scene.view(probe).has_software_timestamps() && far_off * 200 <= self.points.len();
+        let stalls = scene.view(probe).has_software_timestamps() && far_off <= self.stalls_by_chance();
         let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
         self.standing = if (far_off > 0 || moved) && within_queueing {
             self.shape = Shape::Irregular;
@@ -104,6 +112,13 @@ impl Course {
             (self.shape, self.onset) = shape::classify(scene, probe, &self);
         }
         self
+    }
+
+    /// How many points a host's stalls may throw off. One stall spoils two intervals.
+    fn stalls_by_chance(&self) -> usize {
+        let expected = self.points.len() as f64 / FRAMES_PER_STALL as f64;
+        let stalls = usize::from(self.points.len() >= FRAMES_FOR_A_FLOOR) + (expected + 2.0 * expected.sqrt()) as usize;
+        if self.basis == Basis::Interval { stalls * 2 } else { stalls }
     }
 
     /// The same limits for other points. It is yet to be settled.
@@ -276,6 +291,10 @@ impl Course {
     pub fn keeps_one_time(&self) -> bool {
         let values: Sorted = self.troubled_points().map(|point| point.value).collect();
         values.spread(0.1) <= self.tolerance * 2 + (self.passage.fullest - self.passage.usual)
+    }
+
+    pub fn is_punctual(&self) -> bool {
+        self.standing == Standing::InOrder && self.is_absolute()
     }
 
     pub fn is_steadily_late(&self) -> bool {

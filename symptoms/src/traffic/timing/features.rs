@@ -1,11 +1,12 @@
 //! The one symptom that states an incident's shape, with the quantities that rules tell causes apart by.
 
-use super::course::Course;
+use super::course::{Basis, Course};
+use super::limits::range_in_words;
 use super::shape::Shape;
 use super::spread::{comes_at_random, is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
-use super::{Member, overtaking};
+use super::{Member, intervals, overtaking};
 use crate::traffic::link::{hears_no_pause, wake_time};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
@@ -86,13 +87,14 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
             "passedJustBeforeAt",
             overtaking::just_before(scene, witnesses.courses, (index, course)).into_iter().map(Place::Port),
         )
-        .placed("untappedAt", incident.ports().filter(|&port| !scene.is_tapped(port)).map(Place::Port))
+        .placed("untappedAt", incident.ports().filter(|&port| !scene.shows_priorities(port)).map(Place::Port))
         .placed("untappedBefore", untapped_before(scene, incident))
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("tagIsIntact", indices.iter().all(|&index| scene.probes[index].wrong_tag.is_none()))
         .with("tagIsHidden", indices.iter().all(|&index| scene.view(&scene.probes[index]).hides_tags))
         .placed("noPauseSeenAt", probe.ports().filter(|&port| hears_no_pause(scene, port)).map(Place::Port))
         .placed("timedOver", scene.view(probe).timed_over())
+        .with("onlyIntervals", course.basis == Basis::Interval)
         .with("sharesQueue", probe.stream.priority == 0)
         .with("othersInOrder", incident.is_one_streams_own())
         .placed("usedInTimeAt", used.map(Place::Port))
@@ -105,7 +107,8 @@ fn untapped_before(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> Vec<Pl
     let before = incident.members.iter().filter_map(|member| {
         let way: Vec<PortId> = scene.probes[member.0].ports().collect();
         let [before, first] = way.windows(2).find(|two| suspects.contains(&two[1]))?.try_into().ok()?;
-        (![before, first].iter().any(|&port| scene.is_tapped(port)) && !suspects.contains(&before)).then_some(before)
+        (![before, first].iter().any(|&port| scene.shows_priorities(port)) && !suspects.contains(&before))
+            .then_some(before)
     });
     before.collect::<BTreeSet<_>>().into_iter().map(Place::Port).collect()
 }
@@ -128,25 +131,36 @@ fn by_shape(
     match course.shape {
         Shape::Ramp { slope, moved } => {
             let (ppm, way) = (slope.abs() * 1e6, if slope > 0.0 { "later" } else { "earlier" });
+            let error = Nanos::from_f64(cycle.as_f64() * slope);
+            let ends = course.points.first().zip(course.points.last());
+            let watched = ends.map_or(Nanos::ZERO, |(first, last)| last.time - first.time);
             Finding::symptom(
                 "PhaseRamp",
-                format!("{subject} come steadily {way}: {ppm:.1} ppm, {} in the capture.", moved.abs()),
+                format!("{subject} come steadily {way}: {ppm:.1} ppm, by {} at a stretch.", moved.abs()),
             )
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
+            .with("driftedBy", moved.abs())
+            .with("shareDrifting", (ratio(moved, watched) / slope).abs().min(1.0))
             .with("chanceOfGates", chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
-            .with("fittedCycle", cycle + Nanos::from_f64(cycle.as_f64() * slope))
+            .with("fittedCycle", cycle + error)
+            .with("cycleError", error.abs())
             .with("expectedCycle", cycle)
         }
         Shape::Sawtooth { slip } => {
             let beat = course.period * (cycle.max(course.period).0 / slip.0.saturating_abs().max(1));
-            Finding::symptom(
-                "SawtoothDelay",
-                format!("{subject} slip by {slip} each period and snap back about every {beat}."),
-            )
-            .with("fittedCycle", cycle + Nanos::from_f64(cycle.as_f64() * ratio(slip, course.period)))
-            .with("expectedCycle", cycle)
+            let (text, fitted) = match between_bunches(course) {
+                Some(gap) => (format!("{subject} wait for many periods and come in a bunch every {gap}."), gap),
+                None => (
+                    format!("{subject} slip by {slip} each period and snap back about every {beat}."),
+                    cycle + Nanos::from_f64(cycle.as_f64() * ratio(slip, course.period)),
+                ),
+            };
+            Finding::symptom("SawtoothDelay", text)
+                .with("fittedCycle", fitted)
+                .with("cycleError", (fitted - cycle).abs())
+                .with("expectedCycle", cycle)
         }
         Shape::Step { by } => {
             let when = course.onset.map(|onset| scene.view(probe).moment(onset.time)).unwrap_or_default();
@@ -179,14 +193,25 @@ fn by_shape(
                 .with("hasBeat", rhythm == Rhythm::Beat)
         }
         Shape::Varying { .. } => varying(scene, incident, course, subject),
-        Shape::Irregular => {
-            let (low, high) = (course.sorted.min() + course.zero, course.sorted.max() + course.zero);
-            Finding::symptom(
-                "IrregularDelay",
-                format!("{subject} break their limits at {low} to {high}, in no known pattern."),
-            )
-        }
+        Shape::Irregular => Finding::symptom(
+            "IrregularDelay",
+            format!(
+                "{subject} break their limits in no pattern that tells why: they {}.",
+                range_in_words(scene, course)
+            ),
+        ),
     }
+}
+
+/// If most frames follow each other at once, a gate lets them out once in its cycle.
+fn between_bunches(course: &Course) -> Option<Nanos> {
+    let gaps = course.points.windows(2).map(|two| (two[1].time, two[1].time - two[0].time));
+    let pauses: Sorted = gaps.clone().map(|(_, gap)| gap).filter(|&gap| gap > course.period / 2).collect();
+    // A later gate may spread a bunch over several of its windows.
+    let least_pause = pauses.quantile(0.9).max(course.period) / 2;
+    let starts: Vec<_> = gaps.filter(|&(_, gap)| gap > least_pause).map(|(time, _)| time).collect();
+    (starts.len() > 2 && pauses.len() * 2 < course.points.len())
+        .then(|| median(starts.windows(2).map(|two| two[1] - two[0])))
 }
 
 /// A gate moves only the frames that wait for it: those that are planned to, or that are late. A ramp that leaves from
@@ -257,6 +282,9 @@ fn one_slot_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Co
     let segments =
         incident.links(scene.plan).filter_map(|link| Some((link, scene.plan[link].segment.as_ref()?.cycle?)));
     let fitting = segments.filter(|&(_, cycle)| {
+        if course.basis == Basis::Interval {
+            return intervals::are_off_by(course, cycle);
+        }
         let earlier = |value: Nanos| [value - cycle, value - cycle + course.period];
         let mended = late
             .iter()

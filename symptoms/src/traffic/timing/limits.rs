@@ -35,10 +35,11 @@ fn deadline(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Option<Fin
         course.points.iter().filter(|point| true_value(point) > limit + course.noise).copied().collect();
     let worst = late.iter().map(true_value).max()?;
     let text = format!(
-        "{}: {} of {} frames miss the deadline, by up to {}.",
+        "{}: {} of {} frames {} the deadline, by up to {}.",
         scene.label(probe),
         late.len(),
         course.points.len(),
+        if late.len() == 1 { "misses" } else { "miss" },
         worst - limit
     );
     let finding =
@@ -77,27 +78,28 @@ fn order(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>, course: &Cours
 
 fn drift(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Option<Finding> {
     let Shape::Ramp { slope, moved } = course.shape else { return None };
-    let text = format!(
-        "{}: the arrival drifts by {:+.1} ppm, {} in the capture.",
-        scene.label(probe),
-        slope * 1e6,
-        moved.abs()
-    );
+    let text =
+        format!("{}: the arrival drifts by {:+.1} ppm, {} at a stretch.", scene.label(probe), slope * 1e6, moved.abs());
     let limit = course.tolerance * 2 + scene.allowed_offset();
     shown(scene, probe, Finding::symptom("OffsetDrift", text).against(moved.abs(), limit), &course.points)
+}
+
+/// What the frames do, to follow "they".
+pub(super) fn range_in_words(scene: &Scene<'_>, course: &Course) -> String {
+    let (low, high) = (course.sorted.min() + course.zero, course.sorted.max() + course.zero);
+    match course.basis {
+        Basis::Phase => format!("pass {low} to {high} into the period"),
+        Basis::RelativePhase => format!("keep their place within {}", high - low),
+        Basis::Latency(from) => format!("take {low} to {high} from {}", scene.view(&scene.probes[from]).name),
+        Basis::Interval => format!("come every {low} to {high}"),
+    }
 }
 
 pub(super) fn kept(scene: &Scene<'_>, index: usize, course: &Course) -> Vec<Finding> {
     let probe = &scene.probes[index];
     let (label, view) = (scene.label(probe), scene.view(probe));
     let about = |finding: Finding| finding.of_stream(&probe.stream.name).at_tap(view.name);
-    let (low, high) = (course.sorted.min() + course.zero, course.sorted.max() + course.zero);
-    let what = match course.basis {
-        Basis::Phase => format!("pass {low} to {high} into the period"),
-        Basis::RelativePhase => format!("keep their place within {}", high - low),
-        Basis::Latency(from) => format!("take {low} to {high} from {}", scene.view(&scene.probes[from]).name),
-        Basis::Interval => format!("come every {low} to {high}"),
-    };
+    let what = range_in_words(scene, course);
     let worst =
         course.points.iter().max_by_key(|point| (point.value - course.sorted.median()).abs()).map(|point| point.number);
     let mut findings = vec![match course.standing {

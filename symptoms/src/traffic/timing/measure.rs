@@ -6,10 +6,11 @@ use super::shape::Shape;
 use crate::traffic::forwarding::unstated_delay;
 use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::sizes::{head_start, least_to_go};
 use crate::traffic::stats::{Sorted, median};
 use crate::{Finding, Point};
 use std::ops::Range;
-use tsndiag_model::predict::{Passage, least_remaining};
+use tsndiag_model::predict::Passage;
 use tsndiag_model::{Instant, Nanos, wire};
 
 const MOST_RIVALS: usize = 256;
@@ -75,7 +76,7 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
             points.push(Point { time: sample.time, value: since.modulo(stream.period) - cut, number: sample.number });
         }
     }
-    keep_together(&mut points, stream.period, cut, -view.tolerance()..passage.latest - passage.earliest);
+    keep_together(&mut points, stream.period, cut, -view.tolerance()..passage.latest - passage.earliest + view.noise());
     // The plan itself may hold a frame until just before the next period's own is due, or allow other traffic to.
     let allowed = passage.latest.min(stream.deadline.unwrap_or(passage.fullest)).max(passage.fullest);
     let is_held_over = |value: Nanos| {
@@ -125,7 +126,7 @@ fn others_join(scene: &Scene<'_>, probe: &Probe<'_>, earlier: &Probe<'_>) -> boo
 /// The least time from the tap until the frame has reached its listeners.
 fn remaining(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
     let crossed = if probe.behind_link { scene.plan.link_of(probe.port).delay } else { Nanos::ZERO };
-    least_remaining(scene.plan, probe.stream, probe.hop) - crossed
+    least_to_go(scene, probe) - crossed
 }
 
 /// Moves the cut of the circle out of a cluster that straddles it. A part that is on time stays where it is.
@@ -235,11 +236,12 @@ impl Course {
             points,
             levelled: None,
             period: stream.period,
+            is_scheduled: stream.offset.is_some(),
             passage: passage.shifted(-zero),
             zero,
             deadline: None,
             jitter: stream.jitter.filter(|_| !retimed_later).map(|limit| evened_out(scene, probe, passage, limit)),
-            tolerance: view.tolerance(),
+            tolerance: view.tolerance() + head_start(scene, probe),
             noise: view.noise(),
             standing: Standing::InOrder,
             shape: Shape::Irregular,

@@ -5,6 +5,7 @@ mod counters;
 mod course;
 mod features;
 mod incidents;
+mod intervals;
 mod levelled;
 mod limits;
 mod measure;
@@ -80,7 +81,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let mut punctual: BTreeMap<PortId, Vec<usize>> = BTreeMap::new();
     for (index, course) in judged().filter(|(_, course)| !suffers(course) && !is_alarming(course)) {
         findings.extend(limits::kept(scene, index, course));
-        if course.standing == Standing::InOrder && course.is_absolute() {
+        if course.is_punctual() {
             scene.probes[index].ports().for_each(|port| punctual.entry(port).or_default().push(index));
         }
     }

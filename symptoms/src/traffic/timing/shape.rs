@@ -7,7 +7,7 @@ use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, share};
-use crate::traffic::view::SYNC_ERROR;
+use crate::traffic::view::{SOFTWARE_PRECISION, SYNC_ERROR};
 use tsndiag_model::Nanos;
 
 /// With at least this share of frames near the floor, the others are exceptions. An even scatter has an eighth there.
@@ -15,6 +15,9 @@ pub(super) const FLOOR_SHARE: f64 = 0.27;
 
 /// No clock drifts faster. A steeper ramp is a backlog, or another cycle that goes round the period.
 pub(super) const STEEPEST_DRIFT: f64 = 3e-4;
+
+/// A clock that keeps within 1 µs from one Sync message to the next is never further off its rate.
+const STEEPEST_SWING: f64 = 1e-5;
 
 /// In the order of how much a shape tells: where probes of one incident differ, the first one stands for all.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -99,7 +102,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         return (level(course, &course.sorted), None);
     }
     if course.basis == Basis::Interval {
-        return (of_intervals(course), None);
+        return super::intervals::classify(scene, probe, course);
     }
     let start = onset(course);
     let (tail, onset) = (&points[start..], points.get(start).filter(|_| start > 0).copied());
@@ -113,11 +116,25 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         .map_or(&[][..], |first| &points[..first]);
     // Other streams make a frame wait longer in some periods of a round, which can drown a slow ramp.
     let alike = same_period_of_each_round(scene, probe, course);
+    let view = scene.view(probe);
     let is_own = |ramp: &Shape| ramp.movement() > Some(course.beat(scene, probe));
     let levelled = course.levelled.as_ref().map_or(&[][..], |levelled| &levelled.points);
     let parts = [points, levelled, tail, until_missed, last_run(points, course.period)];
-    let doubtful = || ramp(course, &alike).or_else(|| short_ramp(course)).or_else(|| faint_ramp(course)).filter(is_own);
-    if let Some(ramp) = parts.iter().find_map(|part| ramp(course, part)).or_else(doubtful) {
+    let doubtful = || {
+        ramp(course, &alike)
+            .or_else(|| short_ramp(course))
+            .or_else(|| faint_ramp(course, view.noise() == view.precision))
+            .filter(is_own)
+    };
+    // A synchronised clock wanders too, and the frames with it.
+    let swing = SYNC_ERROR * 2 + scene.allowed_offset();
+    let is_drift = |ramp: &Shape| match *ramp {
+        Shape::Ramp { slope, moved } => slope.abs() > STEEPEST_SWING || moved.abs() > swing,
+        _ => true,
+    };
+    if let Some(ramp) =
+        parts.iter().filter_map(|part| ramp(course, part)).find(is_drift).or_else(|| doubtful().filter(is_drift))
+    {
         return (ramp, onset.filter(|_| is_flat(course, &points[..start / 2])));
     }
     // Slipping by whole cycles is a backlog at a gate that keeps its time.
@@ -128,9 +145,9 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     }
 
     let missed = share(tail.iter().filter(|point| is_missed(point)).count(), tail.len());
-    if let Some((by, at)) = step(course, start)
-        .filter(|&(by, _)| missed < 0.5 && by.abs() * 2 > course.deviation(points[0].value, Nanos::ZERO))
-    {
+    if let Some((by, at)) = step(course, start).filter(|&(by, _)| {
+        missed < 0.5 && by.abs() > SYNC_ERROR * 2 && by.abs() * 2 > course.deviation(points[0].value, Nanos::ZERO)
+    }) {
         return (gradual(course, by).unwrap_or(Shape::Step { by }), Some(at));
     }
     let rest: Sorted = tail.iter().filter(|point| !is_missed(point)).map(|point| point.value).collect();
@@ -189,7 +206,10 @@ fn repeats(points: &[Point], round: usize) -> bool {
 fn wanders(course: &Course, points: &[Point]) -> bool {
     let values: Sorted = points.iter().map(|point| point.value).collect();
     let moves: Sorted = points.windows(2).map(|two| (two[1].value - two[0].value).abs()).collect();
-    points.len() >= 32 && values.spread(0.25) > course.tolerance && values.spread(0.25) > moves.quantile(0.8) * 3
+    let swells = values.spread(0.25) > course.tolerance && values.spread(0.25) > moves.quantile(0.8) * 3;
+    // Coarse timestamps blur the single moves.
+    let blurred = course.noise >= SOFTWARE_PRECISION && values.spread(0.1) > course.tolerance * 2;
+    points.len() >= 32 && (swells || blurred && values.spread(0.1) > moves.quantile(0.8) * 4)
 }
 
 /// For values with no structure in time.
@@ -204,7 +224,7 @@ fn level(course: &Course, values: &Sorted) -> Shape {
     if course.basis == Basis::Interval {
         Shape::Irregular
     } else if floor - course.passage.unhindered > least
-        || floor - course.passage.fullest > course.tolerance.max(range / 2)
+        || course.is_scheduled && floor - course.passage.fullest > course.tolerance.max(range / 2)
     {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
@@ -215,11 +235,4 @@ fn level(course: &Course, values: &Sorted) -> Shape {
     } else {
         Shape::Varying { floor_share, range }
     }
-}
-
-fn of_intervals(course: &Course) -> Shape {
-    let (middle, reach) = (course.sorted.median(), course.sorted.spread(0.0) / 32);
-    // Two delays make one interval, so the share of undisturbed intervals is the square of that of frames.
-    let undisturbed = course.sorted.share_within(middle - reach, middle + reach);
-    Shape::Varying { floor_share: (undisturbed - 0.08).max(0.0).sqrt(), range: course.sorted.spread(0.0) / 2 }
 }

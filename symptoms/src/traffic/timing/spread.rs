@@ -31,7 +31,9 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
     let floor_share = median_of(shares.collect());
     let range = course.severity();
     let values = course.level_values();
-    let hit = 1.0 - values.share_within(values.min(), course.floor() + range / 8);
+    // A late frame makes one long interval and one short one, so the shortest marks no floor.
+    let floor = if course.basis == Basis::Interval { values.median() } else { course.floor() };
+    let hit = 1.0 - values.share_within(values.min(), floor + range / 8);
     let finding = if floor_share >= FLOOR_SHARE {
         Finding::symptom(
             "SporadicDelay",
@@ -41,7 +43,7 @@ pub(super) fn varying(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
         Finding::symptom("ScatteredDelay", format!("{subject} are scattered over {range}."))
     };
     let raised = incident.members.iter().filter(|member| member.1.has_raised_floor()).count();
-    let upper_half = values.share_within(course.floor() + range * 7 / 8, values.max());
+    let upper_half = values.share_within(floor + range * 7 / 8, values.max());
     finding
         .with("shareAffected", hit)
         .with("shareAtLargest", upper_half / hit.max(1e-9))

@@ -62,12 +62,16 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
     if cleared_up_to.is_none() && !same_frames_in_order {
         elements.push(Element::Stream(probe.id));
     }
+    let begins_to_miss = matches!(course.shape, Shape::MissedWindow { .. })
+        && course.onset.is_some()
+        && probe.crossed().all(|port| plan.link_of(port).segment.is_none());
+    let may_follow_a_bridge = course.shape.movement().is_some() || begins_to_miss;
     for (position, port) in probe.ports().enumerate() {
         let device = plan[port].device;
         if Some(position) > cleared_up_to && !trouble.port_is_cleared(port) {
             elements.extend((!overtaken.ports.contains(&port)).then_some(Element::Port(port)));
             // One clock drives all ports of a bridge.
-            if position == 0 || course.shape.movement().is_some() && plan[port].schedule.is_some() {
+            if position == 0 || may_follow_a_bridge && plan[port].schedule.is_some() {
                 elements.push(Element::Device(device));
             }
         }
@@ -142,7 +146,7 @@ impl<'a> Trouble<'a> {
             Shape::Sawtooth { .. } | Shape::Irregular => spread < size / 2,
             // A gate further on holds early frames back, so all that is left of their lead may be little.
             Shape::Ramp { moved: by, .. } | Shape::Step { by } if by < Nanos::ZERO && gated_behind => {
-                course.is_absolute() && spread <= course.tolerance && absorbed == Nanos::ZERO
+                course.is_absolute() && spread <= course.tolerance && course.tolerance < size && absorbed == Nanos::ZERO
             }
             Shape::Ramp { .. } | Shape::Step { .. } => {
                 course.is_absolute()

@@ -4,6 +4,7 @@ use super::course::Course;
 use super::shape::Shape;
 use crate::Point;
 use crate::traffic::stats::{Sorted, circular_quantile, median, median_of, ratio, share};
+use crate::traffic::view::SOFTWARE_PRECISION;
 use tsndiag_model::{Instant, Nanos};
 
 pub(super) const CHUNKS: usize = 16;
@@ -105,6 +106,16 @@ pub(super) fn ramp(course: &Course, points: &[Point]) -> Option<Shape> {
     if moves.iter().filter(creeps_back).count() >= RAMP_CHUNKS {
         return None;
     }
+    // A backlog of other traffic grows evenly for a while too, but it swells and ebbs all the time.
+    let ebbs = moves.iter().filter(|step| step.0.0.signum() != size(run).0.signum() && step.0.abs() > typical / 3);
+    if run.len() * 3 < moves.len() && ebbs.count() > RAMP_CHUNKS {
+        return None;
+    }
+    // A ramp may begin or end under way, and the calm beside it would flatten its slope.
+    let is_calm = |step: &&(Nanos, Nanos, Nanos)| step.0.abs() < typical / 4;
+    let calm = [run.iter().take_while(is_calm).count(), run.iter().rev().take_while(is_calm).count()];
+    let [before, after] = calm.map(|steps| if steps >= RAMP_CHUNKS { steps } else { 0 });
+    let run = run.get(before..run.len() - after)?;
     Some(Shape::Ramp { slope: ratio(size(run), run.iter().map(|step| step.1).sum()), moved: size(run) })
 }
 
@@ -119,7 +130,7 @@ pub(super) fn short_ramp(course: &Course) -> Option<Shape> {
 
 /// A ramp that scatter or a short capture hides from the chunks. Most frames are further along than those half a
 /// capture before them, and each quarter lies as far from the next.
-pub(super) fn faint_ramp(course: &Course) -> Option<Shape> {
+pub(super) fn faint_ramp(course: &Course, has_own_clock: bool) -> Option<Shape> {
     let points = course.level_points();
     let pairs = points.iter().zip(&points[points.len().div_ceil(2)..]);
     let slopes: Vec<f64> = pairs.map(|(one, later)| ratio(later.value - one.value, later.time - one.time)).collect();
@@ -135,8 +146,13 @@ pub(super) fn faint_ramp(course: &Course) -> Option<Shape> {
     let in_line =
         |two: &[Point]| (0.7..1.4).contains(&(ratio(two[1].value - two[0].value, two[1].time - two[0].time) / slope));
     let is_exact = points.len() >= FRAMES_IN_A_LINE && points.windows(2).all(in_line);
-    (moved.abs() > course.tolerance && (is_exact || is_significant && is_straight()))
-        .then_some(Shape::Ramp { slope, moved })
+    // Software errs anew for each frame, so a line through many is surer than one. A fitted clock errs alike for all.
+    let least = if has_own_clock {
+        course.tolerance.min(SOFTWARE_PRECISION.max(course.tolerance / 3))
+    } else {
+        course.tolerance
+    };
+    (moved.abs() > least && (is_exact || is_significant && is_straight())).then_some(Shape::Ramp { slope, moved })
 }
 
 pub(super) fn sawtooth(course: &Course, points: &[Point]) -> Option<Nanos> {

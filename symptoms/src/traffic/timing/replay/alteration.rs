@@ -36,6 +36,10 @@ pub(super) enum Alteration {
         stream: StreamId,
         times: u32,
     },
+    /// The frames of a stream that no tap sees take longer by the size, on their talker's link.
+    FrameLength {
+        stream: StreamId,
+    },
     /// A frame that interrupts another on the link waits for the size.
     LinkSpeed {
         link: LinkId,

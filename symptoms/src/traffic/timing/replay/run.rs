@@ -185,6 +185,14 @@ impl Run<'_> {
         self.alterations.iter().find(|(alteration, _)| *alteration == wanted).map(|(_, size)| *size)
     }
 
+    /// How much longer than planned the frame takes on its present link.
+    fn longer_by(&self, frame: Frame) -> Moment {
+        let Node { id, stream, egress, .. } = self.network.nodes[frame.node];
+        let Some(size) = self.size_of(Alteration::FrameLength { stream: id }) else { return Moment::default() };
+        let slower = self.network.plan.link_of(stream.hops[0].port).speed.0 as f64 / self.speed(egress).0 as f64;
+        size.after(Nanos::from_f64(size.time.as_f64() * (slower - 1.0)))
+    }
+
     /// `None`: no window is long enough for the frame.
     fn send(&mut self, frame: Frame) -> Option<Passing> {
         let network = self.network;
@@ -193,13 +201,17 @@ impl Run<'_> {
         let own = self.latest[egress].iter().position(|(priority, _)| *priority == stream.priority);
         let before = own.map(|own| self.latest[egress][own].1);
         let start = self.start(frame, before)?;
-        let slot = speed.slot_time(stream.size);
+        let (slot, longer) = (speed.slot_time(stream.size), self.longer_by(frame));
         let mut onward = start;
         if let Some(size) = self.size_of(Alteration::ExtraHop { link: plan[port].link }) {
             onward = start.after(speed.frame_time(stream.size)).plus(size);
             onward = before.map_or(onward, |before| onward.or_later(before.free_beyond));
         }
-        let latest = Latest { start: start.time, free: start.after(slot), free_beyond: onward.after(slot) };
+        let latest = Latest {
+            start: start.time,
+            free: start.after(slot).plus(longer),
+            free_beyond: onward.after(slot).plus(longer),
+        };
         match own {
             Some(own) => self.latest[egress][own].1 = latest,
             None => self.latest[egress].push((stream.priority, latest)),
@@ -211,6 +223,7 @@ impl Run<'_> {
             let cut_through = bridge.cut_through.filter(|_| self.speed(network.nodes[node].egress) <= speed);
             let heard =
                 arrival.after(speed.frame_time(cut_through.map_or(stream.size, |bytes| bytes.min(stream.size))));
+            let heard = if cut_through.is_some() { heard } else { heard.plus(longer) };
             let ready = match out.bridge {
                 Some(index) => heard.after(self.unknowns[index]).counting(index),
                 None => heard.after(super::estimate::typical_forwarding(bridge)),
@@ -279,7 +292,8 @@ impl Run<'_> {
         };
         let shortened: Option<Vec<Window>> = longest.map(cut);
         let windows = shortened.as_deref().unwrap_or(windows);
-        let needs = self.speed(egress).frame_time(stream.size).max(plan[device].guard_band.unwrap_or_default());
+        let lasts = self.speed(egress).frame_time(stream.size) + self.longer_by(frame).time;
+        let needs = lasts.max(plan[device].guard_band.unwrap_or_default());
         let at = plan.network.base_time + ready.time;
         let wait = schedule.next_start(windows, at, needs)? - at;
         Some(if wait > Nanos::ZERO { opening.after(ready.time + wait) } else { ready })

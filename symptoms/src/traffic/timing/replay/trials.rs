@@ -38,7 +38,12 @@ pub(super) struct Trial {
 impl Trial {
     /// These are many and seldom fit, so they are the first to go when replays are costly.
     pub fn moves_an_unseen_stream(&self, scene: &Scene<'_>) -> bool {
-        matches!(self.alteration, Alteration::SendTime { only: Some(id), .. } if scene.probes_of(id).next().is_none())
+        match self.alteration {
+            Alteration::SendTime { only: Some(id), .. } | Alteration::FrameLength { stream: id } => {
+                scene.probes_of(id).next().is_none()
+            }
+            _ => false,
+        }
     }
 
     /// The parts of its range between the `cuts`.
@@ -244,7 +249,11 @@ fn of_unseen_streams(network: &Network<'_>, probes: &[&Probe<'_>]) -> Vec<Trial>
         let counts = counts.map(|(times, chance)| Alteration::FrameCount { stream, times }.fixed(chance * share));
         let moved = Alteration::SendTime { talker: scene.plan[stream].talker, only: Some(stream) };
         let shifts = moved.shifts(scene.plan[stream].period.min(SMALL_SHIFT * 2), 0.0);
-        counts.into_iter().chain(shifts.map(move |trial| Trial { share: trial.share * share, ..trial }))
+        let own = &scene.plan[stream];
+        let room = scene.plan.link_of(own.hops[0].port).speed.time_of(wire::MAX_FRAME.saturating_sub(own.size));
+        let longer =
+            Alteration::FrameLength { stream }.ladder(LEAST_SHIFT / 2, room, 1.0).filter(move |_| room > LEAST_SHIFT);
+        counts.into_iter().chain(shifts.chain(longer).map(move |trial| Trial { share: trial.share * share, ..trial }))
     });
     trials.collect()
 }

@@ -4,7 +4,7 @@ use super::alteration::Alteration;
 use super::search::Fit;
 use crate::traffic::stats::Sorted;
 use crate::{Finding, Place};
-use tsndiag_model::{Nanos, Plan};
+use tsndiag_model::{Nanos, Plan, wire};
 
 pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
     let size = fit.size;
@@ -68,6 +68,16 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
                 ),
             };
             finding.with("shiftedStreams", name).with("timesPlanned", times)
+        }
+        Alteration::FrameLength { stream } => {
+            let stream = &plan[stream];
+            let spare = size.as_f64() * plan.link_of(stream.hops[0].port).speed.0 as f64 / 8e9;
+            let bytes = (((f64::from(stream.size) + spare) / 10.0).round() as u32).min(wire::MAX_FRAME / 10) * 10;
+            let how = format!("sends {}, which passes no tap, in frames of about {bytes} bytes", stream.name);
+            fits("FitsLongerFrames", Place::Device(stream.talker), how)
+                .with("shiftedStreams", stream.name.as_str())
+                .with("longestFrame", bytes)
+                .with("sizeInPlan", stream.size)
         }
         Alteration::LinkSpeed { link, speed } => fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
             .with("fittedSpeed", speed)
