@@ -4,7 +4,7 @@ use crate::support::{Folder, classes};
 use serde_json::{Value, json};
 use tsndiag_model::{Nanos, TapClock};
 use tsndiag_sim::networks::{Family, Mechanism, test_bed};
-use tsndiag_sim::{FaultSpec, Scenario};
+use tsndiag_sim::{FaultKind, FaultSpec, Scenario};
 
 pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
     let mut scenario = test_bed(mechanism, 7);
@@ -27,6 +27,23 @@ pub fn from_afar(mechanism: Mechanism, faults: &[&str]) -> Scenario {
 pub fn drawn(family: Family, seed: u64) -> Scenario {
     let kinds = family.kinds();
     family.faulty(seed, kinds[seed as usize % kinds.len()], true).unwrap().scenario
+}
+
+/// The field network that the sweep draws for this seed when it is asked for one kind of fault.
+pub fn with_one_fault(kind: FaultKind, seed: u64) -> Scenario {
+    Family::Field.faulty(seed, kind, false).unwrap().scenario
+}
+
+/// That network's fault is the only likely cause. Returns the report.
+#[track_caller]
+pub fn assert_found_alone(kind: FaultKind, seed: u64) -> Value {
+    let scenario = with_one_fault(kind, seed);
+    let (report, truth) = (diagnose(&scenario), scenario.truth());
+    let (first, fault) = (&report["causes"][0], &truth.faults[0]);
+    let is_there = fault.at.iter().any(|place| first["location"].as_array().unwrap().contains(&json!(place)));
+    let is_named = fault.classes.iter().any(|class| first["class"] == *class);
+    assert!(is_named && is_there && likely(&report).len() == 1, "{seed}: {:?} for {}", likely(&report), truth.note);
+    report
 }
 
 pub fn written(scenario: &Scenario) -> Folder {

@@ -42,3 +42,10 @@ pub(super) fn unstated_delay(plan: &Plan, probe: &Probe<'_>) -> Nanos {
 fn is_unstated(plan: &Plan, device: DeviceId) -> bool {
     plan[device].kind == DeviceKind::Bridge && plan[device].forwarding_delay.is_none()
 }
+
+/// The data-sheet delays of the bridges between the tap and the listener that has most of them.
+pub(super) fn forwarding_to_go(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+    let delay = |hop: usize| scene.plan[scene.plan[probe.stream.hops[hop].port].device].forwarding_delay;
+    let behind_tap = |end: usize| probe.stream.hops_to(end).into_iter().skip_while(|&hop| hop != probe.hop).skip(1);
+    (0..probe.stream.hops.len()).map(|end| behind_tap(end).filter_map(delay).sum()).max().unwrap_or_default()
+}

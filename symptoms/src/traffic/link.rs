@@ -2,6 +2,7 @@
 
 use super::record::WireFrame;
 use super::scene::Scene;
+use super::stats::ratio;
 use super::timing::{Courses, Standing};
 use super::view::View;
 use crate::{Finding, Place};
@@ -11,6 +12,8 @@ use tsndiag_model::{Mac, Nanos, PortId, Speed, wire};
 
 /// This many frames back to back are no coincidence.
 const ENOUGH: usize = 8;
+/// The most pairs of close frames that a lull in the traffic may account for.
+const MISSED_BY_CHANCE: f64 = 16.0;
 /// IEEE 802.3, annex 31B.
 const PAUSE_ADDRESS: Mac = Mac([0x01, 0x80, 0xc2, 0, 0, 0x01]);
 
@@ -69,8 +72,13 @@ fn speed(
         |speed: Speed| scene.plan.ports.iter().flat_map(|port| &port.shapers).any(|shaper| shaper.idle_slope == speed);
     let mut lower = slower_speeds(link.speed).filter(|_| link.segment.is_none());
     let next_lower = lower.clone().next()?;
-    let to_the_end = pairs().skip(frames.len() * 3 / 4).any(|pair| is_too_close(next_lower, &pair));
-    if too_close(next_lower) >= ENOUGH && too_close(next_lower) * 100 > frames.len() && to_the_end {
+    let close = too_close(next_lower);
+    // The link may have fallen back while the tap ran.
+    let (start, end) = (frames.first()?.time, frames.last()?.time);
+    let since_last =
+        pairs().rfind(|pair| is_too_close(next_lower, pair)).map(|pair| ratio(end - pair.1.time, end - start));
+    let to_the_end = since_last.is_some_and(|share| share < 0.25 && share * (close as f64) < MISSED_BY_CHANCE);
+    if close >= ENOUGH && close * 100 > frames.len() && to_the_end {
         let text = format!(
             "At {}, the spacing of the frames from {} confirms the planned {}.",
             view.name,

@@ -1,6 +1,6 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
-use super::backlog::{loses_while_steady, may_be_backed_up, overfull_when_slow};
+use super::backlog::{self, FullQueues, may_be_backed_up, overfull_when_slow, rest_is_late};
 use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
@@ -15,8 +15,6 @@ use tsndiag_model::{LinkId, Nanos, PortId};
 const EXPECTED_LOSSES: f64 = 5.0;
 /// Without a counter, frames that slip into later periods look like this many losses.
 const SLIPS: u64 = 3;
-/// A stream that has fallen this many periods behind is not just late.
-const BACKLOG: i64 = 4;
 /// A tap may drop this many times as much of one stream as of another, and this share on top.
 const UNEVEN_DROPS: f64 = 3.0;
 const DROPS_BY_CHANCE: f64 = 0.06;
@@ -31,7 +29,8 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     let excused: Vec<f64> = (0..scene.views.len()).map(|view| tap_drops(scene, &lossy, view, findings)).collect();
     let sufferers =
         lossy.iter().filter(|&&index| scene.probes[index].tally.loss_share() > excused[scene.probes[index].view]);
-    let incidents = group(sufferers.map(|&index| (index, suspects(scene, courses, index))).collect());
+    let full = FullQueues::new(scene, courses);
+    let incidents = group(sufferers.map(|&index| (index, suspects(scene, courses, &full, index))).collect());
     let unplaced = |view: usize| {
         incidents
             .iter()
@@ -56,7 +55,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
             );
             findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
         } else {
-            describe(scene, courses, incident, confirmed, findings);
+            describe(scene, courses, &full, incident, confirmed, findings);
         }
     }
     for (index, probe) in seen() {
@@ -139,7 +138,7 @@ fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool
     trace.silences.iter().any(|silence| from < clock.to_network(silence.from) && clock.to_network(silence.to) < to)
 }
 
-fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> {
+fn suspects(scene: &Scene<'_>, courses: &Courses, full: &FullQueues, index: usize) -> Vec<Element> {
     let probe = &scene.probes[index];
     // Of many streams on a lossy link, some lose more than their share by chance.
     let share = stats::less_chance(probe.tally.loss_share(), probe.tally.lost, 1.3);
@@ -159,8 +158,12 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, index: usize) -> Vec<Element> 
     let waits_too = |other: &Probe<'_>| {
         other.id != probe.id && [index, other.index].into_iter().all(|index| is_unsteady(courses, index))
     };
-    let spared = |other: &Probe<'_>| other.stream.priority <= probe.stream.priority && !waits_too(other);
-    let queues = probe.ports().filter(|&port| !is_sound(port, &spared));
+    let queues = probe.ports().filter(|&port| {
+        !is_sound(port, &|other| {
+            let may_wait_unseen = other.id != probe.id && full.holds(port, probe);
+            other.stream.priority <= probe.stream.priority && !waits_too(other) && !may_wait_unseen
+        })
+    });
     let mut elements: Vec<Element> =
         links.map(|port| Element::Link(scene.plan[port].link)).chain(queues.map(Element::Port)).collect();
     if !is_sound(probe.stream.hops[0].port, &|other| other.id == probe.id) {
@@ -198,6 +201,7 @@ fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
 fn describe(
     scene: &Scene<'_>,
     courses: &Courses,
+    full: &FullQueues,
     incident: &Incident<usize>,
     confirmed: bool,
     findings: &mut Vec<Finding>,
@@ -224,8 +228,9 @@ fn describe(
         .suspects
         .iter()
         .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
-    let late =
-        members().filter(|probe| may_be_backed_up(courses, probe.index) && !loses_while_steady(courses, probe)).count();
+    let late = members().filter(|probe| full.lie_before(probe) || rest_is_late(courses, probe)).count();
+    let overflow = members().map(backlog::share_since_first_loss).sum::<f64>() / incident.members.len() as f64;
+    let in_rhythm = members().filter(|probe| backlog::loses_in_rhythm(probe)).count();
     // Software timestamps show only the worst waits in a full queue.
     let may_be_late = members().any(|probe| {
         scene.view(probe).has_software_timestamps() && courses[probe.index].as_ref().is_some_and(Course::has_long_waits)
@@ -239,7 +244,11 @@ fn describe(
         .with("streamCount", scene.stream_count(&incident.members))
         .with("tapIsSound", confirmed)
         .with("restIsLate", late * 2 > incident.members.len() || may_be_late)
-        .placed("overfullWhenSlowAt", overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share)))
+        .placed(
+            "overfullWhenSlowAt",
+            overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share.max(overflow))),
+        )
+        .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))
         .with("sharesQueue", probe.stream.priority == 0)
@@ -256,11 +265,8 @@ fn describe(
 
 /// The counter has no gaps, yet the frames come too seldom: the talker has another period, or a backlog grows.
 fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>, late: bool) -> Option<Finding> {
-    let (planned, tally) = (probe.stream.period, &probe.tally);
-    let measured = tally.measured_period.filter(|_| tally.by_counter && tally.frames >= 16)?;
-    let falls_behind = late
-        && measured - planned > planned / 50
-        && (measured - planned) * tally.frames.cast_signed() > planned * BACKLOG;
+    let (planned, measured) = (probe.stream.period, probe.tally.counted_period()?);
+    let falls_behind = late && backlog::falls_behind(probe);
     ((measured - planned > planned / 5 || falls_behind) && planned > Nanos::ZERO).then(|| {
         let text = format!(
             "{}: a frame comes every {measured} with no gap in the counter; planned is {planned}.",

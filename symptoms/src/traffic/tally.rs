@@ -112,6 +112,11 @@ impl Tally {
         }
     }
 
+    /// The period, if a counter shows over enough frames that none is missing.
+    pub fn counted_period(&self) -> Option<Nanos> {
+        self.measured_period.filter(|_| self.by_counter && self.frames >= 16)
+    }
+
     pub fn loss_share(&self) -> f64 {
         self.lost as f64 / self.expected.max(1) as f64
     }

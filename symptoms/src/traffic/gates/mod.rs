@@ -12,7 +12,7 @@ use crate::{Finding, Place};
 use fit::{Layout, priorities};
 use rustc_hash::FxHashSet;
 use tsndiag_ingest::Preemption;
-use tsndiag_model::{Instant, Nanos, PortId, Priorities, wire};
+use tsndiag_model::{Instant, Nanos, PortId, Priorities, StreamId, wire};
 
 /// The most by which an oscillator may be off (IEEE 802.3).
 const FREE_DRIFT: f64 = 1e-4;
@@ -67,8 +67,11 @@ fn departures(scene: &Scene<'_>, view: &View<'_>, side: usize, port: PortId) -> 
     let Some((clock, lag)) = view.absolute_clock().zip(view.lag(scene.plan, port)) else { return Vec::new() };
     let link = scene.plan.link_of(port);
     // A wrong tag is a finding of its own; the frame's queue is then anyone's guess.
-    let frames =
-        view.frames_of(side).filter(|frame| frame.stream.is_none_or(|id| !view.record.mistagged.contains_key(&id)));
+    let has_its_tag = |id: StreamId| !view.record.mistagged.contains_key(&id);
+    // So is the direction of a stream off its route, since its talker may have been moved.
+    let has_its_side =
+        |id: StreamId| view.record.ports.len() == 1 || scene.plan[id].hops.iter().any(|hop| hop.port == port);
+    let frames = view.frames_of(side).filter(|frame| frame.stream.is_none_or(|id| has_its_tag(id) && has_its_side(id)));
     let departures = frames.filter_map(|frame| {
         let whole = match frame.preemption {
             Preemption::Preemptable { fragments } => fragments <= 1,
@@ -188,8 +191,11 @@ impl Gate<'_> {
         let unruly = |frames: &[Departure]| {
             layout.best_shift(&frames.iter().filter(|frame| frame.management).copied().collect::<Vec<_>>()).is_none()
         };
+        let drift = cycle::drift(layout, frames);
         // A few PTP messages may fit another window whatever made the other frames stray.
-        let foreign = layout.foreign_window(frames).filter(|(priority, _)| priorities(strays).contains(*priority));
+        let foreign = layout
+            .foreign_window(frames)
+            .filter(|(priority, _)| drift.is_none() && priorities(strays).contains(*priority));
         // Frames that wait for the end of their window fit a shift that is too small to be seen.
         let shift = layout.best_shift(frames).filter(|shift| {
             shift.centred(cycle).abs() > layout.tolerance / 2 || !strays.iter().any(|frame| frame.evicted)
@@ -207,7 +213,6 @@ impl Gate<'_> {
                 .with("windowOf", usual.to_string());
             return Some(finding.with("shiftFitsToo", shift.is_some()));
         }
-        let drift = cycle::drift(layout, frames);
         if let Some(shift) = shift.filter(|_| drift.is_none()) {
             if shift.centred(cycle).abs() <= self.scene.allowed_offset() && !self.hurts_a_stream(strays) {
                 return None;

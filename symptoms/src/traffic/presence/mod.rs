@@ -2,7 +2,7 @@
 
 mod event;
 
-use super::backlog::too_tight_when_slow;
+use super::backlog::{overfull_when_slow, too_tight_when_slow};
 use super::locate::Incident;
 use super::scene::{Probe, Scene};
 use super::view::View;
@@ -178,6 +178,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         )
     });
     let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
+    let gates = probe.ports().filter(|&port| scene.plan[port].schedule.is_some());
     let pattern = Finding::symptom(class, text)
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
@@ -187,6 +188,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
+        .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, None))
         .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("boundFor", listeners_port(scene, &absent))

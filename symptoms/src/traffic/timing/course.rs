@@ -2,7 +2,9 @@
 
 use super::levelled::{self, Levelled};
 use super::shape::{self, FLOOR_SHARE, STEEPEST_DRIFT, Shape};
+use super::spread::is_even_scatter;
 use crate::Point;
+use crate::traffic::forwarding::forwarding_to_go;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::Sorted;
 use tsndiag_model::Nanos;
@@ -91,12 +93,13 @@ impl Course {
             && !scene.view(probe).has_software_timestamps()
             && self.points.len() >= FRAMES_FOR_A_FLOOR
             && self.sorted.quantile(0.9) < -self.tolerance - scene.allowed_offset();
+        let lags = self.raised_floor() > allowance || self.lag_costs_deadline(scene, probe);
         let stalls = scene.view(probe).has_software_timestamps() && far_off <= self.stalls_by_chance();
         let within_queueing = !strays && self.late_points().next().is_none() && self.closes_up();
         self.standing = if (far_off > 0 || moved) && within_queueing {
             self.shape = Shape::Irregular;
             Standing::ClosingUp
-        } else if far_off > 0 && !stalls || moved || leads || self.raised_floor() > allowance {
+        } else if far_off > 0 && !stalls || moved || leads || lags {
             Standing::Alarming
         } else if far_off > 0 {
             Standing::Stalled
@@ -162,6 +165,7 @@ impl Course {
             Shape::Step { by } => by < Nanos::ZERO,
             Shape::Ramp { .. } | Shape::Sawtooth { .. } => false,
             Shape::Varying { floor_share, .. } if floor_share >= FLOOR_SHARE && self.onset.is_none() => false,
+            _ if is_even_scatter(self) => false,
             _ => self.sorted.max() - self.sorted.quantile(0.9) <= blocked + self.tolerance,
         };
         self.is_absolute()
@@ -198,6 +202,10 @@ impl Course {
         self.points.iter().filter(|point| self.onset.is_none_or(|onset| point.number >= onset.number))
     }
 
+    fn troubled_values(&self) -> Sorted {
+        self.troubled_points().map(|point| point.value).collect()
+    }
+
     pub fn late_points(&self) -> impl Iterator<Item = &Point> {
         self.points.iter().filter(|point| self.deadline.is_some_and(|deadline| point.value > deadline + self.noise))
     }
@@ -223,9 +231,25 @@ impl Course {
         if judged { self.floor() - (unhindered + latest) / 2 - self.tolerance } else { Nanos::ZERO }
     }
 
+    /// Whether the frames are steadily later than the data sheets allow, and by these will miss their deadline. Other
+    /// traffic in their way would not hold so many of them alike.
+    fn lag_costs_deadline(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+        let floor = self.floor();
+        let is_sharp = self.sorted.quantile(0.5) - floor <= self.tolerance && self.points.len() >= FRAMES_FOR_A_FLOOR;
+        let excusable = self.tolerance + scene.allowed_offset() + self.beat(scene, probe);
+        let misses = |deadline: Nanos| floor + forwarding_to_go(scene, probe) > deadline + self.noise;
+        self.is_absolute()
+            && self.passage.bounded
+            && is_sharp
+            && floor - self.passage.unhindered > excusable
+            && !probe.is_on_one_path()
+            && self.deadline.is_some_and(misses)
+    }
+
     /// Whether even the quickest frames are later than the data sheets make likely, if not later than they allow.
     pub fn has_raised_floor(&self) -> bool {
-        self.is_absolute() && self.passage.bounded && self.floor() > self.passage.usual + self.tolerance
+        let floor = self.troubled_values().quantile(0.01);
+        self.is_absolute() && self.passage.bounded && floor > self.passage.usual + self.tolerance
     }
 
     /// The size of the trouble: the furthest that a frame is from where it is expected.
@@ -289,8 +313,7 @@ impl Course {
 
     /// Whether nearly all frames come at the same time as those a round before, however late that is.
     pub fn keeps_one_time(&self) -> bool {
-        let values: Sorted = self.troubled_points().map(|point| point.value).collect();
-        values.spread(0.1) <= self.tolerance * 2 + (self.passage.fullest - self.passage.usual)
+        self.troubled_values().spread(0.1) <= self.tolerance * 2 + (self.passage.fullest - self.passage.usual)
     }
 
     pub fn is_punctual(&self) -> bool {

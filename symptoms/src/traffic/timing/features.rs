@@ -2,11 +2,12 @@
 
 use super::course::{Basis, Course};
 use super::limits::range_in_words;
-use super::shape::Shape;
+use super::shape::{STEEPEST_DRIFT, Shape};
 use super::spread::{comes_at_random, is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
 use super::{Member, intervals, overtaking};
+use crate::traffic::backlog::overfull_when_slow;
 use crate::traffic::link::{hears_no_pause, wake_time};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
@@ -132,6 +133,7 @@ fn by_shape(
         Shape::Ramp { slope, moved } => {
             let (ppm, way) = (slope.abs() * 1e6, if slope > 0.0 { "later" } else { "earlier" });
             let error = Nanos::from_f64(cycle.as_f64() * slope);
+            let backed_up = incident.ports().filter(|_| slope > STEEPEST_DRIFT);
             let ends = course.points.first().zip(course.points.last());
             let watched = ends.map_or(Nanos::ZERO, |(first, last)| last.time - first.time);
             Finding::symptom(
@@ -140,6 +142,7 @@ fn by_shape(
             )
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
             .with("driftedBy", moved.abs())
+            .placed("overfullWhenSlowAt", overfull_when_slow(scene, backed_up, probe.stream.priority, None))
             .with("shareDrifting", (ratio(moved, watched) / slope).abs().min(1.0))
             .with("chanceOfGates", chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))

@@ -30,6 +30,7 @@ use super::scene::Scene;
 use crate::{Finding, Place, Status};
 use replay::Replayer;
 use shape::Shape;
+use spread::is_even_scatter;
 use std::collections::{BTreeMap, BTreeSet};
 use suspects::Witnesses;
 use tsndiag_model::{DeviceKind, PortId};
@@ -54,7 +55,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     let surer = judged().any(|(_, course)| is_alarming(course) && course.is_absolute());
     let is_doubtful = |course: &Course| {
         let now_and_then = matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { missed: ..0.4, .. });
-        surer && course.basis == Basis::RelativePhase && !now_and_then
+        surer && course.basis == Basis::RelativePhase && (!now_and_then || may_mirror_a_drift(course, courses))
     };
     let suffers = |course: &Course| {
         is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
@@ -89,6 +90,16 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         let text = format!("{} passed {} on time.", scene.stream_names(&probes), scene.plan.port_name(port));
         findings.push(Finding::in_order("PassedOnTime", text).observed_at(Place::Port(port)));
     }
+}
+
+/// On a clock that was fitted to a drifting stream, the others spread as far as that one has drifted.
+fn may_mirror_a_drift(course: &Course, courses: &Courses) -> bool {
+    let Shape::Varying { range, .. } = course.shape else { return false };
+    let mut drifts = members(courses).filter(|(_, other)| other.is_absolute() && other.standing == Standing::Alarming);
+    is_even_scatter(course)
+        && drifts.any(|(_, other)| {
+            matches!(other.shape, Shape::Ramp { moved, .. } if (range / 2..range * 2).contains(&moved.abs()))
+        })
 }
 
 /// Returns the probes whose trouble is steady, each with the shape of its incident.

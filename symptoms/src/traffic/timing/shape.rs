@@ -124,7 +124,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         ramp(course, &alike)
             .or_else(|| short_ramp(course))
             .or_else(|| faint_ramp(course, view.noise() == view.precision))
-            .filter(is_own)
+            .filter(|ramp| is_own(ramp) && !is_new_scatter(points, start, ramp))
     };
     // A synchronised clock wanders too, and the frames with it.
     let swing = SYNC_ERROR * 2 + scene.allowed_offset();
@@ -184,6 +184,13 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     }
 }
 
+/// Scatter that begins under way moves the typical frame as a ramp does, but leaves the quickest ones where they were.
+fn is_new_scatter(points: &[Point], start: usize, ramp: &Shape) -> bool {
+    let floor = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>().quantile(0.05);
+    let risen = || floor(&points[points.len() * 3 / 4..]) - floor(&points[..start]);
+    start > 0 && matches!(*ramp, Shape::Ramp { moved, .. } if moved > Nanos::ZERO && risen() < moved / 4)
+}
+
 fn same_period_of_each_round(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Vec<Point> {
     let Some(round) = Round::of(scene, probe, course).filter(|_| scene.round_of(probe) > 1) else { return Vec::new() };
     course.points.iter().filter(|point| round.place(point) == 0).copied().collect()
@@ -221,6 +228,10 @@ fn level(course: &Course, values: &Sorted) -> Shape {
     let floor = if only_noise && range > course.tolerance { values.median() } else { floor };
     // In a wide scatter, few frames are as quick as they could be.
     let least = course.tolerance.max(if floor_share < FLOOR_SHARE { range / 3 } else { range / 10 });
+    let few_are_early = course.is_absolute()
+        && values.max() - values.quantile(0.1) < range / 8
+        && floor < course.passage.brisk - course.tolerance
+        && values.median() <= course.passage.fullest + course.tolerance;
     if course.basis == Basis::Interval {
         Shape::Irregular
     } else if floor - course.passage.unhindered > least
@@ -229,7 +240,7 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
-    } else if only_noise || values.max() - floor < range / 4 {
+    } else if only_noise || values.max() - floor < range / 4 || few_are_early {
         // Too late for its deadline, yet as quick as the plan's own figures allow; or off only by a few early frames.
         Shape::Irregular
     } else {

@@ -136,5 +136,6 @@ fn one_slow_frame_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, cours
             |longest: Nanos| (longest * 9 / 10..longest + course.usual_width()).contains(&course.severity());
         scene.plan[*link].express.is_empty() && course.has_raised_floor() && longest.is_some_and(is_as_long)
     };
-    incident.links(scene.plan).filter(fits).map(Place::Link).collect()
+    let links = incident.ports().map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
+    links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
 }

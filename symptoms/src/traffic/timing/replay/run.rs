@@ -18,6 +18,9 @@ pub(super) const AS_PLANNED: Settled = (Alteration::None, Nanos::ZERO);
 /// A link in low power idle has been silent for about this long. Makers choose the time freely.
 const SLEEPS_AFTER: Nanos = Nanos::micros(50);
 
+/// Bounds the work at a port that higher priorities overfill.
+const MOST_YIELDS: u8 = 16;
+
 /// A time after the network's base time, and how often each unknown went into it.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Moment {
@@ -48,12 +51,16 @@ struct Frame {
     due: Nanos,
     place_in_burst: u32,
     ready: Moment,
+    /// How often it has let higher priorities go first at this port.
+    yielded: u8,
 }
 
 /// The latest frame of one priority at one port.
 #[derive(Clone, Copy)]
 struct Latest {
     start: Nanos,
+    /// The start of the frames that it follows back to back.
+    busy_since: Nanos,
     free: Moment,
     /// The same at the switch that an alteration puts into the link.
     free_beyond: Moment,
@@ -120,7 +127,12 @@ pub(super) fn run(network: &Network<'_>, settled: Settled, alteration: Alteratio
     let mut earlier = vec![None; network.nodes.len()];
     while let Some(Reverse((_, index))) = run.agenda.pop() {
         let frame = run.frames[index];
-        if network.nodes[frame.node].joins_paths && !run.passed.insert((frame.node, frame.due, frame.place_in_burst)) {
+        let joins = network.nodes[frame.node].joins_paths && frame.yielded == 0;
+        if joins && !run.passed.insert((frame.node, frame.due, frame.place_in_burst)) {
+            continue;
+        }
+        if let Some(ready) = run.outranked_until(frame) {
+            run.add(Frame { ready, yielded: frame.yielded + 1, ..frame });
             continue;
         }
         let Some(passing) = run.send(frame) else {
@@ -162,7 +174,7 @@ impl Run<'_> {
         for due in ((from - Nanos(1)).periods(stream.period)..=to.periods(stream.period)).map(|n| stream.period * n) {
             for place_in_burst in 0..stream.frames * bursts {
                 let later = stream.period * i64::from(place_in_burst / stream.frames) / i64::from(bursts);
-                self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due + later) });
+                self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due + later), yielded: 0 });
             }
         }
     }
@@ -193,6 +205,14 @@ impl Run<'_> {
         size.after(Nanos::from_f64(size.time.as_f64() * (slower - 1.0)))
     }
 
+    /// When the frames of a higher priority end that have the wire as this one is ready. More may have come by then.
+    fn outranked_until(&self, frame: Frame) -> Option<Moment> {
+        let Node { stream, egress, .. } = self.network.nodes[frame.node];
+        let mut higher = self.latest[egress].iter().filter(|(priority, _)| *priority > stream.priority);
+        let busy = higher.find(|(_, other)| (other.busy_since..other.free.time).contains(&frame.ready.time));
+        busy.filter(|_| frame.yielded < MOST_YIELDS).map(|(_, other)| other.free)
+    }
+
     /// `None`: no window is long enough for the frame.
     fn send(&mut self, frame: Frame) -> Option<Passing> {
         let network = self.network;
@@ -209,6 +229,9 @@ impl Run<'_> {
         }
         let latest = Latest {
             start: start.time,
+            busy_since: before
+                .filter(|before| before.free.time == start.time)
+                .map_or(start.time, |before| before.busy_since),
             free: start.after(slot).plus(longer),
             free_beyond: onward.after(slot).plus(longer),
         };
@@ -228,7 +251,7 @@ impl Run<'_> {
                 Some(index) => heard.after(self.unknowns[index]).counting(index),
                 None => heard.after(super::estimate::typical_forwarding(bridge)),
             };
-            self.add(Frame { node, ready, ..frame });
+            self.add(Frame { node, ready, yielded: 0, ..frame });
         }
         let stamp = speed.time_of(wire::PREAMBLE);
         Some(Passing { near: start.after(stamp), far: arrival.after(stamp) })

@@ -1,0 +1,62 @@
+//! What one fault does to other streams and checks is no second fault, and no other one.
+
+use crate::support::classes;
+use crate::traffic::{assert_found_alone, diagnose, drawn, likely, with_one_fault};
+use tsndiag_sim::FaultKind;
+use tsndiag_sim::networks::Family;
+
+#[test]
+fn a_moved_station_does_not_seem_to_ignore_the_gates_of_the_other_direction() {
+    for seed in [3_320_733, 3_321_993] {
+        let report = assert_found_alone(FaultKind::SwappedCables, seed);
+        assert!(!classes(&report, "symptoms").iter().any(|class| class.starts_with("Sequence")), "{seed}");
+    }
+}
+
+#[test]
+fn windows_that_creep_into_another_are_no_wrong_priority_map() {
+    assert_found_alone(FaultKind::CycleMismatch, 3_320_604);
+}
+
+#[test]
+fn a_short_cycle_that_overfills_its_queue_keeps_its_name() {
+    for seed in [3_320_052, 3_321_552] {
+        assert_found_alone(FaultKind::CycleMismatch, seed);
+    }
+}
+
+#[test]
+fn jitter_that_begins_under_way_is_no_drift() {
+    assert_found_alone(FaultKind::TalkerJitter, 3_322_006);
+}
+
+#[test]
+fn even_jitter_is_not_taken_for_frames_that_close_up() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Field, 3_300_529))), ["TalkerJitter at io6"]);
+}
+
+#[test]
+fn surplus_frames_that_lead_the_next_window_are_no_jitter() {
+    assert_found_alone(FaultKind::Babbling, 3_322_298);
+}
+
+#[test]
+fn an_outsider_accounts_for_the_bursts_of_a_shaped_class() {
+    assert_found_alone(FaultKind::Boundary, 3_321_531);
+}
+
+#[test]
+fn a_tap_that_follows_a_drifting_stream_does_not_make_the_others_jitter() {
+    assert_found_alone(FaultKind::TalkerDrift, 3_331_446);
+}
+
+#[test]
+fn a_wrong_priority_does_not_kill_a_redundant_path() {
+    assert_found_alone(FaultKind::VlanPriority, 3_330_912);
+}
+
+#[test]
+fn a_steady_delay_does_not_hide_in_the_room_for_other_traffic() {
+    let report = diagnose(&with_one_fault(FaultKind::UnplannedSwitch, 3_320_363));
+    assert_eq!(classes(&report, "causes")[0], "UnplannedDevice");
+}

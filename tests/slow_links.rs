@@ -1,0 +1,69 @@
+//! Links that fall to a speed at which queues fill. The networks are those that the sweep draws for these seeds.
+
+use crate::traffic::{assert_found_alone, diagnose, symptom, with_one_fault};
+use tsndiag_sim::FaultKind::{LinkSpeed, LossyLink};
+
+#[test]
+fn a_full_queue_behind_a_gate_is_not_blamed_on_the_talker() {
+    // Streams of other windows, and those that the queue spares, pass the port without loss.
+    for seed in [3_310_358, 3_310_388, 3_310_479] {
+        assert_found_alone(LinkSpeed, seed);
+    }
+}
+
+#[test]
+fn loss_in_a_rhythm_is_a_full_queue_and_loss_at_random_is_not() {
+    let report = diagnose(&with_one_fault(LinkSpeed, 3_310_325));
+    assert_eq!(report["causes"][0]["class"], "IncorrectLinkSpeed");
+    assert_eq!(symptom(&report, "ScatteredLoss")["values"]["lossHasRhythm"], true);
+    for seed in 3_330_002..3_330_008 {
+        let report = diagnose(&with_one_fault(LossyLink, seed));
+        let mut symptoms = report["symptoms"].as_array().unwrap().iter();
+        assert!(symptoms.all(|symptom| symptom["values"]["lossHasRhythm"] != true), "{seed}");
+    }
+}
+
+#[test]
+fn a_small_loss_does_not_clear_the_fullest_link() {
+    for seed in [3_310_172, 3_310_427] {
+        assert_found_alone(LinkSpeed, seed);
+    }
+}
+
+#[test]
+fn a_backlog_that_is_still_growing_is_no_drifting_clock() {
+    assert_found_alone(LinkSpeed, 3_310_300);
+}
+
+#[test]
+fn redundant_copies_that_queue_for_many_periods_are_no_duplication() {
+    for seed in [3_310_018, 3_310_117, 3_310_346] {
+        assert_found_alone(LinkSpeed, seed);
+    }
+}
+
+#[test]
+fn sync_messages_that_no_longer_fit_their_window_are_no_second_fault() {
+    assert_found_alone(LinkSpeed, 3_310_132);
+}
+
+#[test]
+fn frames_from_before_the_fall_do_not_confirm_the_planned_speed() {
+    for seed in [3_310_066, 3_310_413, 3_310_478] {
+        assert_found_alone(LinkSpeed, seed);
+    }
+}
+
+#[test]
+fn waits_behind_slow_frames_that_begin_under_way_are_no_jitter() {
+    for seed in [3_310_161, 3_310_355] {
+        assert_found_alone(LinkSpeed, seed);
+    }
+}
+
+#[test]
+fn a_low_priority_that_waits_for_all_higher_frames_has_no_fault_of_its_own() {
+    for seed in [3_310_073, 3_310_351] {
+        assert_found_alone(LinkSpeed, seed);
+    }
+}
