@@ -1,9 +1,9 @@
 //! What one fault does to other streams and checks is no second fault, and no other one.
 
 use crate::support::classes;
-use crate::traffic::{assert_found_alone, diagnose, drawn, likely, with_one_fault};
+use crate::traffic::{assert_found_alone, assert_near, bed, diagnose, drawn, likely, symptom, with_one_fault};
 use tsndiag_sim::FaultKind;
-use tsndiag_sim::networks::Family;
+use tsndiag_sim::networks::{Family, Mechanism};
 
 #[test]
 fn a_moved_station_does_not_seem_to_ignore_the_gates_of_the_other_direction() {
@@ -59,4 +59,32 @@ fn a_wrong_priority_does_not_kill_a_redundant_path() {
 fn a_steady_delay_does_not_hide_in_the_room_for_other_traffic() {
     let report = diagnose(&with_one_fault(FaultKind::UnplannedSwitch, 3_320_363));
     assert_eq!(classes(&report, "causes")[0], "UnplannedDevice");
+}
+
+#[test]
+fn a_stream_that_other_traffic_seldom_meets_leaves_open_gates_a_suspect() {
+    let report = diagnose(&with_one_fault(FaultKind::GatesOff, 3_350_321));
+    let mut causes = report["causes"].as_array().unwrap().iter();
+    assert!(causes.any(|cause| cause["class"] == "TASNotActivated" && cause["probability"].as_f64() > Some(0.3)));
+}
+
+#[test]
+fn the_period_that_a_slip_leaves_empty_is_no_lossy_link() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Plant, 3_341_582))), ["ClockStep at plc"]);
+}
+
+#[test]
+fn a_window_that_barely_holds_its_frames_is_no_late_talker() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Plant, 3_342_494))), ["GateWindowTooShort at sw1:p2"]);
+}
+
+#[test]
+fn frames_that_leave_in_pairs_are_all_timed() {
+    assert_eq!(likely(&diagnose(&drawn(Family::Plant, 3_342_694))), ["GateCycleMismatch at sw3:p2"]);
+}
+
+#[test]
+fn the_long_silences_of_heavy_loss_count_towards_its_share() {
+    let report = diagnose(&bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=80%"]));
+    assert_near(&symptom(&report, "ScatteredLoss")["values"]["lossPercent"], 80.0, 4.0);
 }

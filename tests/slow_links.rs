@@ -1,7 +1,8 @@
 //! Links that fall to a speed at which queues fill. The networks are those that the sweep draws for these seeds.
 
-use crate::traffic::{assert_found_alone, diagnose, symptom, with_one_fault};
+use crate::traffic::{assert_found_alone, bed, diagnose, symptom, with_one_fault};
 use tsndiag_sim::FaultKind::{LinkSpeed, LossyLink};
+use tsndiag_sim::networks::Mechanism;
 
 #[test]
 fn a_full_queue_behind_a_gate_is_not_blamed_on_the_talker() {
@@ -66,4 +67,12 @@ fn a_low_priority_that_waits_for_all_higher_frames_has_no_fault_of_its_own() {
     for seed in [3_310_073, 3_310_351] {
         assert_found_alone(LinkSpeed, seed);
     }
+}
+
+#[test]
+fn a_link_too_slow_for_any_frame_to_reach_its_tap_is_not_healthy() {
+    let report = diagnose(&bed(Mechanism::Gates, &["link-speed,at=sw2:p2,size=10Mbit/s"]));
+    assert_eq!(report["verdict"], "inconclusive");
+    assert_eq!(symptom(&report, "TapIsSilent")["tap"], "mp2");
+    assert!(report["next_check"].to_string().contains("sw2:p2"), "{}", report["next_check"]);
 }

@@ -1,9 +1,12 @@
 //! What the taps and their captures leave unchecked.
 
 use super::scene::{Scene, listed};
-use crate::{Case, Finding};
+use crate::{Case, Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{PortId, StreamId, Tap, TapId};
+
+/// An empty capture tells no length, so the others must have lasted so many periods of a stream that it lacks.
+const PERIODS_TO_MISS: i64 = 16;
 
 pub(super) fn report(scene: &Scene<'_>, case: &Case<'_>, findings: &mut Vec<Finding>) {
     let unknown = case.taps.iter().filter(|seen| seen.tap.is_none()).map(|seen| {
@@ -37,6 +40,25 @@ fn without_frames(scene: &Scene<'_>, tap: &Tap, has_capture: bool) -> Finding {
     } else {
         skipped(reason)
     }
+}
+
+/// An empty capture is more often a slip than a dead link, but with it a network cannot be called healthy.
+pub(super) fn silent_taps(scene: &Scene<'_>, case: &Case<'_>) -> Vec<Finding> {
+    let watched = scene.views.iter().map(|view| view.duration()).max().unwrap_or_default();
+    let silent = |id: TapId| {
+        let (plan, tap) = (scene.plan, &scene.plan[id]);
+        let ports = plan.ports_seen_by(id);
+        let due = ports.iter().flat_map(|port| &scene.leaving[port.0]);
+        let names: Vec<&str> =
+            due.filter(|stream| stream.period * PERIODS_TO_MISS < watched).map(|stream| &*stream.name).collect();
+        let text =
+            format!("The capture of tap {} has no frame, although {} should pass it.", tap.name, listed(names.clone()));
+        let link = Place::Link(plan[tap.port].link);
+        (!names.is_empty()).then(|| Finding::symptom("TapIsSilent", text).at_tap(&tap.name).originating_at([link]))
+    };
+    let is_empty = |id: &TapId| case.taps.iter().filter(|seen| seen.tap == Some(*id)).all(|seen| seen.frames == 0);
+    let taps: BTreeSet<TapId> = case.taps.iter().filter_map(|seen| seen.tap).collect();
+    taps.into_iter().filter(is_empty).filter_map(silent).collect()
 }
 
 fn off_the_taps(scene: &Scene<'_>) -> Option<Finding> {

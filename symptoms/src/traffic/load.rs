@@ -3,6 +3,7 @@
 use super::record::{Flow, Load};
 use super::scene::Scene;
 use super::stats::percent;
+use super::tally::BUNCH_PERIODS;
 use super::view::View;
 use crate::{Finding, Place};
 use std::collections::BTreeMap;
@@ -17,8 +18,9 @@ const NOTICEABLE: f64 = 0.002;
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
         let span = view.duration();
-        let Some(load) = view.record.loads.get(side).filter(|_| span >= Nanos::millis(1) && view.oncoming.is_empty())
-        else {
+        let shortest = scene.leaving[port.0].iter().map(|stream| stream.period).min().unwrap_or_default();
+        let shows_a_rate = span >= Nanos::millis(1).max(shortest * BUNCH_PERIODS);
+        let Some(load) = view.record.loads.get(side).filter(|_| shows_a_rate && view.oncoming.is_empty()) else {
             continue;
         };
         let tapped = Tapped { scene, view, port, span };

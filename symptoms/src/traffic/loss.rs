@@ -207,9 +207,10 @@ fn describe(
     findings: &mut Vec<Finding>,
 ) {
     let members = || incident.members.iter().map(|&index| &scene.probes[index]);
-    let (lost, expected) =
-        members().fold((0, 0), |sums, probe| (sums.0 + probe.tally.lost, sums.1 + probe.tally.expected));
-    let share = lost as f64 / expected.max(1) as f64;
+    let (lost, expected) = members()
+        .map(|probe| probe.tally.lost_of_all())
+        .fold((0.0, 0.0), |sums, own| (sums.0 + own.0 as f64, sums.1 + own.1 as f64));
+    let share = lost / expected.max(1.0);
     let probe = &scene.probes[incident.members[0]];
     let shown = |probe: &Probe<'_>, finding: Finding| {
         let silences = probe.silences();
@@ -248,6 +249,7 @@ fn describe(
             "overfullWhenSlowAt",
             overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share.max(overflow))),
         )
+        .with("mayBeASlip", members().all(|probe| probe.tally.lost == 1 && !probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))
@@ -257,8 +259,9 @@ fn describe(
         .placed("passedThrough", scene.passed(incident.members.iter().copied()))
         .originating_at(incident.places(scene.plan).into_iter().chain(at_talker.then_some(Place::Port(talkers_port))));
     let losses = members().map(|probe| {
-        let text = format!("{}: {} of {} frames lost.", scene.label(probe), probe.tally.lost, probe.tally.expected);
-        shown(probe, Finding::symptom("PacketLoss", text).against(probe.tally.lost, 0_u8))
+        let (lost, due) = probe.tally.lost_of_all();
+        let text = format!("{}: {lost} of {due} frames lost.", scene.label(probe));
+        shown(probe, Finding::symptom("PacketLoss", text).against(lost, 0_u8))
     });
     super::incident::record(findings, shown(probe, pattern), losses);
 }

@@ -32,7 +32,7 @@ mod view;
 
 pub(crate) use record::{Observed, Observer};
 
-use crate::{Case, Measurements};
+use crate::{Case, Measurements, Status};
 
 pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     if case.plan.streams.is_empty() {
@@ -58,6 +58,9 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     tagging::check(&scene, findings);
     load::check(&scene, findings);
     timing::report(&scene, &courses, findings);
+    if findings.iter().all(|finding| finding.status != Status::Symptom) {
+        findings.extend(blind_spots::silent_taps(&scene, case));
+    }
     out.streams.extend(tables::streams(&scene, &courses));
     out.cycles.extend(tables::cycles(&scene, &courses));
     out.latencies.extend(latencies.into_iter().map(|latency| latency.row));

@@ -6,6 +6,9 @@ use tsndiag_model::{Nanos, Stream};
 /// A silence of this many periods is an outage and no loss. Watchdogs end a connection well before.
 pub(super) const OUTAGE_PERIODS: i64 = 12;
 
+/// Fewer periods than this show no rate.
+pub(super) const BUNCH_PERIODS: i64 = 3;
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
     /// As captured.
@@ -26,6 +29,8 @@ pub(super) struct Tally {
     pub missed_in_outages: u64,
     /// Frames that were due during long silences came later, and hardly more than those.
     pub catches_up: bool,
+    /// All frames came within a few periods and were too many for these, as when a port that has held them lets go once.
+    pub is_one_bunch: bool,
     pub measured_period: Option<Nanos>,
 }
 
@@ -73,6 +78,9 @@ impl Tally {
             ..Self::default()
         };
         tally.consult_counter(trace, copies, in_outages.saturating_mul(burst), burst == 1);
+        if by_span < BUNCH_PERIODS && tally.surplus > tally.repeats {
+            (tally.is_one_bunch, tally.catches_up, tally.surplus) = (true, true, tally.repeats);
+        }
         if !tally.by_counter {
             tally.cut_off = tally.lost.min(2 * (burst - 1).unsigned_abs());
         }
@@ -115,6 +123,18 @@ impl Tally {
     /// The period, if a counter shows over enough frames that none is missing.
     pub fn counted_period(&self) -> Option<Nanos> {
         self.measured_period.filter(|_| self.by_counter && self.frames >= 16)
+    }
+
+    /// The frames lost and due. Under heavy loss, some silences are as long as outages by chance.
+    pub fn lost_of_all(&self) -> (u64, u64) {
+        let most = self.silent_by_chance().unsigned_abs().saturating_mul(self.outages.len() as u64);
+        let by_chance = if self.missed_in_outages <= most { self.missed_in_outages } else { 0 };
+        (self.lost.saturating_add(by_chance), self.expected.saturating_add(by_chance))
+    }
+
+    /// The periods for which the stream's loss may silence it, with a chance of one in a million.
+    pub fn silent_by_chance(&self) -> i64 {
+        (-14.0 / self.loss_share().clamp(1e-9, 0.9).ln()) as i64
     }
 
     pub fn loss_share(&self) -> f64 {

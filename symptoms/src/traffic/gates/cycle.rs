@@ -45,16 +45,24 @@ pub(super) fn other_cycle(layout: &Layout<'_>, frames: &[Departure]) -> Option<f
             .filter(|(starts, _)| starts.len() >= 16)
     });
     let fits = classes.flat_map(|(starts, open)| {
-        let gathers = |cycle: Nanos| {
+        let arc = |cycle: Nanos| {
             let phases: Sorted = starts.iter().map(|&start| (start - starts[0]).modulo(cycle)).collect();
-            let room = Nanos::from_f64(open.as_f64() * ratio(cycle, planned).max(1.0));
-            phases.shortest_arc(cycle, 0.95).1 <= room + layout.tolerance * 2
-                && room + layout.tolerance * 2 < cycle * 4 / 5
+            phases.shortest_arc(cycle, 0.95).1
         };
+        let gathers = |cycle: Nanos| {
+            let room = Nanos::from_f64(open.as_f64() * ratio(cycle, planned).max(1.0)) + layout.tolerance * 2;
+            arc(cycle) <= room && room < cycle * 4 / 5
+        };
+        // A stream with a long period gathers as closely in the planned cycle as in any other part of that period.
+        let as_planned = arc(planned);
         let candidates = if gathers(planned) { Vec::new() } else { candidates(&starts, planned, layout.tolerance) };
-        candidates.into_iter().filter(|&cycle| gathers(cycle)).collect::<Vec<_>>()
+        candidates.into_iter().filter(|&cycle| gathers(cycle) && arc(cycle) < as_planned * 9 / 10).collect::<Vec<_>>()
     });
-    fits.min_by_key(|&cycle| (cycle - planned).abs()).map(|cycle| ratio(cycle - planned, planned))
+    let fits: Vec<Nanos> = fits.collect();
+    let nearest = *fits.iter().min_by_key(|&&cycle| (cycle - planned).abs())?;
+    // What gathers in a cycle also gathers in half of it.
+    let multiples = fits.into_iter().filter(|cycle| cycle.centred(nearest).abs() <= layout.tolerance);
+    multiples.max().map(|cycle| ratio(cycle - planned, planned))
 }
 
 /// Gates whose list starts anew several times in the planned cycle. Streams keep their windows then, but other traffic
@@ -105,7 +113,7 @@ fn refined(starts: &[Instant], mut cycle: Nanos, tolerance: Nanos) -> Nanos {
 }
 
 /// The longest stretch that thinning left whole.
-fn longest_run(frames: &[Departure], cycle: Nanos) -> &[Departure] {
+pub(super) fn longest_run(frames: &[Departure], cycle: Nanos) -> &[Departure] {
     let runs = frames.chunk_by(|one, next| next.start - one.start < cycle * 256);
     runs.rev().max_by_key(|run| run.len()).unwrap_or_default()
 }

@@ -2,6 +2,7 @@
 
 mod cycle;
 mod fit;
+mod lull;
 
 use super::incident;
 use super::scene::Scene;
@@ -232,16 +233,7 @@ impl Gate<'_> {
         if let Some(excess) =
             drift.or_else(|| cycle::other_cycle(layout, frames)).or_else(|| cycle::fraction(layout, frames))
         {
-            let running = cycle + Nanos::from_f64(cycle.as_f64() * excess);
-            let text = format!(
-                "The windows of {name} repeat every {running}, {:+.1} ppm off the planned {cycle}.",
-                excess * 1e6
-            );
-            let finding =
-                Finding::symptom("WindowsAtOtherPace", text).with("driftPpm", (excess.abs() * 1e7).round() / 10.0);
-            let finding = finding.with("clockRuns", if excess > 0.0 { "slow" } else { "fast" });
-            let finding = finding.with("cycleError", (running - cycle).abs());
-            return Some(finding.with("fittedCycle", running).with("expectedCycle", cycle));
+            return Some(self.at_other_pace(excess, name));
         }
         if let Some((priority, length, planned)) = layout.shortened_window(frames, strays) {
             let text = format!(
@@ -250,6 +242,9 @@ impl Gate<'_> {
             let finding =
                 Finding::symptom("WindowEndsEarly", text).with("trafficPriority", priority).against(length, planned);
             return Some(finding.with("fittedWindow", length).with("windowInPlan", planned));
+        }
+        if let Some(excess) = lull::other_cycle(layout, frames) {
+            return Some(self.at_other_pace(excess, name));
         }
         let phases: Sorted = strays.iter().map(|frame| layout.schedule.phase(frame.start)).collect();
         let held = layout.is_pinned(frames, Nanos::ZERO) && !unruly(frames);
@@ -261,6 +256,23 @@ impl Gate<'_> {
             .with("framesWereHeld", held)
             .with("shareAffected", share(strays.len(), frames.len()));
         Some(finding.with("spread", phases.shortest_arc(cycle, 0.95).1))
+    }
+
+    /// `excess`: of the running cycle over the planned one, as a share.
+    fn at_other_pace(&self, excess: f64, name: &str) -> Finding {
+        let cycle = self.layout.schedule.cycle;
+        let running = cycle + Nanos::from_f64(cycle.as_f64() * excess);
+        let off =
+            if excess.abs() < 0.01 { format!("{:+.1} ppm", excess * 1e6) } else { format!("{:+.1}%", excess * 100.0) };
+        Finding::symptom(
+            "WindowsAtOtherPace",
+            format!("The windows of {name} repeat every {running}, {off} off the planned {cycle}."),
+        )
+        .with("driftPpm", (excess.abs() * 1e7).round() / 10.0)
+        .with("clockRuns", if excess > 0.0 { "slow" } else { "fast" })
+        .with("cycleError", (running - cycle).abs())
+        .with("fittedCycle", running)
+        .with("expectedCycle", cycle)
     }
 
     /// The share of free-running clocks that would move the windows too little for the tap to see.

@@ -67,8 +67,10 @@ fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
         probe.ports().filter_map(|port| Some(scene.plan[port].schedule.as_ref()?.cycle)).max().unwrap_or_default();
     let patience = probe.stream.period * SILENT_PERIODS + longest_gate * 2;
     let Some(trace) = probe.trace else { return (last - first > patience).then_some(Absence::Never) };
-    // A lossy stream is silent longer by chance.
-    let by_chance = (-14.0 / probe.tally.loss_share().clamp(1e-9, 0.9).ln()) as i64;
+    if probe.tally.is_one_bunch && trace.first.time - first > patience {
+        return Some(Absence::Between(first, trace.first.time));
+    }
+    let by_chance = probe.tally.silent_by_chance();
     let longest = probe.tally.outages.iter().max_by_key(|outage| outage.to - outage.from);
     // A stream that pauses again and again may be in one more pause as the capture ends.
     let usual_pause = longest.filter(|_| probe.tally.outages.len() > 1).map(|outage| outage.to - outage.from);

@@ -66,13 +66,16 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
     let cut = (stream.period / 8).max(view.tolerance() * 2).min(stream.period / 2);
     let mut points: Vec<Point> = Vec::new();
     let mut last_period = None;
+    // Where most bunches are no surplus, a gate has held their frames.
+    let has_extra_frames =
+        probe.tally.surplus > 0 && probe.trace.is_none_or(|trace| probe.tally.surplus * 8 >= trace.bunched);
     for sample in probe.samples.iter().filter(|sample| stream.frames > 1 || !sample.twin || !probe.tally.by_counter) {
         let Some(since) = clock.trusted(sample.time).map(|time| time - origin + cut) else { continue };
         // Of a burst, only the first frame has a fixed place. The capture may have begun inside the first burst.
         let previous = last_period.replace(since.periods(stream.period));
         let first_of_burst =
             previous.is_some() && (since - sample.gap).periods(stream.period) != since.periods(stream.period);
-        if stream.frames == 1 && (probe.tally.surplus == 0 || previous != last_period) || first_of_burst {
+        if stream.frames == 1 && (!has_extra_frames || previous != last_period) || first_of_burst {
             points.push(Point { time: sample.time, value: since.modulo(stream.period) - cut, number: sample.number });
         }
     }

@@ -20,6 +20,7 @@ const STEP: f64 = 1.6;
 const QUICK_HOPS: [Nanos; 2] = [Nanos(800), Nanos::micros(12)];
 const SLOWEST_HOP: Nanos = Nanos::micros(80);
 const MOST_WINDOW_LENGTHS: usize = 24;
+const TIGHT_LENGTHS: i64 = 6;
 const MOST_CYCLES: usize = 128;
 /// Of all wrong cycles, few are as simple a fraction of the planned one as those that are tried.
 const SHARE_OF_A_CYCLE: f64 = 0.15;
@@ -273,17 +274,26 @@ fn short_windows(network: &Network<'_>, port: PortId, priority: u8, usual: &Outc
     let windows = network.scene.windows(port, priority);
     let here = network.nodes.iter().zip(&usual.passings);
     let here = here.filter(|(node, _)| network.ports[node.egress].port == port && node.stream.priority == priority);
-    let ends = here.flat_map(|(node, passings)| {
-        let speed = plan.link_of(port).speed;
-        let burst = speed.slot_time(node.stream.size) * i64::from(node.stream.frames) - speed.slot_time(0);
+    let speed = plan.link_of(port).speed;
+    let takes = |node: &Node<'_>| speed.slot_time(node.stream.size) * i64::from(node.stream.frames);
+    let ends = here.clone().flat_map(|(node, passings)| {
+        let burst = takes(node) - speed.slot_time(0);
         passings.iter().filter_map(move |passing| {
             let phase = schedule.phase(plan.network.base_time + passing.near.time);
             Some(windows.iter().map(|window| (phase - window.start).modulo(schedule.cycle)).min()? + burst)
         })
     });
     let ends: Vec<Nanos> = ends.chain([Nanos::ZERO]).collect::<BTreeSet<_>>().into_iter().collect();
-    let ends: Vec<Nanos> = ends.iter().copied().step_by(ends.len().div_ceil(MOST_WINDOW_LENGTHS)).collect();
+    let mut ends: BTreeSet<Nanos> = ends.iter().copied().step_by(ends.len().div_ceil(MOST_WINDOW_LENGTHS)).collect();
     let used = ends.last().copied().unwrap_or_default();
+    // In a window that barely holds a cycle's frames, each microsecond changes their order.
+    let in_a_cycle =
+        |(node, _): (&Node<'_>, _)| Nanos::from_f64(takes(node).as_f64() * ratio(schedule.cycle, node.stream.period));
+    let needed: Nanos = here.map(in_a_cycle).sum();
+    ends.extend(
+        (0..TIGHT_LENGTHS).map(|step| needed + needed * step / TIGHT_LENGTHS / 2).filter(|&length| length < used),
+    );
+    let ends: Vec<Nanos> = ends.into_iter().collect();
     let trials = ends.windows(2).flat_map(|two| {
         // Frames that slip pile up at the start of the window, so a long gap is tried at several lengths.
         let parts = (ratio(two[1] - two[0], used) * 8.0).ceil().max(1.0) as i64;
