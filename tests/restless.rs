@@ -117,3 +117,13 @@ fn one_stall_puts_no_frames_into_the_next_period() {
 fn two_stalls_in_a_short_capture_are_no_fault() {
     assert_healthy(Condition::BatchedTimestamps, 3_000_078..3_000_079);
 }
+
+#[test]
+fn a_brief_overlap_that_wandering_clocks_turn_round_is_no_step() {
+    assert_healthy(Condition::SwingingClocks, 3_400_091..3_400_092);
+}
+
+#[test]
+fn the_length_of_a_burst_does_not_lengthen_its_period_in_a_short_capture() {
+    assert_healthy(Condition::Short, 3_400_064..3_400_065);
+}

@@ -46,9 +46,10 @@ impl FullQueues {
 /// The counter has no gaps, yet the frames come ever later.
 pub(super) fn falls_behind(probe: &Probe<'_>) -> bool {
     let planned = probe.stream.period;
+    let periods = probe.tally.frames.min(probe.tally.expected) / u64::from(probe.stream.frames.max(1));
     probe.tally.counted_period().is_some_and(|measured| {
         let slip = measured - planned;
-        slip > planned / 50 && slip * probe.tally.frames.cast_signed() > planned * BACKLOG
+        slip > planned / 50 && slip * periods.cast_signed() > planned * BACKLOG
     })
 }
 

@@ -7,8 +7,8 @@ use crate::Point;
 use crate::traffic::forwarding::forwarding_to_go;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::Sorted;
-use tsndiag_model::Nanos;
 use tsndiag_model::predict::Passage;
+use tsndiag_model::{Nanos, PortId};
 
 /// Fewer frames than this do not show a floor.
 const FRAMES_FOR_A_FLOOR: usize = 20;
@@ -85,7 +85,7 @@ impl Course {
         let lasts = strays || self.troubled_points().count() >= FRAMES_FOR_A_FLOOR;
         // Two frames that race for a port may change their order as their clocks wander.
         let is_race = !strays && matches!(self.shape, Shape::Step { .. });
-        let excusable = if is_race { excusable.max(self.passage.queued) } else { excusable };
+        let excusable = if is_race { excusable.max(self.lost_in_a_race(scene, probe)) } else { excusable };
         let lasts = lasts && self.basis != Basis::Interval;
         let moved = lasts && self.shape.movement().is_some_and(|moved| moved > self.tolerance * 2 + excusable);
         // Nor does it make all frames early, and nothing on their way can.
@@ -115,6 +115,17 @@ impl Course {
             (self.shape, self.onset) = shape::classify(scene, probe, &self);
         }
         self
+    }
+
+    /// A frame that is planned to meet others, however briefly, may come to wait for the whole of even the shortest.
+    fn lost_in_a_race(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+        let at_port = |port: PortId| {
+            let others = scene.leaving[port.0].iter().filter(|other| other.talker != probe.stream.talker);
+            let rivals = others.filter(|other| other.priority == probe.stream.priority);
+            rivals.map(|other| scene.plan.link_of(port).speed.slot_time(other.size)).min()
+        };
+        let shortest = probe.ports().filter(|_| self.passage.queued > Nanos::ZERO).filter_map(at_port).max();
+        shortest.unwrap_or_default().max(self.passage.queued)
     }
 
     /// How many points a host's stalls may throw off. One stall spoils two intervals.
