@@ -1,7 +1,7 @@
 //! Healthy devices and taps that are less than ideal: frames of another size, wandering clocks, hosts that stall.
 
 use crate::conditions::{mentions, under};
-use crate::traffic::{assert_near, bed, diagnose, likely, symptom, written};
+use crate::traffic::{assert_near, bed, diagnose, likely, symptom, with_one_fault, written};
 use tsndiag_sim::FaultKind;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
 
@@ -39,7 +39,7 @@ fn longer_frames_that_harm_no_stream_are_a_remark() {
     let folder = written(&bed(Mechanism::Gates, &[]));
     let plan = folder.read("plan.toml");
     assert!(plan.contains("size = 230"));
-    std::fs::write(folder.path().join("plan.toml"), plan.replacen("size = 230", "size = 210", 1)).unwrap();
+    folder.write("plan.toml", plan.replacen("size = 230", "size = 210", 1));
     let report = folder.analyze(&["."]);
     assert_eq!(report["verdict"], "healthy");
     assert!(mentions(&report, "remarks", "has 230 bytes, not 210"), "{}", report["remarks"]);
@@ -88,7 +88,7 @@ fn a_size_that_lacks_the_headers_hides_no_fault_and_adds_none() {
 
 #[test]
 fn frames_that_grow_under_way_are_no_clock_step() {
-    let scenario = Family::Field.faulty(1_600_033, FaultKind::FramesTooLarge, false).unwrap().scenario;
+    let scenario = with_one_fault(FaultKind::FramesTooLarge, 1_600_033);
     assert_eq!(likely(&diagnose(&scenario)), ["BabblingTalker at plc"]);
 }
 

@@ -194,6 +194,11 @@ impl Finding {
     pub fn value(&self, property: &str) -> Option<&Value> {
         self.values.iter().find(|(name, _)| *name == property).map(|(_, value)| value)
     }
+
+    /// The gate cycle that fits what was seen, against the planned one.
+    pub(crate) fn with_cycle(self, fitted: Nanos, planned: Nanos) -> Self {
+        self.with("fittedCycle", fitted).with("cycleError", (fitted - planned).abs()).with("expectedCycle", planned)
+    }
 }
 
 pub(crate) fn plural(count: u64, noun: &str) -> String {

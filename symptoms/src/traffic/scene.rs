@@ -69,6 +69,11 @@ impl Probe<'_> {
         self.ports().filter(|&port| port != self.port || self.behind_link)
     }
 
+    /// The ports that only some of the redundant copies have passed.
+    pub fn ports_of_some_copies(&self) -> impl Iterator<Item = PortId> + '_ {
+        self.ports_of_all_paths().filter(|&port| self.hop_at(port).is_none())
+    }
+
     pub fn hop_at(&self, port: PortId) -> Option<usize> {
         self.path.iter().copied().find(|&hop| self.stream.hops[hop].port == port)
     }
@@ -240,7 +245,7 @@ impl<'a> Scene<'a> {
     /// The ports that only some redundant copies of the probes' frames have passed.
     pub fn passed_by_copies(&self, probes: &[usize]) -> Vec<Place> {
         let merged = probes.iter().map(|&index| &self.probes[index]).filter(|probe| !probe.spare_hops.is_empty());
-        let ports = merged.flat_map(|probe| probe.ports_of_all_paths().filter(|&port| probe.hop_at(port).is_none()));
+        let ports = merged.flat_map(Probe::ports_of_some_copies);
         ports.collect::<BTreeSet<_>>().into_iter().map(Place::Port).collect()
     }
 

@@ -66,7 +66,7 @@ pub(super) fn check(
         let probe = &scene.probes[members[0]];
         let Some(sizes) = unplanned(scene, probe) else { continue };
         let (name, size) = (&probe.stream.name, planned[probe.id].size);
-        let how = if Sizes::are_alike(sizes.least, sizes.most) {
+        let how = if sizes.are_uniform() {
             format!("{name} has {} bytes, not {size}", sizes.most)
         } else {
             let Sizes { least, most, unplanned, .. } = sizes;
@@ -80,7 +80,7 @@ pub(super) fn check(
         let ports: BTreeSet<_> =
             members.iter().flat_map(|&index| &scene.probes[index].stream.hops).map(|hop| hop.port).collect();
         // Frames that are all alike may only have a wrong size in the plan, which must not take the blame for a real fault.
-        let least_share = if Sizes::are_alike(sizes.least, sizes.most) { LEAST_SHARE } else { 0.0 };
+        let least_share = if sizes.are_uniform() { LEAST_SHARE } else { 0.0 };
         let harms = |before: &Prediction| {
             let shares_a_port = |id: &StreamId| scene.plan[*id].hops.iter().any(|hop| ports.contains(&hop.port));
             let mut others = (0..planned.streams.len()).map(StreamId).filter(shares_a_port);

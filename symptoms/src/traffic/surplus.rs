@@ -98,7 +98,6 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
     };
     let routes = incident.members.iter().flat_map(|&index| &scene.probes[index].stream.hops);
     let burdened: BTreeSet<Place> = routes.map(|hop| Place::Port(hop.port)).collect();
-    let on_one_path = probe.ports_of_all_paths().filter(|&port| probe.hop_at(port).is_none());
     let finding = Finding::symptom("SurplusFrames", text)
         .against(tally.expected + tally.surplus, tally.expected)
         .with("timesPlanned", (times * 100.0).round() / 100.0)
@@ -107,7 +106,10 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .with("hasShape", true)
         .placed("sentBy", [Place::Device(probe.stream.talker)])
         .placed("copiesPassed", scene.passed_by_copies(&incident.members))
-        .placed("overfullWhenSlowAt", overfull_when_slow(scene, on_one_path, probe.stream.priority, None))
+        .placed(
+            "overfullWhenSlowAt",
+            overfull_when_slow(scene, probe.ports_of_some_copies(), probe.stream.priority, None),
+        )
         .originating_at(incident.places(scene.plan))
         .with("holdsUpFor", holds_up_for(scene, incident))
         .with("startsLate", starts_late(probe))

@@ -49,14 +49,19 @@ pub(super) fn other_cycle(layout: &Layout<'_>, frames: &[Departure]) -> Option<f
             let phases: Sorted = starts.iter().map(|&start| (start - starts[0]).modulo(cycle)).collect();
             phases.shortest_arc(cycle, 0.95).1
         };
-        let gathers = |cycle: Nanos| {
+        let gathers = |cycle: Nanos, arc: Nanos| {
             let room = Nanos::from_f64(open.as_f64() * ratio(cycle, planned).max(1.0)) + layout.tolerance * 2;
-            arc(cycle) <= room && room < cycle * 4 / 5
+            arc <= room && room < cycle * 4 / 5
         };
         // A stream with a long period gathers as closely in the planned cycle as in any other part of that period.
         let as_planned = arc(planned);
-        let candidates = if gathers(planned) { Vec::new() } else { candidates(&starts, planned, layout.tolerance) };
-        candidates.into_iter().filter(|&cycle| gathers(cycle) && arc(cycle) < as_planned * 9 / 10).collect::<Vec<_>>()
+        let candidates =
+            if gathers(planned, as_planned) { Vec::new() } else { candidates(&starts, planned, layout.tolerance) };
+        let fits = |&cycle: &Nanos| {
+            let arc = arc(cycle);
+            gathers(cycle, arc) && arc < as_planned * 9 / 10
+        };
+        candidates.into_iter().filter(fits).collect::<Vec<_>>()
     });
     let fits: Vec<Nanos> = fits.collect();
     let nearest = *fits.iter().min_by_key(|&&cycle| (cycle - planned).abs())?;

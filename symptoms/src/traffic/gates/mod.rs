@@ -270,9 +270,7 @@ impl Gate<'_> {
         )
         .with("driftPpm", (excess.abs() * 1e7).round() / 10.0)
         .with("clockRuns", if excess > 0.0 { "slow" } else { "fast" })
-        .with("cycleError", (running - cycle).abs())
-        .with("fittedCycle", running)
-        .with("expectedCycle", cycle)
+        .with_cycle(running, cycle)
     }
 
     /// The share of free-running clocks that would move the windows too little for the tap to see.

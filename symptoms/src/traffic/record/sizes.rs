@@ -38,10 +38,14 @@ impl Sizes {
         one.max(wire::MIN_FRAME).abs_diff(other.max(wire::MIN_FRAME)) <= TAGS_AND_TRAILERS
     }
 
+    pub fn are_uniform(&self) -> bool {
+        Self::are_alike(self.least, self.most)
+    }
+
     /// Single frames of another size may be other traffic that fits the stream's `match`. They then come `bunched`
     /// with the stream's own.
     pub fn differ_from_plan(&self, bunched: u64) -> bool {
-        let all_differ = Self::are_alike(self.least, self.most) && !Self::are_alike(self.most, self.planned);
+        let all_differ = self.are_uniform() && !Self::are_alike(self.most, self.planned);
         all_differ || self.unplanned > bunched.min(MOST_STRANGERS)
     }
 }

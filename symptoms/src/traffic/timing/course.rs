@@ -172,7 +172,7 @@ impl Course {
     /// Whether frames only come earlier than usual, and by no more than they wait for other streams.
     fn closes_up(&self) -> bool {
         let blocked = self.passage.latest - self.passage.unhindered + self.noise * 2;
-        let earlier = match self.shape {
+        let earlier = || match self.shape {
             Shape::Step { by } => by < Nanos::ZERO,
             Shape::Ramp { .. } | Shape::Sawtooth { .. } => false,
             Shape::Varying { floor_share, .. } if floor_share >= FLOOR_SHARE && self.onset.is_none() => false,
@@ -180,9 +180,9 @@ impl Course {
             _ => self.sorted.max() - self.sorted.quantile(0.9) <= blocked + self.tolerance,
         };
         self.is_absolute()
-            && earlier
             && self.sorted.spread(0.0) <= self.passage.queued * 5 / 4 + blocked + self.tolerance
             && self.passage.queued > self.noise
+            && earlier()
     }
 
     /// The part of the stream's limits that the network does not need, and that the talker may therefore use.
@@ -247,12 +247,12 @@ impl Course {
     fn lag_costs_deadline(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
         let floor = self.floor();
         let is_sharp = self.sorted.quantile(0.5) - floor <= self.tolerance && self.points.len() >= FRAMES_FOR_A_FLOOR;
-        let excusable = self.tolerance + scene.allowed_offset() + self.beat(scene, probe);
+        let excusable = || self.tolerance + scene.allowed_offset() + self.beat(scene, probe);
         let misses = |deadline: Nanos| floor + forwarding_to_go(scene, probe) > deadline + self.noise;
         self.is_absolute()
             && self.passage.bounded
             && is_sharp
-            && floor - self.passage.unhindered > excusable
+            && floor - self.passage.unhindered > excusable()
             && !probe.is_on_one_path()
             && self.deadline.is_some_and(misses)
     }

@@ -132,7 +132,6 @@ fn by_shape(
     match course.shape {
         Shape::Ramp { slope, moved } => {
             let (ppm, way) = (slope.abs() * 1e6, if slope > 0.0 { "later" } else { "earlier" });
-            let error = Nanos::from_f64(cycle.as_f64() * slope);
             let backed_up = incident.ports().filter(|_| slope > STEEPEST_DRIFT);
             let ends = course.points.first().zip(course.points.last());
             let watched = ends.map_or(Nanos::ZERO, |(first, last)| last.time - first.time);
@@ -147,9 +146,7 @@ fn by_shape(
             .with("chanceOfGates", chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
-            .with("fittedCycle", cycle + error)
-            .with("cycleError", error.abs())
-            .with("expectedCycle", cycle)
+            .with_cycle(cycle + Nanos::from_f64(cycle.as_f64() * slope), cycle)
         }
         Shape::Sawtooth { slip } => {
             let beat = course.period * (cycle.max(course.period).0 / slip.0.saturating_abs().max(1));
@@ -160,10 +157,7 @@ fn by_shape(
                     cycle + Nanos::from_f64(cycle.as_f64() * ratio(slip, course.period)),
                 ),
             };
-            Finding::symptom("SawtoothDelay", text)
-                .with("fittedCycle", fitted)
-                .with("cycleError", (fitted - cycle).abs())
-                .with("expectedCycle", cycle)
+            Finding::symptom("SawtoothDelay", text).with_cycle(fitted, cycle)
         }
         Shape::Step { by } => {
             let when = course.onset.map(|onset| scene.view(probe).moment(onset.time)).unwrap_or_default();

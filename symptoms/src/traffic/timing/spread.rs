@@ -130,11 +130,14 @@ fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
 
 /// The suspect links on which, at the next lower speed, the longest frame would take as long as the frames are spread.
 fn one_slow_frame_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
+    if !course.has_raised_floor() {
+        return Vec::new();
+    }
     let fits = |link: &LinkId| {
         let longest = slower_speeds(scene.plan[*link].speed).next().map(|speed| speed.slot_time(wire::MAX_FRAME));
         let is_as_long =
             |longest: Nanos| (longest * 9 / 10..longest + course.usual_width()).contains(&course.severity());
-        scene.plan[*link].express.is_empty() && course.has_raised_floor() && longest.is_some_and(is_as_long)
+        scene.plan[*link].express.is_empty() && longest.is_some_and(is_as_long)
     };
     let links = incident.ports().map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
     links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
