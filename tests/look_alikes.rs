@@ -65,7 +65,7 @@ fn a_size_that_the_times_leave_open_is_given_as_a_range() {
     let report = diagnose(&from_afar(Mechanism::Gates, &["talker-late,at=plc-io4,size=500us"]));
     let mut measured = report["measured"].as_array().unwrap().iter();
     let shift = &measured.find(|fit| fit["class"] == "FitsOtherSendTime").unwrap()["values"]["shiftInWords"];
-    assert!(shift.as_str().is_some_and(|words| words.starts_with("between") && words.ends_with("later")), "{shift}");
+    assert!(shift.as_str().is_some_and(|words| words.contains("later or") && words.ends_with("earlier")), "{shift}");
 }
 
 #[test]

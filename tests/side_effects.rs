@@ -88,3 +88,10 @@ fn the_long_silences_of_heavy_loss_count_towards_its_share() {
     let report = diagnose(&bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=80%"]));
     assert_near(&symptom(&report, "ScatteredLoss")["values"]["lossPercent"], 80.0, 4.0);
 }
+
+#[test]
+fn a_cause_beside_the_way_of_a_stream_explains_the_limits_that_it_breaks() {
+    for (kind, seed) in [(FaultKind::Boundary, 3_900_045), (FaultKind::UnplannedSwitch, 3_900_370)] {
+        assert_eq!(assert_found_alone(kind, seed)["unexplained"], serde_json::json!([]), "{seed}");
+    }
+}

@@ -4,8 +4,8 @@ use crate::support::{Folder, classes, wire};
 use crate::traffic::{bed, diagnose, likely, symptom, written};
 use serde_json::Value;
 use tsndiag_model::{Direction, Plan, format};
-use tsndiag_sim::Scenario;
 use tsndiag_sim::networks::Mechanism;
+use tsndiag_sim::{Container, Scenario};
 
 fn against_another_plan(scenario: &Scenario, slip: fn(&mut Plan)) -> Value {
     let (folder, mut plan) = (written(scenario), scenario.plan.clone());
@@ -100,4 +100,58 @@ fn the_frames_of_a_burst_may_share_one_counter() {
     folder.write("plan.toml", wire::plan_with_one_tap().replace("size = 68", "size = 68\nframes = 2"));
     folder.write("mp1.pcap", wire::pcap(0, (0..300).flat_map(|cycle| [cycle; 2])));
     assert_eq!(folder.analyze(&["."])["verdict"], "healthy");
+}
+
+#[test]
+fn a_tap_that_records_one_of_two_directions_is_no_stopped_talker() {
+    let both_ways = |plan: &mut Plan| plan.taps[1].direction = Direction::Both;
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    let report = against_another_plan(&scenario, both_ways);
+    assert_eq!(likely(&report), ["CapturesMixedUp at sw2:p2"]);
+    assert_eq!(report["unexplained"], serde_json::json!([]));
+
+    scenario.plan.taps[0].direction = Direction::Both;
+    let report = against_another_plan(&scenario, both_ways);
+    assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+    assert!(classes(&report, "remarks").contains(&"TapSeesOneDirection"));
+}
+
+#[test]
+fn a_tap_that_lacks_a_direction_hides_no_other_fault() {
+    let scenario = bed(Mechanism::Gates, &["base-time,at=sw2:p2,size=300us"]);
+    let report = against_another_plan(&scenario, |plan| plan.taps[1].direction = Direction::Both);
+    assert_eq!(likely(&report), ["CapturesMixedUp at sw2:p2", "GateBaseTimeWrong at sw2:p2"]);
+}
+
+/// The report on the captures with only the records that `keep` accepts.
+fn filtered(mechanism: Mechanism, keep: fn(&[u8]) -> bool) -> Value {
+    let mut scenario = bed(mechanism, &[]);
+    scenario.taps.iter_mut().for_each(|tap| (tap.container, tap.gzip) = (Container::Pcap, false));
+    let folder = written(&scenario);
+    for name in ["mp1.pcap", "mp2.pcap"] {
+        let file = std::fs::read(folder.path().join(name)).unwrap();
+        let (mut kept, mut rest) = (file[..24].to_vec(), &file[24..]);
+        while let Some(length) = rest.get(8..12) {
+            let record;
+            (record, rest) = rest.split_at(16 + u32::from_le_bytes(length.try_into().unwrap()) as usize);
+            kept.extend(record.iter().filter(|_| keep(&record[16..])));
+        }
+        assert!(kept.len() > 24 && kept.len() < file.len());
+        folder.write(name, kept);
+    }
+    folder.analyze(&["."])
+}
+
+#[test]
+fn captures_of_ptp_alone_prove_no_missing_talker() {
+    let report = filtered(Mechanism::Gates, |frame| frame[12..14] == [0x88, 0xf7]);
+    assert_eq!(report["verdict"], "inconclusive");
+    assert!(symptom(&report, "OnlyPtpCaptured")["summary"].as_str().unwrap().contains("capture filter"));
+}
+
+#[test]
+fn fragments_that_a_filter_took_out_are_no_damage() {
+    // A continuation has one byte of preamble less.
+    let report = filtered(Mechanism::Preemption, |packet| packet[6] == 0x55);
+    assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
 }

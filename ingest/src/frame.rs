@@ -35,6 +35,8 @@ pub struct Frame<'a> {
     pub truncated: bool,
     /// The capture holds an FCS and it is wrong.
     pub damaged: bool,
+    /// It is damaged only in that the capture lacks a piece of it, which a filter or the tap may have dropped.
+    pub lacks_a_piece: bool,
     pub udp: Option<Udp<'a>>,
     /// The PROFINET frame ID.
     pub frame_id: Option<u16>,

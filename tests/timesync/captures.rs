@@ -181,3 +181,10 @@ fn a_free_tap_on_both_directions_names_the_sender_and_keeps_its_drift_to_itself(
     assert!(page.contains("Time of sw1 at tap mp2, drift removed") && page.contains("Offset of plc"));
     assert!(!page.contains("Offset of sw1") && !page.contains(".fffe."));
 }
+
+#[test]
+fn a_port_that_answers_requests_has_a_partner_whom_the_tap_does_not_hear() {
+    let folder = super::bed::Fault::None.case(true, true, false);
+    folder.write("plan.toml", super::bed::plan().replace("'egress'", "'both'"));
+    assert_healthy(&folder.analyze(&["."]));
+}

@@ -125,6 +125,7 @@ impl Assembly {
             time: self.time,
             heading: self.heading,
             damaged: matches!(self.ending, Ending::More | Ending::Wrong),
+            lacks_a_piece: self.ending == Ending::More,
             preemption: Preemption::Preemptable { fragments },
             ..Frame::default()
         };

@@ -133,7 +133,8 @@ impl Checker<'_> {
         }
         for atom in rule.head.iter().filter(|atom| role(atom).is_some()) {
             let shown = rule.show_atom(&self.kb.terms, atom);
-            match subject(rule, atom) {
+            let proposed = || rule.head.iter().find_map(|atom| atom.of(HAS_CAUSE));
+            match subject(rule, atom).or_else(|| atom.of(IS_EXPLAINED_BY).and_then(|_| proposed())) {
                 None => self.error(origin, format!("{shown} needs a hasCause atom in the body to name the hypothesis")),
                 Some([_, cause]) if atom.args().last() != Some(&cause) => {
                     self.error(origin, format!("{shown} names another cause than the first hasCause atom of the body"));

@@ -119,10 +119,8 @@ fn silent_peer(network: &Network<'_>, tap: &Observation, port: PortId) -> Option
         std::ptr::eq(heard.tap, tap) && network.port_of(clock, *heard) == Some(port)
     };
     let (_, Heard { sender, .. }) = network.senders().find(at_port)?;
-    let asks = &sender.peer_requests;
-    let quiet = asks.last.time - sender.last_peer_response.unwrap_or(sender.first).time;
     let partner = network.plan[network.plan[port].peer].device;
-    (sender.is_gptp() && asks.count >= 2 && quiet > Nanos::millis(1500)).then_some(Place::Device(partner))
+    (sender.is_gptp() && sender.peer_requests.count >= 2 && sender.asks_alone()).then_some(Place::Device(partner))
 }
 
 fn stop(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {

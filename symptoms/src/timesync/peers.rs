@@ -229,7 +229,10 @@ fn heard_silence<'a>(network: &Network<'_>, clock: &'a Clock<'a>, heard: Heard<'
     // Without a planned tap, only the partner's own messages show that its answers would be seen.
     let partner = match (others.first(), planned) {
         (Some(&other), _) if others.len() == 1 => network.place_of(other),
-        (None, Some(device)) if plan.ptp.is_some() && plan[device].time_aware => Place::Device(device),
+        // A port that answers requests hears a partner whom the tap does not.
+        (None, Some(device)) if plan.ptp.is_some() && plan[device].time_aware && sender.asks_alone() => {
+            Place::Device(device)
+        }
         _ => return None,
     };
     let name = port.map_or_else(|| clock.name.clone(), |port| plan.port_name(port));

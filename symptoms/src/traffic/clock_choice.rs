@@ -1,27 +1,21 @@
 //! Chooses what ties each tap's clock to the network's time: its declaration, Sync messages, or the streams.
 
 use super::clock::Clock;
-use super::record::Sample;
-use super::stats::circular_median;
-use super::view::{SYNC_ERROR, View};
+use super::reference::Reference;
+use super::view::View;
 use crate::Finding;
-use tsndiag_model::predict::{Passage, Prediction};
-use tsndiag_model::{Instant, Nanos, Plan, StreamId, TapClock, wire};
+use tsndiag_model::predict::Prediction;
+use tsndiag_model::{Nanos, Plan, TapClock};
 
-/// A synchronised stream that passes the tap, for trying clocks on.
-struct Reference {
-    samples: Vec<Sample>,
-    period: Nanos,
-    /// When the tap stamps a frame that leaves at the start of a period.
-    origin: Instant,
-    passage: Passage,
-}
+/// A tap that is further than this from the Sync messages has never followed them.
+const UNRELATED: Nanos = Nanos::secs(1);
 
 /// A tap's declared clock and the Sync messages disagree. Either may have the wrong time, so the streams are asked.
 struct Dispute {
     apart: Nanos,
     /// Some stream is on time by the one clock and not by the other.
     speaks_for_plan: bool,
+    /// The reverse, or the declared clock is too far off to have ever followed them.
     speaks_for_syncs: bool,
 }
 
@@ -71,13 +65,13 @@ impl View<'_> {
         {
             return None;
         }
-        let votes = |reference| self.agreement(reference, fitted).cmp(&self.agreement(reference, &declared));
-        let references = self.references(plan, prediction);
-        let votes: Vec<_> = references.iter().map(votes).collect();
+        let votes = |reference: &Reference| reference.agreement(fitted).cmp(&reference.agreement(&declared));
+        let votes: Vec<_> = Reference::all(plan, prediction, self).iter().map(votes).collect();
+        let is_unrelated = apart.abs() > UNRELATED && (apart + Nanos::TAI_MINUS_UTC).abs() > UNRELATED;
         Some(Dispute {
             apart,
             speaks_for_plan: votes.iter().any(|vote| vote.is_lt()),
-            speaks_for_syncs: votes.iter().any(|vote| vote.is_gt()),
+            speaks_for_syncs: is_unrelated || votes.iter().any(|vote| vote.is_gt()),
         })
     }
 
@@ -107,7 +101,7 @@ impl View<'_> {
                 (Some(fitted), Some(text))
             }
             (None, None) => {
-                let fitted = self.fit_to_streams(&self.references(plan, prediction));
+                let fitted = fit_to_streams(&Reference::all(plan, prediction, self));
                 let text = fitted.as_ref().map(|clock| {
                     format!(
                         "runs free, {:+.1} ppm against the streams; it saw no usable Sync messages",
@@ -126,44 +120,15 @@ impl View<'_> {
         }
         self.clock = clock;
     }
+}
 
-    fn references(&self, plan: &Plan, prediction: &Prediction) -> Vec<Reference> {
-        const MOST: usize = 16;
-        let reference = |id: StreamId, samples: Vec<Sample>| {
-            let stream = plan.streams.get(id.0).filter(|stream| stream.offset.is_some() && stream.frames == 1)?;
-            let hop = *self.hops_of(plan, prediction, id).first()?;
-            let origin = plan.network.base_time + plan.link_of(stream.hops[hop].port).speed.time_of(wire::PREAMBLE);
-            let samples = samples.into_iter().filter(|sample| !sample.twin).collect();
-            Some(Reference {
-                samples,
-                period: stream.period,
-                origin,
-                passage: self.passage(plan, prediction, id, hop)?,
-            })
-        };
-        self.record.traces.iter().filter_map(|(&id, trace)| reference(id, trace.samples())).take(MOST).collect()
-    }
-
-    /// In how many of a few stretches of the capture the stream passes when it should, by this clock.
-    fn agreement(&self, Reference { samples, period, origin, passage }: &Reference, clock: &Clock) -> usize {
-        const TRIED: usize = 16;
-        let slack = self.precision * 3 + SYNC_ERROR;
-        let lateness = |sample: &Sample| clock.to_network(sample.time) - *origin - passage.earliest + slack;
-        let chunks = samples.chunks((samples.len() / TRIED).max(1)).take(TRIED);
-        let typical = chunks.map(|chunk| circular_median(chunk.iter().take(5).map(lateness), *period));
-        typical.filter(|&late| late <= passage.latest - passage.earliest + slack * 2).count()
-    }
-
-    /// Takes the stream as the clock that puts most of the others on time.
-    fn fit_to_streams(&self, references: &[Reference]) -> Option<Clock> {
-        let longest = references.iter().map(|reference| reference.period).max()?;
-        let candidates = references.iter().take(6).flat_map(|Reference { samples, period, origin, passage }| {
-            let clock = Clock::from_stream(samples, *origin + passage.brisk, *period, self.precision);
-            let turns = longest.periods(*period).min(16);
-            clock.into_iter().flat_map(move |clock| (0..turns).map(move |turn| clock.shifted(*period * turn)))
-        });
-        let on_time =
-            |clock: &Clock| references.iter().map(|reference| self.agreement(reference, clock)).sum::<usize>();
-        candidates.max_by_key(|clock| (on_time(clock), -clock.uncertainty))
-    }
+/// Takes the stream as the clock that puts most of the others on time.
+fn fit_to_streams(references: &[Reference]) -> Option<Clock> {
+    let longest = references.iter().map(|reference| reference.period).max()?;
+    let candidates = references.iter().take(6).flat_map(|reference| {
+        let (period, turns) = (reference.period, longest.periods(reference.period).min(16));
+        reference.as_clock().into_iter().flat_map(move |clock| (0..turns).map(move |turn| clock.shifted(period * turn)))
+    });
+    let on_time = |clock: &Clock| references.iter().map(|reference| reference.agreement(clock)).sum::<usize>();
+    candidates.max_by_key(|clock| (on_time(clock), -clock.uncertainty))
 }

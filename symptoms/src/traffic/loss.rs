@@ -9,7 +9,7 @@ use super::timing::{Course, Courses, Standing};
 use crate::finding::plural;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{LinkId, Nanos, PortId};
+use tsndiag_model::{Instant, LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
 const EXPECTED_LOSSES: f64 = 5.0;
@@ -217,11 +217,11 @@ fn describe(
         let span = silences.first().zip(silences.last()).map(|(first, last)| (first.from, last.to));
         scene.about(probe, Finding { span, ..finding }, silences.iter().map(|silence| silence.number))
     };
-    let mut text = format!("{} of the frames of {} are lost.", percent(share), scene.stream_names(&incident.members));
-    let first_loss = probe.trace.and_then(|trace| Some((trace.silences.first()?.from, trace.first.time)));
-    if let Some((began, _)) = first_loss
-        .filter(|&(began, start)| (began - start).periods(probe.stream.period) as f64 * probe.tally.loss_share() > 6.0)
-    {
+    let onset = onset(probe);
+    let since_onset = onset.map_or(share, |(_, part)| (share / part).min(1.0));
+    let names = scene.stream_names(&incident.members);
+    let mut text = format!("{} of the frames of {names} are lost.", percent(since_onset));
+    if let Some((began, _)) = onset {
         text = format!("{text} It starts {}.", scene.view(probe).moment(began));
     }
     let talkers_port = probe.stream.hops[0].port;
@@ -241,7 +241,7 @@ fn describe(
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
     let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
     let pattern = Finding::symptom("ScatteredLoss", text)
-        .with("lossPercent", share * 100.0)
+        .with("lossPercent", since_onset * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
         .with("tapIsSound", confirmed)
         .with("restIsLate", late * 2 > incident.members.len() || may_be_late)
@@ -264,6 +264,14 @@ fn describe(
         shown(probe, Finding::symptom("PacketLoss", text).against(lost, 0_u8))
     });
     super::incident::record(findings, shown(probe, pattern), losses);
+}
+
+/// When the loss began, if the calm before is too long to be chance, and the share of the capture from then on.
+fn onset(probe: &Probe<'_>) -> Option<(Instant, f64)> {
+    let (trace, began) = (probe.trace?, probe.silences().first()?.from);
+    let spared = (began - trace.first.time).periods(probe.stream.period) as f64 * probe.tally.loss_share();
+    let part = stats::ratio(trace.last.time - began, trace.span());
+    (spared > EXPECTED_LOSSES + 1.0 && part > 0.0).then_some((began, part))
 }
 
 /// The counter has no gaps, yet the frames come too seldom: the talker has another period, or a backlog grows.

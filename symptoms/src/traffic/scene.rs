@@ -285,6 +285,11 @@ impl<'a> Scene<'a> {
             [usize::from(priority & 7)]
     }
 
+    /// As with a capture filter for a look at the time synchronisation.
+    pub fn holds_only_ptp(&self) -> bool {
+        self.views.iter().all(|view| view.record.only_ptp)
+    }
+
     pub fn is_tapped(&self, port: PortId) -> bool {
         self.views.iter().any(|view| view.record.ports.contains(&port))
     }

@@ -1,12 +1,12 @@
 //! Signs that the plan or the naming of the captures is wrong, and not the network.
 
-use super::record::Flow;
+use super::record::{Flow, Load};
 use super::scene::{Probe, Scene};
 use super::stats::ratio;
 use super::view::{View, streams_at};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceKind, StreamId, TapId, wire};
+use tsndiag_model::{DeviceKind, PortId, StreamId, TapId, wire};
 
 /// Preamble and gap, and the tags and trailers by which a frame may differ from its planned size.
 const OVERHEAD: u64 = (wire::PREAMBLE + wire::GAP) as u64;
@@ -40,6 +40,31 @@ fn fits_another_tap(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
     let both = view.record.ports.iter().copied().chain(other.into_iter().flat_map(|other| plan.ports_seen_by(other)));
     let finding = finding.placed("misjudges", both.map(Place::Port));
     Some(view.about(port, finding).originating_at([Place::Port(port)]))
+}
+
+/// The tap is planned for both directions, and has no frame at all from the probe's.
+pub(super) fn is_on_silent_side(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    let record = scene.view(probe).record;
+    let is_silent = |(port, load): (&PortId, &Load)| *port == probe.port && load.by_priority == [0; 8];
+    record.ports.len() > 1 && record.ports.iter().zip(&record.loads).any(is_silent)
+}
+
+/// The silent sides, by view and port, that are known to carry frames: a tap further on has them.
+pub(super) fn unrecorded_sides(scene: &Scene<'_>, findings: &mut Vec<Finding>) -> BTreeSet<(usize, PortId)> {
+    let arrives = |probe: &&Probe<'_>| {
+        scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && later.trace.is_some())
+    };
+    let silent = scene.probes.iter().filter(|probe| is_on_silent_side(scene, probe));
+    let sides: BTreeSet<_> = silent.filter(arrives).map(|probe| (probe.view, probe.port)).collect();
+    for &(view, port) in &sides {
+        let (tap, port) = (scene.views[view].name, scene.plan.port_name(port));
+        let text = format!(
+            "Tap {tap} has no frame from {port}, though a tap further on has, so that direction was not judged. \
+             Record both directions, or give the tap only the other one in the plan."
+        );
+        findings.push(Finding::remark("TapSeesOneDirection", text).at_tap(tap));
+    }
+    sides
 }
 
 /// Unplanned frames that have a missing stream's sender or receiver, and its priority, size and rate.

@@ -101,6 +101,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
     let finding = Finding::symptom("SurplusFrames", text)
         .against(tally.expected + tally.surplus, tally.expected)
         .with("timesPlanned", (times * 100.0).round() / 100.0)
+        .with("surplusPercent", ((times - 1.0) * 1000.0).round() / 10.0)
         .with("streamCount", scene.stream_count(&incident.members))
         .with("areCopies", are_copies(scene, probe))
         .with("hasShape", true)

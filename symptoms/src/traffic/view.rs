@@ -38,6 +38,7 @@ impl<'a> View<'a> {
     pub fn all(case: &Case<'a>, prediction: &Prediction, findings: &mut Vec<Finding>) -> Vec<Self> {
         let mut views: Vec<Self> = case.taps.iter().filter_map(|seen| Self::new(case.plan, seen)).collect();
         choose_clocks(case.plan, prediction, &mut views, findings);
+        super::timescale::settle(case.plan, prediction, &mut views, findings);
         views.iter().for_each(|view| view.remark_on_habits(case.plan, findings));
         views
     }

@@ -166,6 +166,11 @@ impl Sender {
         self.dialect.transport_specific == 1
     }
 
+    /// It goes on with its peer delay requests, and has answered none for longer than their usual second.
+    pub fn asks_alone(&self) -> bool {
+        self.peer_requests.last.time - self.last_peer_response.unwrap_or(self.first).time > Nanos::millis(1500)
+    }
+
     /// It answers a partner or is answered by one.
     pub fn converses(&self) -> bool {
         self.last_peer_response.is_some()

@@ -179,7 +179,9 @@ impl Event<'_> {
         });
         let mut sufferers: Vec<(Member, Vec<Element>)> = absent.chain(witnesses).collect();
         sufferers.iter_mut().for_each(|(_, elements)| elements.retain(|element| !cleared.contains(element)));
-        for incident in group(sufferers) {
+        // One capture filter accounts for all of them, so they must not add up.
+        let most = if scene.holds_only_ptp() { 1 } else { usize::MAX };
+        for incident in group(sufferers).into_iter().take(most) {
             describe(scene, &incident, &heard, findings);
         }
     }

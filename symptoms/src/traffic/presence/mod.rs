@@ -5,6 +5,7 @@ mod event;
 use super::backlog::{overfull_when_slow, too_tight_when_slow};
 use super::locate::Incident;
 use super::scene::{Probe, Scene};
+use super::slips;
 use super::view::View;
 use crate::{Finding, Place};
 use event::{Event, passers};
@@ -31,7 +32,9 @@ enum Member {
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let mut absences: Vec<(usize, Absence)> = Vec::new();
-    for (index, probe) in scene.probes.iter().enumerate() {
+    let unrecorded = slips::unrecorded_sides(scene, findings);
+    let is_recorded = |probe: &Probe<'_>| !unrecorded.contains(&(probe.view, probe.port));
+    for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_recorded(probe)) {
         match absence(scene, probe) {
             Some(absence) if !is_the_taps(scene, probe, absence, findings) => absences.push((index, absence)),
             None if probe.trace.is_none() => {
@@ -169,8 +172,13 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     let path = if probe.is_on_one_path() { " on one of their redundant paths" } else { "" };
     let catches_up = matches!(absence, Absence::Between(..)) && probe.tally.catches_up;
     let company = if catches_up { " Frames that were due then come afterwards." } else { company };
+    let (class, company) = if scene.holds_only_ptp() {
+        ("OnlyPtpCaptured", " The captures have nothing but PTP messages, so a capture filter may be why.")
+    } else {
+        (class, company)
+    };
     let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
-    let stand_in = super::slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
+    let stand_in = slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
     let text = stand_in.into_iter().fold(text, |text, flow| {
         let number = flow.frame_id.map(|id| format!(" with frame ID {id:#06x}"));
         let number = number.or(flow.udp_port.map(|port| format!(" to UDP port {port}"))).unwrap_or_default();
@@ -193,6 +201,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, None))
         .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
+        .placed("onSilentSideOf", one_way_tap(scene, &absent))
         .placed("boundFor", listeners_port(scene, &absent))
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
@@ -207,6 +216,13 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         pattern.shown_by(scene.view(probe).observation.evidence([flow.first_number], filter))
     });
     super::incident::record(findings, pattern, lost);
+}
+
+/// The port of a tap on both directions, if each absence lies in a direction of which its tap has no frame at all.
+fn one_way_tap(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Place> {
+    let probes = || absent.iter().map(|&(index, _)| &scene.probes[index]);
+    let first = probes().next().filter(|_| probes().all(|probe| slips::is_on_silent_side(scene, probe)))?;
+    Some(Place::Port(scene.plan[scene.view(first).tap].port))
 }
 
 /// Whether the stream's priority has the same windows as untagged traffic.

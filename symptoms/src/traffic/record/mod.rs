@@ -18,7 +18,7 @@ use matcher::{Matched, Matcher};
 use std::collections::BTreeMap;
 use syncs::Syncs;
 use thinned::Thinned;
-use tsndiag_ingest::{Frame, Preemption, VlanTag, ethertype};
+use tsndiag_ingest::{Frame, Preemption, VlanTag, ethertype, ptp};
 use tsndiag_model::{Instant, Plan, PortId, Stream, StreamId, TapId};
 
 /// Samples that all streams of a tap share.
@@ -47,6 +47,7 @@ struct Recording {
     syncs: Syncs,
     frames: u64,
     has_tags: bool,
+    only_ptp: bool,
     damaged: Vec<u64>,
     damaged_count: u64,
 }
@@ -96,8 +97,11 @@ pub(crate) struct Observed {
     pub(super) syncs: Vec<SyncPoint>,
     /// The port that the Sync messages left.
     pub(super) syncs_from: Option<PortId>,
+    /// The Announce messages that passed say that their time is TAI.
+    pub(super) announces_tai: Option<bool>,
     /// Some frame has a VLAN tag.
     pub(super) has_tags: bool,
+    pub(super) only_ptp: bool,
     /// Examples of frames with a wrong FCS, and how many there were.
     pub(super) damaged: Vec<u64>,
     pub(super) damaged_count: u64,
@@ -160,7 +164,9 @@ impl<'a> Observer<'a> {
             wire: recording.wire.items().collect(),
             syncs: recording.syncs.points(),
             syncs_from: sync_side.and_then(|side| recording.sides.ports.get(usize::from(side)).copied()),
+            announces_tai: recording.syncs.announces_tai,
             has_tags: recording.has_tags,
+            only_ptp: recording.only_ptp,
             damaged: recording.damaged.clone(),
             damaged_count: recording.damaged_count,
         }
@@ -185,12 +191,16 @@ impl Recording {
             syncs: Syncs::new(plan.ptp.as_ref().and_then(|ptp| ptp.domain)),
             frames: 0,
             has_tags: false,
+            only_ptp: true,
             damaged: Vec::new(),
             damaged_count: 0,
         }
     }
 
     fn observe(&mut self, plan: &Plan, frame: &Frame<'_>) -> bool {
+        if frame.lacks_a_piece {
+            return false;
+        }
         if frame.damaged {
             self.damaged_count += 1;
             if self.damaged.len() < 8 {
@@ -202,6 +212,7 @@ impl Recording {
         let untagged = if management { plan.network.management_priority } else { 0 };
         let priority = frame.vlan.map_or(untagged, |tag| tag.priority);
         self.has_tags |= frame.vlan.is_some();
+        self.only_ptp = self.only_ptp && ptp::is_carried_by(frame);
         let matched = self.matcher.find(plan, frame);
         let (side, twin) = match matched {
             Some(matched) => self.record_stream(plan, matched, frame),

@@ -22,11 +22,20 @@ pub(super) struct Syncs {
     count: i64,
     /// Who sent the latest Sync that was used.
     pub sender: Option<Mac>,
+    pub announces_tai: Option<bool>,
 }
 
 impl Syncs {
     pub fn new(domain: Option<u8>) -> Self {
-        Self { domain, awaiting_follow_up: None, points: Thinned::new(MOST_POINTS), last: None, count: 0, sender: None }
+        Self {
+            domain,
+            awaiting_follow_up: None,
+            points: Thinned::new(MOST_POINTS),
+            last: None,
+            count: 0,
+            sender: None,
+            announces_tai: None,
+        }
     }
 
     #[inline]
@@ -40,6 +49,9 @@ impl Syncs {
 
     fn take(&mut self, time: Instant, message: &Message<'_>) {
         let kind = message.kind();
+        if let Some(announce) = message.announce().filter(|_| self.domain.is_none_or(|own| own == message.domain())) {
+            self.announces_tai = Some(announce.ptp_timescale);
+        }
         if !matches!(kind, Kind::Sync | Kind::FollowUp)
             || *self.domain.get_or_insert(message.domain()) != message.domain()
         {

@@ -78,6 +78,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("streamCount", scene.stream_count(&notable))
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
+        .with("beyondLatest", (course.sorted.max() - course.passage.latest).max(Nanos::ZERO))
         .with("comeAtRandom", comes_at_random(course))
         .with("isEvenScatter", is_even_scatter(course))
         .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
@@ -186,6 +187,7 @@ fn by_shape(
             let which = if missed > 0.99 { String::new() } else { format!(" in {} of their periods", percent(missed)) };
             Finding::symptom("MissedWindow", format!("{subject} miss their window{which} and wait for a later one."))
                 .with("shareAffected", missed)
+                .with("missedPercent", (missed * 1000.0).round() / 10.0)
                 .with("repeatsWithPlan", rhythm == Rhythm::OfThePlan)
                 .with("hasBeat", rhythm == Rhythm::Beat)
         }

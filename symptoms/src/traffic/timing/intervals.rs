@@ -1,7 +1,7 @@
 //! The shape of a stream that has no planned time, told from the intervals between its frames.
 
 use super::course::Course;
-use super::shape::{STEEPEST_DRIFT, Shape};
+use super::shape::{STEEPEST_DRIFT, Shape, repeats};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::Sorted;
@@ -17,7 +17,20 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     if let Some((by, at)) = step(course).filter(|(by, _)| cycle.is_none_or(|cycle| by.abs() * 2 < cycle)) {
         return (Shape::Step { by }, Some(at));
     }
-    (slip(course).filter(|_| cycle.is_some()).map_or_else(|| varying(course), |slip| Shape::Sawtooth { slip }), None)
+    let shape = match slip(course).filter(|_| cycle.is_some()) {
+        Some(slip) => Shape::Sawtooth { slip },
+        None if keeps_a_fixed_order(scene, probe, course) => Shape::Irregular,
+        None => varying(course),
+    };
+    (shape, None)
+}
+
+/// Frames that wait for the talker's slower streams give the same intervals in each round of these.
+fn keeps_a_fixed_order(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
+    let siblings = scene.leaving[probe.stream.hops[0].port.0].iter();
+    let longest = siblings.map(|stream| stream.period).max().unwrap_or_default();
+    let round = usize::try_from(longest.periods(course.period)).unwrap_or_default();
+    round > 1 && repeats(&course.points, round) && course.points.len() > round * 4
 }
 
 /// One interval breaks the jitter limit, and none near it makes up for that.

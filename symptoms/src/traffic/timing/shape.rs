@@ -197,7 +197,7 @@ fn same_period_of_each_round(scene: &Scene<'_>, probe: &Probe<'_>, course: &Cour
 }
 
 /// Whether the same values come back after `round` frames: they meet others in a new but fixed order.
-fn repeats(points: &[Point], round: usize) -> bool {
+pub(super) fn repeats(points: &[Point], round: usize) -> bool {
     let changes = |lag: usize| {
         points
             .iter()

@@ -88,6 +88,7 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
         }
         Alteration::Wake { link } => {
             fits("FitsWakeTime", Place::Link(link), format!("sleeps when idle and takes {size} to wake"))
+                .with("fittedShift", size)
         }
     }
 }
@@ -109,6 +110,10 @@ fn range(fit: &Fit, cycle: Nanos) -> Option<(Nanos, Nanos)> {
 fn shift_in_words(fit: &Fit, cycle: Nanos) -> String {
     let words = |shift: Nanos| format!("{} {}", shift.abs(), if shift < Nanos::ZERO { "earlier" } else { "later" });
     match range(fit, cycle) {
+        // So late is no different from early.
+        Some((low, high)) if low >= Nanos::ZERO && high > cycle * 7 / 8 && high < cycle => {
+            format!("at least {} or {}", words(low), words(high - cycle))
+        }
         Some((low, high)) if low >= Nanos::ZERO => format!("between {low} and {}", words(high)),
         Some((low, high)) if high <= Nanos::ZERO => format!("between {} and {}", -high, words(low)),
         Some((low, high)) => format!("between {} and {}", words(low), words(high)),
