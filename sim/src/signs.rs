@@ -128,7 +128,9 @@ fn timing_signs(view: &View, stream: &Stream, [seen, usual]: [&Seen; 2], arrival
     let [(latest, spread), (usual_latest, _)] = arrivals.map(Option::unwrap_or_default);
     let moved = seen.start.latest - usual.start.latest - view.tolerance;
     let late = latest_allowed(stream).is_some_and(|limit| latest > limit && usual_latest + moved > limit);
-    let jitter = stream.jitter.is_some_and(|limit| spread > limit && seen.start.spread() - view.tolerance > limit);
+    // A healthy stream may be over its limit at a tap, if a queue further on evens it out.
+    let spread_at_tap = seen.start.spread() - view.tolerance;
+    let jitter = stream.jitter.is_some_and(|limit| spread > limit && spread_at_tap > limit.max(usual.start.spread()));
     let early = stream.offset.is_some_and(|offset| seen.start.earliest + view.tolerance < offset);
     [
         (Sign::Late, scheduled && late),
