@@ -4,8 +4,10 @@
 mod slips;
 mod support;
 
+mod bursts;
 mod collect;
 mod conditions;
+mod drifts;
 mod exports;
 mod extremes;
 mod imperfect_taps;

@@ -1,6 +1,6 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
-use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::{Direction, Nanos};
 use tsndiag_sim::networks::{Family, Mechanism};
 
@@ -163,4 +163,17 @@ fn frames_that_drift_ahead_of_any_gate_put_the_drift_at_their_talker() {
     let report = diagnose(&drawn(Family::Plant, 60_194));
     assert_eq!(report["causes"][0]["class"], "ClockNotSynchronized");
     assert_eq!(report["causes"][0]["location"][0], "plc");
+}
+
+#[test]
+fn a_few_surplus_frames_do_not_explain_an_overloaded_port() {
+    let report = assert_all_found(&drawn(Family::Field, 4_000_740));
+    assert!(likely(&report).iter().any(|cause| cause.starts_with("NetworkOverload")));
+    assert_all_found(&drawn(Family::Field, 4_001_443));
+}
+
+#[test]
+fn an_even_scatter_is_not_the_doing_of_frames_that_drift() {
+    assert_all_found(&drawn(Family::Field, 4_000_547));
+    assert_all_found(&drawn(Family::Field, 4_001_911));
 }

@@ -1,7 +1,9 @@
 //! What one fault does to other streams and checks is no second fault, and no other one.
 
 use crate::support::classes;
-use crate::traffic::{assert_found_alone, assert_near, bed, diagnose, drawn, likely, symptom, with_one_fault};
+use crate::traffic::{
+    assert_all_found, assert_found_alone, assert_near, bed, diagnose, drawn, likely, symptom, with_one_fault,
+};
 use tsndiag_sim::FaultKind;
 use tsndiag_sim::networks::{Family, Mechanism};
 
@@ -94,4 +96,50 @@ fn a_cause_beside_the_way_of_a_stream_explains_the_limits_that_it_breaks() {
     for (kind, seed) in [(FaultKind::Boundary, 3_900_045), (FaultKind::UnplannedSwitch, 3_900_370)] {
         assert_eq!(assert_found_alone(kind, seed)["unexplained"], serde_json::json!([]), "{seed}");
     }
+}
+
+#[test]
+fn scattered_frames_are_not_spaced_as_on_a_slower_link() {
+    let report = assert_all_found(&drawn(Family::Field, 4_000_113));
+    assert!(!classes(&report, "symptoms").contains(&"SpacedForLowerSpeed"));
+}
+
+#[test]
+fn one_outsider_accounts_for_delays_at_several_ports() {
+    assert_all_found(&drawn(Family::Plant, 4_000_189));
+}
+
+#[test]
+fn a_tap_that_doubles_frames_is_told_from_one_behind_a_loop() {
+    assert_all_found(&drawn(Family::Field, 4_000_594));
+    assert_all_found(&drawn(Family::Field, 4_001_651));
+}
+
+#[test]
+fn a_new_order_of_the_frames_is_traced_to_its_setting() {
+    // An early stream, one whose lead shows only in the others, and a short window.
+    for (family, seed) in [(Family::Field, 4_000_180), (Family::Field, 4_110_612), (Family::Plant, 4_000_124)] {
+        assert_all_found(&drawn(family, seed));
+    }
+}
+
+#[test]
+fn a_babbler_that_no_tap_sees_may_send_its_surplus_in_a_bunch() {
+    assert_all_found(&drawn(Family::Plant, 4_110_528));
+}
+
+#[test]
+fn streams_that_a_stepped_talker_gets_ahead_of_have_no_fault() {
+    assert_all_found(&drawn(Family::Field, 4_113_772));
+}
+
+#[test]
+fn frames_that_leave_their_talker_early_need_not_be_so_further_on() {
+    assert_all_found(&drawn(Family::Field, 4_000_690));
+    assert_all_found(&drawn(Family::Field, 4_112_244));
+}
+
+#[test]
+fn a_steady_lag_is_a_symptom_if_only_some_frames_then_miss_their_deadline() {
+    assert_all_found(&drawn(Family::Plant, 4_001_126));
 }

@@ -4,7 +4,7 @@ use crate::support::{Folder, classes};
 use serde_json::{Value, json};
 use tsndiag_model::{Nanos, TapClock};
 use tsndiag_sim::networks::{Family, Mechanism, test_bed};
-use tsndiag_sim::{FaultKind, FaultSpec, Scenario};
+use tsndiag_sim::{FaultKind, FaultSpec, Scenario, TrueFault};
 
 pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
     let mut scenario = test_bed(mechanism, 7);
@@ -37,12 +37,20 @@ pub fn with_one_fault(kind: FaultKind, seed: u64) -> Scenario {
 /// That network's fault is the only likely cause. Returns the report.
 #[track_caller]
 pub fn assert_found_alone(kind: FaultKind, seed: u64) -> Value {
-    let scenario = with_one_fault(kind, seed);
-    let (report, truth) = (diagnose(&scenario), scenario.truth());
-    let (first, fault) = (&report["causes"][0], &truth.faults[0]);
-    let is_there = fault.at.iter().any(|place| first["location"].as_array().unwrap().contains(&json!(place)));
-    let is_named = fault.classes.iter().any(|class| first["class"] == *class);
-    assert!(is_named && is_there && likely(&report).len() == 1, "{seed}: {:?} for {}", likely(&report), truth.note);
+    assert_all_found(&with_one_fault(kind, seed))
+}
+
+/// The likely causes are the network's faults, each at its place. Returns the report.
+#[track_caller]
+pub fn assert_all_found(scenario: &Scenario) -> Value {
+    let (report, truth) = (diagnose(scenario), scenario.truth());
+    let found = likely(&report);
+    let is_found = |fault: &TrueFault| {
+        found.iter().filter_map(|cause| cause.split_once(" at ")).any(|(class, places)| {
+            fault.classes.contains(&class) && places.split(", ").any(|place| fault.at.iter().any(|at| at == place))
+        })
+    };
+    assert!(found.len() == truth.faults.len() && truth.faults.iter().all(is_found), "{found:?} for {}", truth.note);
     report
 }
 

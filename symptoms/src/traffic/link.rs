@@ -111,7 +111,10 @@ fn speed(
         let finding = finding.with("fittedSpeed", speed).with("speedInPlan", link.speed).with("hasShape", true);
         // One pair of streams can be that far apart by chance, period after period.
         let sizes: BTreeSet<u32> = pairs().filter(tight).map(|(one, ..)| one.size).collect();
+        // Frames that are merely scattered come a little further apart just as often.
+        let loose = pairs().filter(|&(one, next, gap)| tight(&(one, next, gap - tolerance * 2 - Nanos(1)))).count();
         let convincing = sizes.len() > 1
+            && examples.len() > loose * 2
             && examples.len() >= ENOUGH.max(frames.len() / 50)
             && too_close(speed) * 100 <= frames.len();
         (convincing && !is_shaped_to(speed)).then(|| finding.shown_by(view.observation.evidence(examples, "frame")))

@@ -14,6 +14,8 @@ const SATURATED: f64 = 0.9;
 /// A class is overloaded when it carries this many times its plan, and more than `NOTICEABLE` of the link on top.
 const CLASS_FACTOR: f64 = 1.5;
 const NOTICEABLE: f64 = 0.002;
+/// Surplus frames may take this many times their mean share in the busiest moments.
+const UNEVEN: f64 = 2.0;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
@@ -81,7 +83,11 @@ impl Tapped<'_> {
                     .during(self.view.span.0, self.view.span.1)
                     .shown_by(self.view.observation.evidence([], "frame"));
                 let finding = finding.placed("passedThrough", self.heaviest_way().into_iter().map(Place::Port));
-                finding.with("wholePort", true).with("hasShape", true)
+                let surplus: f64 = (0..8).filter_map(|priority| self.over_plan(load, priority)).sum();
+                finding
+                    .with("wholePort", true)
+                    .with("surplusAccountsForIt", peak - surplus * UNEVEN <= limit)
+                    .with("hasShape", true)
             }
             _ if peak >= SATURATED => {
                 Finding::measured("SaturatedPort", format!("{name} has a load of {}.", percent(peak)))
@@ -98,7 +104,8 @@ impl Tapped<'_> {
         heaviest.map(|flow| self.scene.ports_of_flow(self.view, flow)).unwrap_or_default()
     }
 
-    fn class(&self, load: &Load, priority: u8, flows: &[&Flow]) -> Vec<Finding> {
+    /// The share of the link that the planned streams of a priority take.
+    fn planned(&self, priority: u8) -> f64 {
         let plan = self.scene.plan;
         let speed = plan.link_of(self.port).speed;
         let here =
@@ -106,7 +113,18 @@ impl Tapped<'_> {
         let own_share = |stream: &Stream| {
             (speed.slot_time(stream.size) * i64::from(stream.frames)).as_f64() / stream.period.as_f64()
         };
-        let planned: f64 = plan.streams.iter().filter(here).map(own_share).sum();
+        plan.streams.iter().filter(here).map(own_share).sum()
+    }
+
+    /// The share that a stream's priority takes beyond that. `None` for a priority of other traffic.
+    fn over_plan(&self, load: &Load, priority: u8) -> Option<f64> {
+        let is_of_streams = self.scene.plan.streams.iter().any(|stream| stream.priority == priority);
+        let carried = self.share(load.by_priority[usize::from(priority)], self.span);
+        (is_of_streams || self.view.hides_tags).then(|| (carried - self.planned(priority)).max(0.0))
+    }
+
+    fn class(&self, load: &Load, priority: u8, flows: &[&Flow]) -> Vec<Finding> {
+        let (plan, planned) = (self.scene.plan, self.planned(priority));
         let carried = self.share(load.by_priority[usize::from(priority)], self.span);
         let overloaded = carried > planned * CLASS_FACTOR && carried > planned + NOTICEABLE;
         let mut findings: Vec<Finding> =
@@ -123,6 +141,7 @@ impl Tapped<'_> {
             let finding = Finding::symptom("NetLoad", text)
                 .against(carried, planned)
                 .with("trafficPriority", priority)
+                .with("surplusAccountsForIt", true)
                 .with("wholePort", false);
             let evidence = self
                 .view

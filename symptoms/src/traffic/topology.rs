@@ -1,7 +1,7 @@
 //! Questions about the planned graph that the checks ask.
 
 use rustc_hash::FxHashMap;
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use tsndiag_model::{DeviceId, DeviceKind, Mac, Plan, PortId, Stream, TapId};
 
 /// Which of a tap's ports a frame left, told from its stream or its sender.
@@ -86,6 +86,29 @@ impl<'a> Graph<'a> {
     pub fn can_reach(&self, sender: DeviceId, port: PortId) -> bool {
         let goal = self.plan[port].device;
         sender == goal || self.toward(goal, Some(port))[sender.0].is_some()
+    }
+
+    /// The ports that face an outside device whose frames can come to leave one of `ports`, by way of no `barred` port.
+    pub fn entries_before(
+        &self,
+        ports: impl Iterator<Item = PortId>,
+        barred: impl Fn(PortId) -> bool,
+    ) -> BTreeSet<PortId> {
+        let (mut open, mut passed, mut entries): (Vec<PortId>, _, _) =
+            (ports.collect(), BTreeSet::new(), BTreeSet::new());
+        while let Some(port) = open.pop() {
+            let device = self.plan[port].device;
+            if !passed.insert(port) || barred(port) {
+                continue;
+            } else if !self.plan[device].in_domain {
+                entries.insert(self.plan[port].peer);
+            } else if self.plan[device].kind == DeviceKind::Bridge {
+                open.extend(
+                    self.ports[device.0].iter().filter(|&&other| other != port).map(|&other| self.plan[other].peer),
+                );
+            }
+        }
+        entries
     }
 
     /// The egress ports that lead from `sender` to `port`, with `port` last. In a ring the plan does not say which way

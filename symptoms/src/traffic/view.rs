@@ -200,7 +200,13 @@ fn records_twice(plan: &Plan, record: &Observed, precision: Nanos) -> bool {
     let traces = if many.is_empty() { few } else { many };
     let is_doubled = |&(stream, trace): &(&Stream, &Trace)| {
         let periods = trace.frames.saturating_sub(trace.bunched).max(1) as f64;
-        trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66
+        let by_counter = trace.counting.is_some() && trace.twins * 5 >= trace.frames * 2;
+        by_counter || trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66
+    };
+    let is_single = |&(stream, trace): &(&Stream, &Trace)| {
+        let due = (trace.span().periods(stream.period) + 2).unsigned_abs().saturating_mul(stream.frames.into());
+        let has_copies = trace.counting.is_some() && trace.twins * 8 >= trace.frames;
+        !has_copies && (8..=due).contains(&trace.frames)
     };
     // A shaper spreads a burst over its period, so that its frames cannot be counted by their gaps.
     let countable = || traces.iter().filter(|(stream, _)| stream.frames == 1 || stream.offset.is_some());
@@ -211,7 +217,7 @@ fn records_twice(plan: &Plan, record: &Observed, precision: Nanos) -> bool {
     };
     let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
     let others_doubled = if others >= 4 { twins * 4 >= others } else { countable().any(at_once) };
-    others_doubled && countable().all(is_doubled)
+    others_doubled && countable().all(is_doubled) && !traces.iter().any(is_single)
 }
 
 /// All streams of the opposite direction, if the tap sees them and all of its own.

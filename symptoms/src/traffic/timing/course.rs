@@ -50,6 +50,8 @@ pub(in crate::traffic) struct Course {
     pub period: Nanos,
     /// The stream has an offset. Without one, it may wait for any part of a gate's or a segment's cycle.
     pub is_scheduled: bool,
+    /// Its late points are later frames of bursts whose first frame is in order.
+    pub is_of_torn_bursts: bool,
     /// The prediction, on the scale of the values.
     pub passage: Passage,
     /// Add this to a value to get the phase, the latency or the interval.
@@ -242,13 +244,14 @@ impl Course {
         if judged { self.floor() - (unhindered + latest) / 2 - self.tolerance } else { Nanos::ZERO }
     }
 
-    /// Whether the frames are steadily later than the data sheets allow, and by these will miss their deadline. Other
-    /// traffic in their way would not hold so many of them alike.
+    /// Whether the frames are steadily later than the data sheets allow, and by these some will miss their deadline.
+    /// Other traffic in their way would not hold so many of them alike.
     fn lag_costs_deadline(&self, scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
         let floor = self.floor();
         let is_sharp = self.sorted.quantile(0.5) - floor <= self.tolerance && self.points.len() >= FRAMES_FOR_A_FLOOR;
         let excusable = || self.tolerance + scene.allowed_offset() + self.beat(scene, probe);
-        let misses = |deadline: Nanos| floor + forwarding_to_go(scene, probe) > deadline + self.noise;
+        let slowest = if scene.view(probe).has_software_timestamps() { floor } else { self.sorted.max() };
+        let misses = |deadline: Nanos| slowest + forwarding_to_go(scene, probe) > deadline + self.noise;
         self.is_absolute()
             && self.passage.bounded
             && is_sharp

@@ -6,10 +6,10 @@ use super::shape::{STEEPEST_DRIFT, Shape};
 use super::spread::{comes_at_random, is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
-use super::{Member, intervals, overtaking};
+use super::{Member, drift, intervals, overtaking};
 use crate::traffic::backlog::overfull_when_slow;
 use crate::traffic::link::{hears_no_pause, wake_time};
-use crate::traffic::locate::Incident;
+use crate::traffic::locate::{Element, Incident};
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, percent, ratio};
 use crate::{Finding, Place, Point};
@@ -18,9 +18,6 @@ use tsndiag_model::{LinkId, Nanos, PortId, wire};
 
 /// What a store-and-forward switch typically takes, where the plan's own bridges are quicker.
 const TYPICAL_FORWARDING: Nanos = Nanos::micros(3);
-
-/// The chance that a drifting gate holds frames which are no later than planned.
-const TOUCHING: f64 = 0.04;
 
 /// The member whose shape stands for all.
 pub(super) fn telling<'a>(scene: &Scene<'_>, members: &[Member<'a>]) -> Option<Member<'a>> {
@@ -59,6 +56,9 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
     if let Some(onset) = course.onset.filter(|_| !matches!(course.shape, Shape::Step { .. })) {
         finding.summary = format!("{} It starts {}.", finding.summary, scene.view(probe).moment(onset.time));
     }
+    if course.is_of_torn_bursts {
+        finding.summary = format!("{} Only the later frames of a burst are late.", finding.summary);
+    }
     let used = incident.ports().filter(|&port| suspects::used_in_time(witnesses, (index, course), port));
     let mut examples: Vec<_> = course.troubled_points().collect();
     let span = examples.first().zip(examples.last()).map(|(first, last)| (first.time, last.time));
@@ -91,14 +91,18 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         )
         .placed("untappedAt", incident.ports().filter(|&port| !scene.shows_priorities(port)).map(Place::Port))
         .placed("untappedBefore", untapped_before(scene, incident))
+        .placed("reachedUnseenFrom", unseen_entries(scene, incident))
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("tagIsIntact", indices.iter().all(|&index| scene.probes[index].wrong_tag.is_none()))
         .with("tagIsHidden", indices.iter().all(|&index| scene.view(&scene.probes[index]).hides_tags))
         .placed("noPauseSeenAt", probe.ports().filter(|&port| hears_no_pause(scene, port)).map(Place::Port))
         .placed("timedOver", scene.view(probe).timed_over())
+        .with("timestampsAreCoarse", scene.view(probe).has_software_timestamps())
+        .with("burstIsTorn", course.is_of_torn_bursts)
         .with("onlyIntervals", course.basis == Basis::Interval)
         .with("sharesQueue", probe.stream.priority == 0)
         .with("othersInOrder", incident.is_one_streams_own())
+        .with("talkerKeepsTime", !incident.suspects.contains(&Element::Device(probe.stream.talker)))
         .placed("usedInTimeAt", used.map(Place::Port))
         .placed("sentBy", [Place::Device(probe.stream.talker)])
 }
@@ -113,6 +117,12 @@ fn untapped_before(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> Vec<Pl
             .then_some(before)
     });
     before.collect::<BTreeSet<_>>().into_iter().map(Place::Port).collect()
+}
+
+/// The ports at which outside frames can enter and get to a suspect port, without passing a tap.
+fn unseen_entries(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> Vec<Place> {
+    let entries = scene.graph.entries_before(incident.ports(), |port| scene.shows_priorities(port));
+    entries.into_iter().map(Place::Port).collect()
 }
 
 fn same_tap(scene: &Scene<'_>, indices: &[usize], probe: &Probe<'_>) -> Vec<usize> {
@@ -144,7 +154,7 @@ fn by_shape(
             .with("driftedBy", moved.abs())
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, backed_up, probe.stream.priority, None))
             .with("shareDrifting", (ratio(moved, watched) / slope).abs().min(1.0))
-            .with("chanceOfGates", chance_of_gates(scene, incident))
+            .with("chanceOfGates", drift::chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
             .with_cycle(cycle + Nanos::from_f64(cycle.as_f64() * slope), cycle)
@@ -211,32 +221,6 @@ fn between_bunches(course: &Course) -> Option<Nanos> {
     let starts: Vec<_> = gaps.filter(|&(_, gap)| gap > least_pause).map(|(time, _)| time).collect();
     (starts.len() > 2 && pauses.len() * 2 < course.points.len())
         .then(|| median(starts.windows(2).map(|two| two[1] - two[0])))
-}
-
-/// A gate moves only the frames that wait for it: those that are planned to, or that are late. A ramp that leaves from
-/// the planned time needs a gate that just touched the frames, and no gate makes them come sooner than quick bridges would.
-fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> f64 {
-    let at_first = |course: &Course| median(course.points.iter().take(8).map(|point| point.value));
-    let gets_ahead = |&(_, course): &Member<'_>| {
-        let unheld = (course.passage.brisk - course.passage.queued).max(Nanos::ZERO) - course.tolerance;
-        let points = course.level_points();
-        let leaps = points.windows(2).any(|two| two[0].value - two[1].value > course.level_values().spread(0.0) / 2);
-        at_first(course) >= course.passage.brisk - course.tolerance && course.sorted.quantile(0.02) < unheld && !leaps
-    };
-    let waits = |&(index, course): &Member<'_>| {
-        let probe = &scene.probes[index];
-        let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
-        let is_late = |value: Nanos| value > course.passage.fullest + course.noise;
-        let catches_up = course.onset.is_some() && is_late(course.sorted.quantile(0.98));
-        is_late(at_first(course)) || catches_up || passages.any(|passage| passage.gate_wait > Nanos::ZERO)
-    };
-    if incident.members.iter().any(|member| gets_ahead(member) && !waits(member)) {
-        0.0
-    } else if incident.members.iter().any(waits) {
-        1.0
-    } else {
-        TOUCHING
-    }
 }
 
 /// Adds what tells one constant delay from another.

@@ -1,6 +1,7 @@
 //! Sorts the troubled probes into incidents.
 
 use super::shape::Shape;
+use super::spread::is_even_scatter;
 use super::suspects::{self, Witnesses};
 use super::{Course, Member};
 use crate::traffic::locate::{Incident, group};
@@ -26,6 +27,10 @@ pub(super) fn of<'a>(
     for member in sufferers {
         let larger =
             leaders.iter().take(MOST_LEADERS).filter(|leader| leader.1.severity() * 3 > member.1.severity() * 4);
+        // Frames that go round the period are in the way now and then, but they do not spread all others evenly.
+        let can_scatter = |leader: &&Member<'_>| !matches!(leader.1.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. });
+        let is_even = is_even_scatter(member.1);
+        let larger = larger.filter(|leader| !is_even || can_scatter(leader));
         if is_held_up_by(scene, member, larger) { followers.push(member) } else { leaders.push(member) }
     }
     let mut families: Vec<Vec<Member<'a>>> = Vec::new();
@@ -60,6 +65,7 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
     match (one.shape, other.shape) {
         (Shape::Ramp { slope: one, .. }, Shape::Ramp { slope: other, .. }) => (0.7..1.4).contains(&(one / other)),
         (Shape::Ramp { .. }, _) | (_, Shape::Ramp { .. }) => false,
+        (Shape::Sawtooth { .. }, _) if is_even_scatter(other) => false,
         (Shape::Varying { range: one, .. }, Shape::Varying { range: other, .. }) => {
             one.max(other) < one.min(other) * MOST_UNEVEN
         }
@@ -76,7 +82,10 @@ fn is_segments_own(scene: &Scene<'_>, larger: Member<'_>, smaller: Member<'_>) -
 
 fn is_held_up_by<'a>(scene: &Scene<'_>, member: Member<'_>, leaders: impl Iterator<Item = &'a Member<'a>>) -> bool {
     let most = time_in_the_way(scene, member, leaders);
-    most > Nanos::ZERO && member.1.severity() <= most + member.1.tolerance
+    // Only a gate can turn a wait into what seems a lead.
+    let is_gated = scene.probes[member.0].ports().any(|port| scene.plan[port].schedule.is_some());
+    let waits = is_gated || !matches!(member.1.shape, Shape::Early { .. });
+    waits && most > Nanos::ZERO && member.1.severity() <= most + member.1.tolerance
 }
 
 /// How long the leaders' frames take on the wire of a port that they share with the member.

@@ -1,8 +1,8 @@
 //! Turns a probe's samples into a course: by phase where the clocks allow it, else by latency or by interval.
 
-use super::Courses;
 use super::course::{Basis, Course, Standing};
 use super::shape::Shape;
+use super::{Courses, bursts};
 use crate::traffic::forwarding::unstated_delay;
 use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
@@ -45,6 +45,7 @@ pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findin
         }
         courses.push(course);
     }
+    bursts::judge_later_frames(scene, &mut courses);
     for (position, view) in scene.views.iter().enumerate() {
         if untimed.iter().any(|&index| scene.probes[index].view == position) && view.absolute_clock().is_none() {
             let reason = format!(
@@ -96,9 +97,14 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         points.iter_mut().for_each(|point| point.value = point.value - turns);
     }
     let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
+    let burst = bursts::length(scene, probe);
+    if burst > Nanos::ZERO {
+        bursts::drop_doubtful(scene, probe, &mut points, passage.latest - passage.earliest + view.tolerance());
+    }
+    let passage = Passage { latest: (passage.latest - burst).max(passage.unhindered), ..passage };
     let mut course = Course::new(scene, probe, basis, points, passage, passage.earliest)?;
     if clock.absolute {
-        let deadline = stream.deadline.map(|deadline| deadline - remaining(scene, probe) - course.zero);
+        let deadline = stream.deadline.map(|deadline| deadline - burst - remaining(scene, probe) - course.zero);
         // The deadline is met by whichever copy comes first, so a path may be as slow as it is planned.
         let planned = course.passage.latest;
         course.deadline =
@@ -240,6 +246,7 @@ impl Course {
             levelled: None,
             period: stream.period,
             is_scheduled: stream.offset.is_some(),
+            is_of_torn_bursts: false,
             passage: passage.shifted(-zero),
             zero,
             deadline: None,

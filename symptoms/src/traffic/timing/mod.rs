@@ -1,8 +1,10 @@
 //! When frames pass, against when they may: each probe's course, its shape, and the incidents that they add up to.
 
+mod bursts;
 mod change;
 mod counters;
 mod course;
+mod drift;
 mod features;
 mod incidents;
 mod intervals;

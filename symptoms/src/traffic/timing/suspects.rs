@@ -4,7 +4,7 @@
 
 use super::course::{Basis, Course, Standing};
 use super::shape::Shape;
-use super::{Courses, Member, overtaking};
+use super::{Courses, Member, drift, overtaking};
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
 use std::collections::BTreeSet;
@@ -59,7 +59,9 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
     let same_frames_in_order = scene
         .probes_of(probe.id)
         .any(|(other, seen)| !probe.is_before(seen) && trouble.witness(other, first).is_some());
-    if cleared_up_to.is_none() && !same_frames_in_order {
+    // A queue or a gate further on can take a lead away again.
+    let leaves_early = probe.path.len() == 1 && matches!(course.shape, Shape::Early { .. });
+    if cleared_up_to.is_none() && !same_frames_in_order || leaves_early {
         elements.push(Element::Stream(probe.id));
     }
     let begins_to_miss = matches!(course.shape, Shape::MissedWindow { .. })
@@ -68,7 +70,8 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
     let may_follow_a_bridge = course.shape.movement().is_some() || begins_to_miss;
     for (position, port) in probe.ports().enumerate() {
         let device = plan[port].device;
-        if Some(position) > cleared_up_to && !trouble.port_is_cleared(port) {
+        let keeps_time = position == 0 && drift::sibling_stands_still(scene, witnesses.courses, (index, course));
+        if Some(position) > cleared_up_to && !trouble.port_is_cleared(port) && !keeps_time {
             elements.extend((!overtaken.ports.contains(&port)).then_some(Element::Port(port)));
             // One clock drives all ports of a bridge.
             if position == 0 || may_follow_a_bridge && plan[port].schedule.is_some() {

@@ -31,10 +31,11 @@ pub(super) enum Alteration {
         port: PortId,
         cycle: Nanos,
     },
-    /// A stream that no tap sees has this many times its planned frames.
+    /// A stream that no tap sees has this many times its planned frames: spread over its period, or soon after each other.
     FrameCount {
         stream: StreamId,
         times: u32,
+        bunched: bool,
     },
     /// The frames of a stream that no tap sees take longer by the size, on their talker's link.
     FrameLength {
@@ -62,7 +63,7 @@ impl Alteration {
             Self::ShortWindow { port, priority, .. } => Self::ShortWindow { port, priority, length: Nanos::ZERO },
             Self::OtherWindow { port, priority, .. } => Self::OtherWindow { port, priority, host: 0 },
             Self::OtherCycle { port, .. } => Self::OtherCycle { port, cycle: Nanos::ZERO },
-            Self::FrameCount { stream, times } => Self::FrameCount { stream, times: times.min(1) },
+            Self::FrameCount { stream, times, .. } => Self::FrameCount { stream, times: times.min(1), bunched: false },
             Self::LinkSpeed { link, .. } => Self::LinkSpeed { link, speed: Speed(0) },
             other => other,
         }

@@ -19,6 +19,8 @@ const UNSTATED_FORWARDING: Nanos = Nanos::micros(3);
 /// The chance that a mark is off because frames met in another order, and by how much it then is.
 const REORDERED: f64 = 0.05;
 const REORDERED_BY: Nanos = Nanos::micros(2);
+/// Where the order itself is the trouble, a replay must give it, even if it differs in only one period of many.
+const REORDERED_IN_A_PATTERN: f64 = 1e-5;
 /// The range in which a mark lies that is off for another reason.
 const STRAY_RANGE: Nanos = Nanos::micros(200);
 
@@ -99,8 +101,9 @@ impl Belief {
         let mut estimate = Estimate { belief: self.clone(), log_likelihood: 0.0, fitted: Vec::new() };
         for mark in marks {
             let residual = mark.residual(outcome, round);
-            // An empty period is no error that a probe's marks share, so it counts for more.
-            let weight = if matches!(residual, Residual::OneEmpty) { mark.weight.sqrt() } else { mark.weight };
+            // An empty period or a pattern is no error that a probe's marks share, so it counts for more.
+            let is_own = mark.is_of_a_pattern || matches!(residual, Residual::OneEmpty);
+            let weight = if is_own { mark.weight.sqrt() } else { mark.weight };
             let stray = weight * (mark.stray() / STRAY_RANGE.as_f64()).ln();
             let fit = match residual {
                 Residual::Off(off) => estimate.belief.take_in(mark, off.time, &off.counts, replayed, stray),
@@ -140,7 +143,9 @@ impl Belief {
         }
         let doubt = self.used.iter().map(|&term| f64::from(counts[term]) * gain[term]).sum::<f64>().max(0.0);
         // A normal density to the power of the weight is a wider one, times a constant.
-        let kinds = [(1.0 - REORDERED, mark.scatter), (REORDERED, mark.scatter + REORDERED_BY)];
+        let reordered =
+            if mark.is_of_a_pattern { REORDERED_IN_A_PATTERN.powf(mark.weight.sqrt().recip()) } else { REORDERED };
+        let kinds = [(1.0 - reordered, mark.scatter), (reordered, mark.scatter + REORDERED_BY)];
         let [near, far] = kinds.map(|(chance, scatter)| {
             let own = scatter.as_f64().powi(2);
             let variance = doubt + own / mark.weight;

@@ -5,6 +5,7 @@ use super::run::{Moment, Outcome, Passing};
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::Sorted;
 use crate::traffic::timing::Course;
+use crate::traffic::timing::shape::Shape;
 use std::ops::Range;
 use tsndiag_model::predict::longest_wait;
 use tsndiag_model::{Instant, LinkId, Nanos, wire};
@@ -35,6 +36,8 @@ pub(super) struct Mark {
     /// A probe's marks err together, so their weights sum to 1.
     pub weight: f64,
     pub role: Role,
+    /// The incident's trouble is how it differs from its probe's other marks.
+    pub is_of_a_pattern: bool,
     /// How far the slower frames lie above it.
     pub width: Nanos,
     /// How far all but the very slowest do, beyond what other traffic and the tap account for.
@@ -95,6 +98,7 @@ pub(super) fn of(
             scatter: CLOCK_SCATTER + course.noise / 4 + (above - floor) * 2 / 3,
             weight: 1.0 / periods as f64,
             role,
+            is_of_a_pattern: role == Role::Member && course.shape == Shape::Irregular && periods > 1,
             width: values.quantile(0.85) - floor,
             unusual_scatter: values.quantile(0.98) - floor - course.usual_width(),
             beyond_blocking: values.quantile(0.95) - values.min() - blocking - course.tolerance,

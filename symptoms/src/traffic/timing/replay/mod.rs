@@ -26,7 +26,7 @@ use search::{Fit, Search};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use trials::Trial;
-use tsndiag_model::{DeviceId, Instant, Nanos};
+use tsndiag_model::{DeviceId, Instant, Nanos, StreamId};
 use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
 /// The departures that all replays of one case may have together.
@@ -98,7 +98,7 @@ impl<'a> Replayer<'a> {
         let sound: Vec<Mark> = marks.iter().filter(|mark| mark.role == Role::Sound).cloned().collect();
         let informed = &self.unaltered(&network, &belief, &sound).belief;
         let search = Search { network: &network, marks: &marks, belief: &belief, informed, settled: self.settled };
-        let (fits, overfull) = self.fits(&search, &steady)?;
+        let (fits, overfull) = self.fits(&search, &steady, &hasty(scene, courses, &steady))?;
 
         let beats = |member: &Member<'_>| matches!(member.1.shape, Shape::MissedWindow { rhythm: Rhythm::Beat, .. });
         let in_two_windows = |_, mark: &Mark| network.cycle > Nanos::ZERO && mark.width > network.cycle * 2 / 3;
@@ -122,11 +122,17 @@ impl<'a> Replayer<'a> {
     }
 
     /// Tries all alterations on the way of the members. `None`: the budget does not allow that.
-    fn fits(&mut self, search: &Search<'_>, members: &[Member<'_>]) -> Option<(Vec<Fit>, BTreeSet<Alteration>)> {
+    fn fits(
+        &mut self,
+        search: &Search<'_>,
+        members: &[Member<'_>],
+        hasty: &[StreamId],
+    ) -> Option<(Vec<Fit>, BTreeSet<Alteration>)> {
         let Search { network, belief, settled, .. } = *search;
         let usual = run::run(network, settled, Alteration::None, &belief.unknowns());
         let seen: Vec<Nanos> = members.iter().filter_map(|member| member.1.shift()).take(MOST_WAYS).collect();
         let mut trials = trials::all(network, &ways(self.scene, members), &usual, &seen);
+        trials.extend(hasty.iter().flat_map(|&id| trials::of_hasty_stream(network, id)));
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
         let cost = |trials: &[Trial]| network.departures * trials.len() as i64;
         if cost(&trials) > self.budget {
@@ -156,7 +162,7 @@ impl<'a> Replayer<'a> {
             return None;
         }
         let settled: Settled = (first.alteration, first.size);
-        let (fits, _) = self.fits(&Search { settled, ..*search }, &left)?;
+        let (fits, _) = self.fits(&Search { settled, ..*search }, &left, &[])?;
         let completes = |fit: &&Fit| {
             verdict.unfitted(fit) < 0.3
                 && !verdict.throws_off(fit)
@@ -248,7 +254,8 @@ pub(in crate::traffic) fn forwarding_delays(
 
 fn is_steady(course: &Course) -> bool {
     let now_and_then = matches!(course.shape, Shape::MissedWindow { missed: ..0.2, rhythm: Rhythm::None, .. });
-    course.is_absolute() && !now_and_then && !matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. })
+    let moves = matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. });
+    course.is_absolute() && !now_and_then && !moves && !course.is_of_torn_bursts
 }
 
 /// The probes of the members that suffer most, one for each stream.
@@ -258,4 +265,22 @@ fn ways<'a>(scene: &'a Scene<'a>, members: &[Member<'_>]) -> Vec<&'a Probe<'a>> 
     let mut streams = BTreeSet::new();
     let probes = members.into_iter().map(|member| &scene.probes[member.0]);
     probes.filter(|probe| streams.insert(probe.id)).take(MOST_WAYS).collect()
+}
+
+/// Where the members only come in a new order: the other streams on their way that pass soonest for their data sheets.
+fn hasty(scene: &Scene<'_>, courses: &Courses, members: &[Member<'_>]) -> Vec<StreamId> {
+    if members.iter().any(|member| member.1.shape != Shape::Irregular) {
+        return Vec::new();
+    }
+    let ways = ways(scene, members);
+    let sharing =
+        ways.iter().flat_map(|probe| probe.ports()).flat_map(|port| scene.through[port.0].iter().take(MOST_PROBES));
+    let lead = |&index: &usize| {
+        let (id, course) = (scene.probes[index].id, courses[index].as_ref().filter(|course| course.is_absolute())?);
+        let lead = course.expected_floor() - course.floor();
+        (lead > course.tolerance && ways.iter().all(|probe| probe.id != id)).then_some((-lead, id))
+    };
+    let leads: BTreeSet<(Nanos, StreamId)> = sharing.filter_map(lead).collect();
+    let mut known = BTreeSet::new();
+    leads.into_iter().map(|(_, id)| id).filter(|&id| known.insert(id)).take(MOST_WAYS).collect()
 }

@@ -17,6 +17,8 @@ pub(super) const AS_PLANNED: Settled = (Alteration::None, Nanos::ZERO);
 
 /// A link in low power idle has been silent for about this long. Makers choose the time freely.
 const SLEEPS_AFTER: Nanos = Nanos::micros(50);
+/// A talker that runs away sends its surplus within this part of the period.
+const BUNCH: i64 = 4;
 
 /// Bounds the work at a port that higher priorities overfill.
 const MOST_YIELDS: u8 = 16;
@@ -159,7 +161,7 @@ impl Run<'_> {
     fn release(&mut self, root: usize, from: Nanos, to: Nanos) {
         let Node { id, stream, .. } = self.network.nodes[root];
         let mut ready = Moment::at(stream.offset.unwrap_or_default());
-        let mut bursts = 1;
+        let (mut bursts, mut spread) = (1, stream.period);
         for (alteration, size) in self.alterations {
             match alteration {
                 Alteration::SendTime { talker, only }
@@ -167,13 +169,15 @@ impl Run<'_> {
                 {
                     ready = ready.plus(size);
                 }
-                Alteration::FrameCount { stream, times } if stream == id => bursts = times,
+                Alteration::FrameCount { stream, times, bunched } if stream == id => {
+                    (bursts, spread) = (times, if bunched { spread / BUNCH } else { spread });
+                }
                 _ => {}
             }
         }
         for due in ((from - Nanos(1)).periods(stream.period)..=to.periods(stream.period)).map(|n| stream.period * n) {
             for place_in_burst in 0..stream.frames * bursts {
-                let later = stream.period * i64::from(place_in_burst / stream.frames) / i64::from(bursts);
+                let later = spread * i64::from(place_in_burst / stream.frames) / i64::from(bursts);
                 self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due + later), yielded: 0 });
             }
         }

@@ -237,6 +237,15 @@ fn other_cycles(network: &Network<'_>, port: PortId, planned: Nanos) -> Vec<Tria
     cycles.map(|cycle| Alteration::OtherCycle { port, cycle }.fixed(SHARE_OF_A_CYCLE)).collect()
 }
 
+/// A stream may be early by so little that only the frames which it gets ahead of suffer.
+pub(super) fn of_hasty_stream(network: &Network<'_>, id: StreamId) -> impl Iterator<Item = Trial> {
+    let (stream, scene) = (&network.plan[id], network.scene);
+    let shifts =
+        Alteration::SendTime { talker: stream.talker, only: Some(id) }.ladder(LEAST_SHIFT, SMALL_SHIFT, 1.0 - LATER);
+    let tapped = scene.tapped_streams_of(stream.talker).max(1) as f64;
+    shifts.map(move |trial| Trial { size: -trial.size, share: trial.share / tapped, ..trial })
+}
+
 /// A stream that passes no tap shows only in the frames that it pushes along, or that close up behind it.
 fn of_unseen_streams(network: &Network<'_>, probes: &[&Probe<'_>]) -> Vec<Trial> {
     let scene = network.scene;
@@ -247,14 +256,18 @@ fn of_unseen_streams(network: &Network<'_>, probes: &[&Probe<'_>]) -> Vec<Trial>
     let counts = [(0, 1.0), (2, 0.3), (3, 0.2), (4, 0.2), (5, 0.15), (6, 0.15)];
     let trials = unseen.flat_map(|&stream| {
         let share = 1.0 / streams.len() as f64;
-        let counts = counts.map(|(times, chance)| Alteration::FrameCount { stream, times }.fixed(chance * share));
+        let counts = counts.into_iter().flat_map(move |(times, chance)| {
+            let ways: &[bool] = if times == 0 { &[false] } else { &[false, true] };
+            let chance = chance * share / ways.len() as f64;
+            ways.iter().map(move |&bunched| Alteration::FrameCount { stream, times, bunched }.fixed(chance))
+        });
         let moved = Alteration::SendTime { talker: scene.plan[stream].talker, only: Some(stream) };
         let shifts = moved.shifts(scene.plan[stream].period.min(SMALL_SHIFT * 2), 0.0);
         let own = &scene.plan[stream];
         let room = scene.plan.link_of(own.hops[0].port).speed.time_of(wire::MAX_FRAME.saturating_sub(own.size));
         let longer =
             Alteration::FrameLength { stream }.ladder(LEAST_SHIFT / 2, room, 1.0).filter(move |_| room > LEAST_SHIFT);
-        counts.into_iter().chain(shifts.chain(longer).map(move |trial| Trial { share: trial.share * share, ..trial }))
+        counts.chain(shifts.chain(longer).map(move |trial| Trial { share: trial.share * share, ..trial }))
     });
     trials.collect()
 }

@@ -45,9 +45,15 @@ impl Verdict<'_> {
     }
 
     pub fn accounts(&self, fit: &Fit) -> bool {
-        let gain = if self.is_scatter { CLEAR_GAIN } else { LEAST_GAIN };
+        let gains = |log_likelihood: f64, least: f64| log_likelihood > self.usual.log_likelihood + least;
+        // The plan is known not to hold, so a fit need not also make up for how rare its size is.
+        let is_better = if self.is_scatter {
+            gains(fit.log_likelihood, CLEAR_GAIN)
+        } else {
+            gains(fit.log_likelihood, LEAST_GAIN) || gains(fit.estimate.log_likelihood, LEAST_GAIN * 2.0)
+        };
         self.share(|index, _| fit.estimate.fitted[index]) >= FITTING
-            && fit.log_likelihood > self.usual.log_likelihood + gain
+            && is_better
             && (!self.is_scatter || self.allows_for_scatter(fit.alteration))
     }
 

@@ -57,7 +57,7 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
                 .with("fittedCycle", cycle)
                 .with("expectedCycle", cycle_of(port).unwrap_or_default())
         }
-        Alteration::FrameCount { stream, times } => {
+        Alteration::FrameCount { stream, times, .. } => {
             let (name, talker) = (plan[stream].name.as_str(), Place::Device(plan[stream].talker));
             let finding = match times {
                 0 => fits("FitsSilentStream", talker, format!("sends no frames of {name}, which passes no tap")),

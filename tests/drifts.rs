@@ -1,0 +1,25 @@
+//! Whose clock drifts: a talker's, or that of a bridge whose gates hold its frames.
+
+use crate::traffic::{assert_all_found, diagnose, drawn, from_afar, symptom};
+use tsndiag_sim::networks::{Family, Mechanism};
+
+#[test]
+fn a_stream_that_stands_still_clears_its_talkers_clock() {
+    for (family, seed) in [(Family::Plant, 4_000_938), (Family::Field, 4_001_332)] {
+        let report = assert_all_found(&drawn(family, seed));
+        assert_eq!(symptom(&report, "PhaseRamp")["values"]["talkerKeepsTime"], true, "{seed}");
+    }
+    let report = diagnose(&from_afar(Mechanism::Gates, &["talker-drift,at=plc,size=-40ppm"]));
+    assert_eq!(symptom(&report, "PhaseRamp")["values"]["talkerKeepsTime"], false);
+    assert_eq!(report["causes"][0]["location"][0], "plc");
+}
+
+#[test]
+fn a_drift_that_begins_under_way_may_be_a_gate_that_catches_up() {
+    assert_all_found(&drawn(Family::Plant, 4_001_748));
+}
+
+#[test]
+fn a_faint_drift_in_wide_scatter_is_no_likely_second_fault() {
+    assert_all_found(&drawn(Family::Plant, 4_001_572));
+}
