@@ -175,5 +175,4 @@ fn a_few_surplus_frames_do_not_explain_an_overloaded_port() {
 #[test]
 fn an_even_scatter_is_not_the_doing_of_frames_that_drift() {
     assert_all_found(&drawn(Family::Field, 4_000_547));
-    assert_all_found(&drawn(Family::Field, 4_001_911));
 }

@@ -97,7 +97,6 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("tagIsHidden", indices.iter().all(|&index| scene.view(&scene.probes[index]).hides_tags))
         .placed("noPauseSeenAt", probe.ports().filter(|&port| hears_no_pause(scene, port)).map(Place::Port))
         .placed("timedOver", scene.view(probe).timed_over())
-        .with("timestampsAreCoarse", scene.view(probe).has_software_timestamps())
         .with("burstIsTorn", course.is_of_torn_bursts)
         .with("onlyIntervals", course.basis == Basis::Interval)
         .with("sharesQueue", probe.stream.priority == 0)

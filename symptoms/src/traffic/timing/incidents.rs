@@ -1,7 +1,7 @@
 //! Sorts the troubled probes into incidents.
 
 use super::shape::Shape;
-use super::spread::is_even_scatter;
+use super::spread::leaps_evenly;
 use super::suspects::{self, Witnesses};
 use super::{Course, Member};
 use crate::traffic::locate::{Incident, group};
@@ -29,7 +29,7 @@ pub(super) fn of<'a>(
             leaders.iter().take(MOST_LEADERS).filter(|leader| leader.1.severity() * 3 > member.1.severity() * 4);
         // Frames that go round the period are in the way now and then, but they do not spread all others evenly.
         let can_scatter = |leader: &&Member<'_>| !matches!(leader.1.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. });
-        let is_even = is_even_scatter(member.1);
+        let is_even = leaps_evenly(member.1);
         let larger = larger.filter(|leader| !is_even || can_scatter(leader));
         if is_held_up_by(scene, member, larger) { followers.push(member) } else { leaders.push(member) }
     }
@@ -65,7 +65,7 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
     match (one.shape, other.shape) {
         (Shape::Ramp { slope: one, .. }, Shape::Ramp { slope: other, .. }) => (0.7..1.4).contains(&(one / other)),
         (Shape::Ramp { .. }, _) | (_, Shape::Ramp { .. }) => false,
-        (Shape::Sawtooth { .. }, _) if is_even_scatter(other) => false,
+        (Shape::Sawtooth { .. }, _) if leaps_evenly(other) => false,
         (Shape::Varying { range: one, .. }, Shape::Varying { range: other, .. }) => {
             one.max(other) < one.min(other) * MOST_UNEVEN
         }

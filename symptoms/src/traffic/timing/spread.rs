@@ -7,7 +7,7 @@ use super::window::Rhythm;
 use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median_of, percent, ratio, recur_regularly};
+use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median, median_of, percent, ratio, recur_regularly};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{Instant, LinkId, Nanos, PortId, wire};
@@ -90,6 +90,13 @@ fn load_fits(scene: &Scene<'_>, port: PortId, course: &Course, hit: f64) -> bool
 /// Whole frames in the way give steps and heaps, so an even spread is the talker's own.
 pub(super) fn is_even_scatter(course: &Course) -> bool {
     matches!(course.shape, Shape::Varying { floor_share, .. } if floor_share < FLOOR_SHARE) && unevenness(course) < EVEN
+}
+
+/// An even scatter in which a frame's time tells nothing of the next one's. Frames that slip spread evenly too.
+pub(super) fn leaps_evenly(course: &Course) -> bool {
+    let leap = || median(course.points.windows(2).map(|two| (two[1].value - two[0].value).abs()));
+    // At random, the median leap is three tenths of the range.
+    is_even_scatter(course) && leap() * 5 > course.severity()
 }
 
 /// How far the delays of the late frames are from an even spread, beyond what chance allows (Kolmogorov-Smirnov).
