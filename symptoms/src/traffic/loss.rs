@@ -85,8 +85,7 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
     let slips = || if always_alike() { 1 } else { SLIPS };
     // Without precise times, a frame that has missed its window passes for the next one.
     let is_vague = scene.view(probe).has_software_timestamps() || scene.view(probe).absolute_clock().is_none();
-    let may_slip =
-        is_unsteady(courses, index) || is_vague && probe.ports().any(|port| scene.plan[port].schedule.is_some());
+    let may_slip = is_unsteady(courses, index) || is_vague && probe.passes_gates(scene.plan);
     let uncertain = if may_slip && !tally.by_counter { slips() * u64::from(probe.stream.frames) } else { 0 };
     tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
 }

@@ -69,6 +69,14 @@ impl Probe<'_> {
         self.ports().filter(|&port| port != self.port || self.behind_link)
     }
 
+    pub fn passes_gates(&self, plan: &Plan) -> bool {
+        self.ports().any(|port| plan[port].schedule.is_some())
+    }
+
+    pub fn crosses_segment(&self, plan: &Plan) -> bool {
+        self.crossed().any(|port| plan.link_of(port).segment.is_some())
+    }
+
     /// The ports that only some of the redundant copies have passed.
     pub fn ports_of_some_copies(&self) -> impl Iterator<Item = PortId> + '_ {
         self.ports_of_all_paths().filter(|&port| self.hop_at(port).is_none())

@@ -10,7 +10,7 @@ use tsndiag_model::Nanos;
 /// The least time from one frame of a burst to the next at the tap. Zero where a shaper or a segment may hold any of them.
 fn spacing(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
     let is_shaped = probe.ports().any(|port| !scene.plan[port].shapers.is_empty());
-    let is_foreign = probe.crossed().any(|port| scene.plan.link_of(port).segment.is_some());
+    let is_foreign = probe.crosses_segment(scene.plan);
     if is_shaped || is_foreign {
         Nanos::ZERO
     } else {
@@ -58,7 +58,7 @@ fn torn(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Option<Course>
     let is_judged = probe.stream.frames > 1 && probe.stream.redundancy.is_none() && course.is_absolute();
     let deadline = course.deadline.filter(|_| is_judged)?;
     let (spacing, length) = (spacing(scene, probe), length(scene, probe));
-    let is_gated = probe.ports().any(|port| scene.plan[port].schedule.is_some());
+    let is_gated = probe.passes_gates(scene.plan);
     let late_frame = |first: &Point| {
         (0..).zip(whole(scene, probe, first)?).find_map(|(place, sample)| {
             let value = first.value + (sample.time - first.time);

@@ -23,7 +23,7 @@ pub(super) fn add_hidden_periods(scene: &Scene<'_>, courses: &mut [Option<Course
     }
     for ((probe, course), lag) in scene.probes.iter().zip(courses).zip(lags) {
         let Some((course, lag)) = course.as_mut().zip(lag) else { continue };
-        let gated = probe.ports().any(|port| scene.plan[port].schedule.is_some());
+        let gated = probe.passes_gates(scene.plan);
         let siblings = of_talker.get(&probe.stream.talker).into_iter().flatten().take(64);
         let behind = siblings.map(|&other| (lag - other).centred(ROUND)).max().unwrap_or_default();
         let periods = behind.nearest_periods(course.period);

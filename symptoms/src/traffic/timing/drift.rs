@@ -20,7 +20,7 @@ const MOST_SIBLINGS: usize = 16;
 /// A gate moves only the frames that wait for it: those that are planned to, or that are late. A ramp that leaves from
 /// the planned time needs a gate that just touched the frames, and no gate makes them come sooner than quick bridges would.
 pub(super) fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> f64 {
-    let at_first = |course: &Course| median(course.points.iter().take(8).map(|point| point.value));
+    let at_first = |course: &Course| median(course.points.iter().take(FRAMES_FOR_A_LEVEL).map(|point| point.value));
     let gets_ahead = |&(_, course): &Member<'_>| {
         let unheld = (course.passage.brisk - course.passage.queued).max(Nanos::ZERO) - course.tolerance;
         let points = course.level_points();
@@ -29,10 +29,9 @@ pub(super) fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>
     };
     let waits = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
-        let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
         let is_late = |value: Nanos| value > course.passage.fullest + course.noise;
         let catches_up = course.onset.is_some() && is_late(course.sorted.quantile(0.98));
-        is_late(at_first(course)) || catches_up || passages.any(|passage| passage.gate_wait > Nanos::ZERO)
+        is_late(at_first(course)) || catches_up || waits_for_a_gate(scene, probe)
     };
     if incident.members.iter().any(|member| gets_ahead(member) && !waits(member)) {
         0.0
@@ -79,13 +78,17 @@ pub(super) fn sibling_stands_still(scene: &Scene<'_>, courses: &Courses, (index,
         && siblings.take(MOST_SIBLINGS).any(|other| stands_still(other) == Some(true))
 }
 
+fn waits_for_a_gate(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
+    passages.any(|passage| passage.gate_wait > Nanos::ZERO)
+}
+
 /// A wait for a gate or for other frames would hide that the quickest ones are sent later.
 fn waits_for_nothing(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
-    let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
     course.is_absolute()
         && course.floor() <= course.passage.usual + course.tolerance
         && course.passage.queued <= course.passage.unhindered - course.passage.usual
-        && passages.all(|passage| passage.gate_wait == Nanos::ZERO)
+        && !waits_for_a_gate(scene, probe)
 }
 
 /// By how much the quickest frames get later within a stretch of the network's time, from its first third to its last.

@@ -75,7 +75,7 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
 
 /// A foreign segment adds far more than bridges do, so trouble that is much larger behind one is a matter of its own.
 fn is_segments_own(scene: &Scene<'_>, larger: Member<'_>, smaller: Member<'_>) -> bool {
-    let crosses = |index: usize| scene.probes[index].crossed().any(|port| scene.plan.link_of(port).segment.is_some());
+    let crosses = |index: usize| scene.probes[index].crosses_segment(scene.plan);
     let size = |course: &Course| (course.sorted.max() - course.passage.latest).max(Nanos::ZERO);
     crosses(larger.0) && !crosses(smaller.0) && size(larger.1) > smaller.1.severity() * MOST_UNEVEN
 }
@@ -83,7 +83,7 @@ fn is_segments_own(scene: &Scene<'_>, larger: Member<'_>, smaller: Member<'_>) -
 fn is_held_up_by<'a>(scene: &Scene<'_>, member: Member<'_>, leaders: impl Iterator<Item = &'a Member<'a>>) -> bool {
     let most = time_in_the_way(scene, member, leaders);
     // Only a gate can turn a wait into what seems a lead.
-    let is_gated = scene.probes[member.0].ports().any(|port| scene.plan[port].schedule.is_some());
+    let is_gated = scene.probes[member.0].passes_gates(scene.plan);
     let waits = is_gated || !matches!(member.1.shape, Shape::Early { .. });
     waits && most > Nanos::ZERO && member.1.severity() <= most + member.1.tolerance
 }
