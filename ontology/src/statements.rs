@@ -104,8 +104,8 @@ pub struct Rule {
     pub label: String,
     pub definition: String,
     pub strength: Option<f64>,
-    /// The property of a finding in the body by which the strength is multiplied.
-    pub scaled_by: Option<String>,
+    /// The properties of findings in the body by which the strength is multiplied.
+    pub scaled_by: Vec<String>,
     pub setting: Option<String>,
     /// All its annotations, as property and value.
     pub annotations: Vec<(Term, Term)>,
@@ -130,9 +130,9 @@ impl Rule {
         format!("{} -> {}", side(&self.body), side(&self.head))
     }
 
-    /// A strength of this rule, with the share that scales it: `0.9 × likelihood`.
+    /// A strength of this rule, with the shares that scale it: `0.9 × likelihood`.
     pub fn show_strength(&self, strength: f64) -> String {
-        self.scaled_by.as_ref().map_or_else(|| strength.to_string(), |share| format!("{strength} × {share}"))
+        self.scaled_by.iter().fold(strength.to_string(), |text, share| format!("{text} × {share}"))
     }
 
     /// The variables that the body gives no value.

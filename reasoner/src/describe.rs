@@ -118,7 +118,7 @@ pub(crate) fn rounded(chance: f64) -> f64 {
 }
 
 pub(crate) fn strength_text(rule: &Rule, bearing: &Bearing) -> String {
-    let scaling = rule.scaled_by.as_ref().map(|_| format!(" ({})", rule.show_strength(strength(rule))));
+    let scaling = rule.scaled_by.first().map(|_| format!(" ({})", rule.show_strength(strength(rule))));
     format!("{}{}", rounded(bearing.strength), scaling.unwrap_or_default())
 }
 

@@ -69,10 +69,10 @@ fn scaled_strength(inference: &Inference, matched: &Match) -> f64 {
     let rule = &inference.rules[matched.rule];
     let measured =
         |property: &str| inference.findings_in(matched).find_map(|at| inference.findings[at].value(property));
-    match rule.scaled_by.as_deref().and_then(measured) {
-        Some(Value::Number(share)) if (0.0..1.0).contains(share) => strength(rule) * share,
-        _ => strength(rule),
-    }
+    rule.scaled_by.iter().fold(strength(rule), |strength, property| match measured(property) {
+        Some(Value::Number(share)) if (0.0..1.0).contains(share) => strength * share,
+        _ => strength,
+    })
 }
 
 pub(crate) fn role(conclusion: &Atom) -> Option<Role> {

@@ -25,7 +25,7 @@ impl Translator<'_> {
                 (LABEL, Some(text)) => rule.label = text,
                 (DEFINITION, Some(text)) => rule.definition = text,
                 (SETTING, text) => rule.setting = text,
-                (SCALED_BY, text) => rule.scaled_by = Some(text.ok_or("scaledBy takes a property's name in quotes")?),
+                (SCALED_BY, text) => rule.scaled_by.push(text.ok_or("scaledBy takes a property's name in quotes")?),
                 (STRENGTH, _) => {
                     let chance = node.as_f64().filter(|strength| (0.0..=1.0).contains(strength));
                     rule.strength = Some(chance.ok_or("a strength is a number from 0 to 1")?);

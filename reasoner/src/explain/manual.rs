@@ -27,7 +27,7 @@ pub fn manual_entry(kb: &KnowledgeBase, term: Term) -> Outline {
     } else {
         let uses = |summary: &&Summary| {
             summary.rule.body.iter().any(|atom| atom.predicate() == Some(term))
-                || summary.rule.scaled_by.as_deref() == Some(kb.name(term))
+                || summary.rule.scaled_by.iter().any(|share| share == kb.name(term))
         };
         for (role, heading) in
             [(Role::Proposes, "Points to"), (Role::Explains, "Follows from"), (Role::SpeaksAgainst, "Speaks against")]

@@ -14,6 +14,8 @@ use tsndiag_model::{Mac, Nanos, PortId, Speed, wire};
 const ENOUGH: usize = 8;
 /// The most pairs of close frames that a lull in the traffic may account for.
 const MISSED_BY_CHANCE: f64 = 16.0;
+/// A link in low power idle has been silent for about this long. Makers choose the time freely.
+pub(super) const SLEEPS_AFTER: Nanos = Nanos::micros(50);
 /// IEEE 802.3, annex 31B.
 const PAUSE_ADDRESS: Mac = Mac([0x01, 0x80, 0xc2, 0, 0, 0x01]);
 

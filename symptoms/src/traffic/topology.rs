@@ -111,13 +111,19 @@ impl<'a> Graph<'a> {
         entries
     }
 
+    /// The egress ports that lead from one device to another in the fewest hops.
+    pub fn shortest_way(&self, from: DeviceId, to: DeviceId) -> Vec<PortId> {
+        self.way_from(from, &self.toward(to, None))
+    }
+
+    fn way_from(&self, sender: DeviceId, exits: &[Option<PortId>]) -> Vec<PortId> {
+        std::iter::successors(exits[sender.0], |exit| exits[self.plan[self.plan[*exit].peer].device.0]).collect()
+    }
+
     /// The egress ports that lead from `sender` to `port`, with `port` last. In a ring the plan does not say which way
     /// unplanned traffic goes, so there only the certain ports are given.
     pub fn ports_up_to(&self, sender: DeviceId, port: PortId) -> Vec<PortId> {
-        let goal = self.plan[port].device;
-        let exits = self.toward(goal, Some(port));
-        let next = |exit: &PortId| exits[self.plan[self.plan[*exit].peer].device.0];
-        let mut path: Vec<PortId> = std::iter::successors(exits[sender.0], next).collect();
+        let mut path = self.way_from(sender, &self.toward(self.plan[port].device, Some(port)));
         if self.plan.links.len() >= self.plan.devices.len() {
             path.truncate(usize::from(self.only_port(sender).is_some()));
         }

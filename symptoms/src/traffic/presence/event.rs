@@ -11,6 +11,8 @@ use tsndiag_model::{DeviceId, Instant, Nanos, PortId};
 
 /// Only the busiest unplanned flows of a tap serve as probes.
 const MOST_FLOWS: usize = 64;
+/// Behind a dead link, a full queue before a slow one still sends for up to this long.
+const LONGEST_BACKLOG: Nanos = Nanos::millis(30);
 
 /// Traffic that passed a tap, planned or not.
 pub(super) struct Passer<'a> {
@@ -107,7 +109,9 @@ impl Event<'_> {
 
     fn goes_on(&self, passer: &Passer<'_>) -> bool {
         let Some((since, doubt)) = self.since(passer.view, passer.last) else { return true };
-        let outlasts = since > doubt + self.probe.stream.period * 2 + Nanos::millis(1);
+        let has_ended = passer.view.span.1 - passer.last > passer.pause * 3;
+        let drained = if has_ended { LONGEST_BACKLOG } else { Nanos::millis(1) };
+        let outlasts = since > doubt + self.probe.stream.period * 2 + drained;
         let Absence::Between(from, to) = self.absence else { return outlasts };
         let was_there = self.since(passer.view, passer.first).is_some_and(|(since, _)| since < Nanos::ZERO);
         outlasts

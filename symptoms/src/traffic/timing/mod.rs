@@ -26,7 +26,6 @@ pub(super) use course::{Basis, Course, Standing};
 pub(super) use measure::judge;
 pub(super) use replay::forwarding_delays;
 
-use super::incident;
 use super::locate::Incident;
 use super::scene::Scene;
 use crate::{Finding, Place, Status};
@@ -70,10 +69,13 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
             replayer.keep_best_fit();
             report_incidents(scene, (&parts.changed, false), &mut replayer, is_alarming, findings);
         }
-        None => steady = report_incidents(scene, (courses, false), &mut replayer, suffers, findings),
+        None => {
+            replayer.try_disturbances(courses, findings);
+            steady = report_incidents(scene, (courses, false), &mut replayer, suffers, findings);
+        }
     }
     if !steady.is_empty() {
-        report_scatter_on_top(scene, courses, &steady, findings);
+        report_scatter_on_top(scene, courses, &steady, &replayer, findings);
     }
     let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
         && scene.plan.links.iter().all(|link| link.express.is_empty());
@@ -117,7 +119,8 @@ fn report_incidents(
     let mut steady = BTreeMap::new();
     for (incident, followers) in &incidents::of(scene, &witnesses, sufferers) {
         let everyone = || incident.members.iter().chain(followers);
-        let replayed = replayer.replay(courses, &incident.members).unwrap_or_default();
+        let replayed = replayer.replay(courses, &incident.members);
+        let is_by_chance = replayed.is_by_chance;
         let pattern = pattern(scene, &witnesses, incident, followers)
             .with("liesOnTop", false)
             .with("predatesChange", predate_a_change);
@@ -128,7 +131,9 @@ fn report_incidents(
         replayed.record(findings, pattern, broken);
         report_offsets_on_top(scene, courses, everyone(), replayer, findings);
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
-        if let Some(shape) = shape.filter(|shape| !matches!(shape, Shape::Varying { .. } | Shape::Irregular)) {
+        if let Some(shape) =
+            shape.filter(|shape| !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Irregular))
+        {
             steady.extend(everyone().map(|member| (member.0, shape)));
         }
     }
@@ -168,7 +173,7 @@ fn report_offsets_on_top<'a>(
     for (incident, followers) in incidents::of(scene, &witnesses, sufferers.collect()) {
         let mut pattern = pattern(scene, &witnesses, &incident, &followers).with("liesOnTop", true);
         pattern.summary = format!("Apart from their talker's drift: {}", pattern.summary);
-        replayer.replay(&rest, &incident.members).unwrap_or_default().record(findings, pattern, []);
+        replayer.replay(&rest, &incident.members).record(findings, pattern, []);
     }
 }
 
@@ -177,6 +182,7 @@ fn report_scatter_on_top(
     scene: &Scene<'_>,
     courses: &Courses,
     steady: &BTreeMap<usize, Shape>,
+    replayer: &Replayer<'_>,
     findings: &mut Vec<Finding>,
 ) {
     let left_over = |(index, course): (usize, &Option<Course>)| match steady.get(&index) {
@@ -190,6 +196,6 @@ fn report_scatter_on_top(
     for (incident, followers) in incidents::of(scene, &witnesses, sufferers.collect()) {
         let mut pattern = pattern(scene, &witnesses, &incident, &followers).with("liesOnTop", true);
         pattern.summary = format!("Apart from their steady shift: {}", pattern.summary);
-        incident::record(findings, pattern, []);
+        replayer.replay_scatter(&incident.members).record(findings, pattern, []);
     }
 }

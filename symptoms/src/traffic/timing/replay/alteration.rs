@@ -78,7 +78,7 @@ impl Alteration {
         match self {
             Self::OtherWindow { port, .. } if last_gate == Some(port) => probe.stream.period,
             Self::LinkSpeed { link, speed } if shares(link) && plan[link].express.contains(probe.stream.priority) => {
-                speed.slot_time(wire::MAX_UNPREEMPTABLE) * 2
+                speed.slot_time(wire::MAX_UNPREEMPTABLE) * 3 / 2
             }
             Self::LinkSpeed { link, speed } if shares(link) => speed.slot_time(wire::MAX_FRAME),
             Self::ExtraHop { link } if crosses(link) => plan[link].speed.slot_time(wire::MAX_FRAME) * 2,

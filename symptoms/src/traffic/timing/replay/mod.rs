@@ -1,6 +1,7 @@
 //! Replays the plan with one setting altered at a time, and notes which alterations give the times that were seen.
 
 mod alteration;
+mod chance;
 mod estimate;
 mod marks;
 mod network;
@@ -41,6 +42,7 @@ pub(super) struct Replayer<'a> {
     /// The alteration that all replays hold, and the likeliest of the first incident that had a fit.
     settled: Settled,
     best_fit: Option<Settled>,
+    by_chance: Vec<chance::Fits>,
 }
 
 /// What the replays found for one incident.
@@ -49,11 +51,18 @@ pub(super) struct Replayed {
     /// How much room the best fit leaves for other explanations. `None`: nothing fits.
     doubt: Option<f64>,
     findings: Vec<Finding>,
+    /// The best fit lets other traffic at the frames, or is a random disturbance. Either accounts for their scatter.
+    lets_others_in: bool,
+    pub is_by_chance: bool,
     /// The symptom that one alteration leaves over, and the second alterations that fit it.
     second: Option<(Finding, Vec<Finding>)>,
 }
 
 impl Replayed {
+    fn by_chance(fits: &chance::Fits) -> Self {
+        Self { doubt: Some(fits.doubt()), findings: fits.findings.clone(), is_by_chance: true, ..Self::default() }
+    }
+
     /// Records the incident's symptom with the limits that it breaks, and then the fits.
     pub fn record(self, findings: &mut Vec<Finding>, pattern: Finding, broken: impl IntoIterator<Item = Finding>) {
         let pattern = self.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
@@ -67,7 +76,12 @@ impl Replayed {
 
 impl<'a> Replayer<'a> {
     pub fn new(scene: &'a Scene<'a>) -> Self {
-        Self { scene, budget: BUDGET, settled: AS_PLANNED, best_fit: None }
+        Self { scene, budget: BUDGET, settled: AS_PLANNED, best_fit: None, by_chance: Vec::new() }
+    }
+
+    /// Finds the random disturbances that fit, for the incidents that follow. `known` is what other checks have found.
+    pub fn try_disturbances(&mut self, courses: &Courses, known: &[Finding]) {
+        self.by_chance = chance::fits(self, courses, known).unwrap_or_default();
     }
 
     /// Further replays start from what has been found so far.
@@ -75,7 +89,31 @@ impl<'a> Replayer<'a> {
         self.settled = self.best_fit.unwrap_or(AS_PLANNED);
     }
 
-    pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Option<Replayed> {
+    pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Replayed {
+        let steady = self.steady(courses, members).unwrap_or_default();
+        let is_shifted = |member: &Member<'_>| member.1.shift().is_some();
+        let fits = self.disturbances(members, |member| !is_shifted(member));
+        let is_surer =
+            |fits: &&chance::Fits| fits.is_close && !members.iter().any(is_shifted) || !steady.lets_others_in;
+        fits.filter(is_surer).map_or(steady, Replayed::by_chance)
+    }
+
+    /// For members whose steady trouble has been taken out.
+    pub fn replay_scatter(&self, members: &[Member<'_>]) -> Replayed {
+        self.disturbances(members, |_| true).map(Replayed::by_chance).unwrap_or_default()
+    }
+
+    /// Those that fit most of the members. `is_scatter`: a fit that leaves out the member's shift will do.
+    fn disturbances(&self, members: &[Member<'_>], is_scatter: impl Fn(&Member<'_>) -> bool) -> Option<&chance::Fits> {
+        self.by_chance.iter().find(|fits| {
+            let fitted = |member: &&Member<'_>| {
+                fits.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
+            };
+            members.iter().filter(fitted).count() * 2 >= members.len()
+        })
+    }
+
+    fn steady(&mut self, courses: &Courses, members: &[Member<'_>]) -> Option<Replayed> {
         let scene = self.scene;
         let steady: Vec<Member<'_>> = members.iter().copied().filter(|member| is_steady(member.1)).collect();
         if steady.len() * 2 <= members.len() {
@@ -110,6 +148,7 @@ impl<'a> Replayer<'a> {
                 doubt: Some(DOUBT_IN_A_FIT),
                 findings: verdict.findings(&fits),
                 second: Some(second),
+                ..Replayed::default()
             });
         }
         let fits: Vec<&Fit> = fits.into_iter().filter(|fit| verdict.accounts(fit)).collect();
@@ -118,7 +157,12 @@ impl<'a> Replayer<'a> {
             Some(_) => verdict.findings(&fits),
             None => overfull.into_iter().filter_map(|alteration| wording::overfull(scene.plan, alteration)).collect(),
         };
-        Some(Replayed { doubt: fits.first().map(|best| verdict.doubt(best)), findings, second: None })
+        let doubt = fits.first().map(|best| verdict.doubt(best));
+        let adds_scatter = |best: &&Fit| {
+            steady.iter().any(|member| best.alteration.added_scatter(scene.plan, &scene.probes[member.0]) > Nanos::ZERO)
+        };
+        let lets_others_in = doubt < Some(0.1) && fits.first().is_some_and(adds_scatter);
+        Some(Replayed { doubt, findings, lets_others_in, ..Replayed::default() })
     }
 
     /// Tries all alterations on the way of the members. `None`: the budget does not allow that.

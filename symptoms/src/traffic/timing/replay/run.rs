@@ -2,6 +2,7 @@
 
 use super::alteration::Alteration;
 use super::network::{MOST_BRIDGES, Network, Node};
+use crate::traffic::link::SLEEPS_AFTER;
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -15,8 +16,6 @@ pub(super) type Unknowns = [Nanos; UNKNOWNS];
 pub(super) type Settled = (Alteration, Nanos);
 pub(super) const AS_PLANNED: Settled = (Alteration::None, Nanos::ZERO);
 
-/// A link in low power idle has been silent for about this long. Makers choose the time freely.
-const SLEEPS_AFTER: Nanos = Nanos::micros(50);
 /// A talker that runs away sends its surplus within this part of the period.
 const BUNCH: i64 = 4;
 

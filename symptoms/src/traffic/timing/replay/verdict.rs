@@ -15,7 +15,7 @@ const LEAST_GAIN: f64 = 2.0;
 pub(super) const CLEAR_GAIN: f64 = 12.0;
 /// Marks err together more than the estimate assumes, so likelihoods are taken to this power.
 const TEMPER: f64 = 0.7;
-const LEAST_LIKELIHOOD: f64 = 0.004;
+pub(super) const LEAST_LIKELIHOOD: f64 = 0.004;
 /// What is left to explanations that no replay covers, once one fits.
 pub(super) const DOUBT_IN_A_FIT: f64 = 0.005;
 

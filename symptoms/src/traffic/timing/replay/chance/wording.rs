@@ -1,0 +1,65 @@
+//! A disturbance that fits, as a finding.
+
+use super::disturbance::{Disturbance, Source, Streams};
+use crate::traffic::stats::percent;
+use crate::{Finding, Place};
+use tsndiag_model::{Plan, PortId};
+
+pub(super) fn finding(plan: &Plan, disturbance: &Disturbance) -> Finding {
+    let Disturbance { ref source, share, length, .. } = *disturbance;
+    let fits = |class: &str, place: Place, how: String| {
+        let text = format!("The plan gives delays like those that were seen if {} {how}.", place.name(plan));
+        Finding::measured(class, text).observed_at(place).with("fittedPercent", (share * 1000.0).round() / 10.0)
+    };
+    let (link, part) = (|port: PortId| Place::Link(plan[port].link), percent(share));
+    match *source {
+        Source::Unshielded(port) => {
+            fits("FitsWholeFrames", Place::Port(port), format!("lets a load of about {part} into the streams' way"))
+        }
+        Source::HiddenSwitch(port) => {
+            fits("FitsSecondQueue", link(port), format!("has a switch in it, and a load of about {part}"))
+        }
+        Source::Sleep(port) => {
+            fits("FitsLightSleep", link(port), format!("sleeps unless its load of about {part} keeps it awake"))
+        }
+        Source::Pause(port) => {
+            fits("FitsPauses", Place::Port(port), format!("is paused for about {length} at a time, {part} of the time"))
+                .with("fittedLength", length)
+        }
+        Source::Slower(link, speed) => fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
+            .with("fittedSpeed", speed)
+            .with("speedInPlan", plan[link].speed),
+        Source::ShortWindow(port, priority) => {
+            let windows = plan[port].schedule.iter().flat_map(|schedule| schedule.windows(priority));
+            let planned = windows.map(|window| window.length).max().unwrap_or_default();
+            fits(
+                "FitsShorterWindow",
+                Place::Port(port),
+                format!("gives priority {priority} a window of about {length}"),
+            )
+            .with("trafficPriority", priority)
+            .with("fittedWindow", length)
+            .with("windowInWords", format!("about {length}"))
+            .with("windowInPlan", planned)
+        }
+        Source::Outsider { entry, priority, ref way } => {
+            let outsider = plan[plan[plan[entry].peer].device].name.as_str();
+            let how = format!("lets in a load of about {part} from {outsider} with priority {priority}");
+            fits("FitsOutsider", Place::Port(entry), how)
+                .with("senderName", outsider)
+                .with("trafficPriority", priority)
+                .placed("mayFill", way.iter().copied().map(Place::Port))
+        }
+        Source::Talker { talker, streams, .. } => {
+            let what = if let Streams::Only(id) = streams { plan[id].name.as_str() } else { "its streams" };
+            let which = if share < 1.0 { format!("about {part} of the frames") } else { "the frames".to_owned() };
+            fits(
+                "FitsUnevenSending",
+                Place::Device(talker),
+                format!("sends {which} of {what} up to about {length} late"),
+            )
+            .with("shiftedStreams", what)
+            .with("fittedLength", length)
+        }
+    }
+}
