@@ -14,6 +14,8 @@ const BUNCH: u64 = 2;
 const EXPECTED_COPIES: f64 = 5.0;
 /// More surplus frames than this for each planned one are more than a copy of each.
 const MANY: f64 = 1.5;
+/// More frames than this for each planned one are too many to replay.
+const MOST_TIMES: f64 = 16.0;
 const RARE_BURST: i64 = 3;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
@@ -141,6 +143,13 @@ fn calm_periods(probe: &Probe<'_>) -> i64 {
     let in_burst = || long_bunches(probe).next().filter(|_| trace.is_complete())?.first();
     let first = if probe.stream.frames == 1 { trace.bunched_examples.first() } else { in_burst() };
     first.map_or(0, |first| (first.time - trace.first.time).periods(probe.stream.period))
+}
+
+/// How many times its planned frames a stream has in every period, if that is a whole number above one.
+pub(super) fn steady_surplus(probe: &Probe<'_>) -> Option<u32> {
+    let times = 1.0 + share(probe);
+    let is_whole = (times - times.round()).abs() < 0.1;
+    (is_whole && (1.5..MOST_TIMES).contains(&times) && !starts_late(probe)).then_some(times.round() as u32)
 }
 
 fn starts_late(probe: &Probe<'_>) -> bool {

@@ -194,6 +194,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .with("trafficPriority", probe.stream.priority)
         .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
         .with("framesCatchUp", catches_up)
+        .with("othersEndToo", witnessed)
         .with("hasStandIn", stand_in.is_some())
         .with("onOnePathOnly", absent.iter().all(|&(index, _)| scene.probes[index].is_on_one_path()))
         .placed("allPassed", scene.passed_by_all(&indices))

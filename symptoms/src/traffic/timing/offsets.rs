@@ -4,17 +4,22 @@ use super::shape::{STEEPEST_DRIFT, Shape};
 use super::{Course, Courses, Member, Standing};
 use crate::Point;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{Sorted, median, median_of};
+use crate::traffic::stats::{Sorted, median, median_of, ratio};
 use tsndiag_model::{Instant, Nanos};
 
+/// Frames that drift for this share of a capture were not held by a gate.
+const NEVER_HELD: f64 = 0.85;
+
 /// The courses of the members without the drift and the offset that most of them share. `None` unless one of them is
-/// then still shifted. Gates bend a ramp, so ways with gates are left out.
+/// then still shifted. A ramp that a gate has bent cannot be taken out.
 pub(super) fn without_drift(scene: &Scene<'_>, courses: &Courses, members: &[Member<'_>]) -> Option<Courses> {
     let talker = scene.probes[members.first()?.0].stream.talker;
     let slope_of = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
-        let is_plain = probe.stream.talker == talker && probe.ports().all(|port| scene.plan[port].schedule.is_none());
-        let Shape::Ramp { slope, .. } = course.shape else { return None };
+        let Shape::Ramp { slope, moved } = course.shape else { return None };
+        let watched = course.points.last()?.time - course.points.first()?.time;
+        let is_straight = !probe.passes_gates(scene.plan) || ratio(moved, watched) / slope > NEVER_HELD;
+        let is_plain = probe.stream.talker == talker && is_straight;
         (is_plain && course.is_absolute() && slope.abs() <= STEEPEST_DRIFT).then_some(slope)
     };
     let slope = median_of(members.iter().map(slope_of).collect::<Option<_>>()?);

@@ -92,7 +92,7 @@ impl<'a> Replayer<'a> {
     pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Replayed {
         let steady = self.steady(courses, members).unwrap_or_default();
         let is_shifted = |member: &Member<'_>| member.1.shift().is_some();
-        let fits = self.disturbances(members, |member| !is_shifted(member));
+        let fits = self.disturbances(members, |member| matches!(member.1.shape, Shape::Varying { .. }));
         let is_surer =
             |fits: &&chance::Fits| fits.is_close && !members.iter().any(is_shifted) || !steady.lets_others_in;
         fits.filter(is_surer).map_or(steady, Replayed::by_chance)
@@ -107,7 +107,8 @@ impl<'a> Replayer<'a> {
     fn disturbances(&self, members: &[Member<'_>], is_scatter: impl Fn(&Member<'_>) -> bool) -> Option<&chance::Fits> {
         self.by_chance.iter().find(|fits| {
             let fitted = |member: &&Member<'_>| {
-                fits.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
+                let sets_in_sharply = member.1.onset.is_some() && chance::is_regular(member.1);
+                !sets_in_sharply && fits.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
             };
             members.iter().filter(fitted).count() * 2 >= members.len()
         })

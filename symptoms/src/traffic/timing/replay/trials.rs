@@ -6,6 +6,7 @@ use super::run::Outcome;
 use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
+use crate::traffic::surplus::steady_surplus;
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId, wire};
 
@@ -25,6 +26,8 @@ const MOST_CYCLES: usize = 128;
 /// Of all wrong cycles, few are as simple a fraction of the planned one as those that are tried.
 const SHARE_OF_A_CYCLE: f64 = 0.15;
 const MOST_UNSEEN: usize = 16;
+/// The weight of an alteration that a tap has shown, against one that is only supposed.
+const SEEN: f64 = 50.0;
 
 /// An alteration with its size in a narrow range.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,6 +112,7 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     let mut trials: Vec<Trial> =
         send_times(network, &streams).into_iter().flat_map(|trial| trial.cut_at(&cuts)).collect();
     trials.extend(of_unseen_streams(network, probes));
+    trials.extend(of_seen_surplus(network));
     let ways = || probes.iter().flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| network.plan[port].link).collect();
     trials.extend(
@@ -123,7 +127,10 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
             _ => false,
         };
         let lead = places.iter().filter(is_moved).map(|place| place.lead).min();
-        trials.extend(trial.cut_at(&lead.iter().flat_map(|&lead| cuts.iter().map(move |&cut| lead + cut)).collect()));
+        let later = lead.iter().flat_map(|&lead| cuts.iter().map(move |&cut| lead + cut));
+        // One that shuts earlier cuts the last frames off.
+        let earlier = places.iter().filter(is_moved).flat_map(|place| [-place.margin, -place.margin - LEAST_SHIFT * 2]);
+        trials.extend(trial.cut_at(&later.chain(earlier).collect()));
     }
     trials
 }
@@ -244,6 +251,15 @@ pub(super) fn of_hasty_stream(network: &Network<'_>, id: StreamId) -> impl Itera
         Alteration::SendTime { talker: stream.talker, only: Some(id) }.ladder(LEAST_SHIFT, SMALL_SHIFT, 1.0 - LATER);
     let tapped = scene.tapped_streams_of(stream.talker).max(1) as f64;
     shifts.map(move |trial| Trial { size: -trial.size, share: trial.share / tapped, ..trial })
+}
+
+/// A tap has counted these frames, so the only question is whether they hold the others up.
+fn of_seen_surplus(network: &Network<'_>) -> Vec<Trial> {
+    let streams: BTreeSet<StreamId> = network.nodes.iter().map(|node| node.id).collect();
+    let times = |stream| network.scene.probes_of(stream).filter_map(|(_, probe)| steady_surplus(probe)).max();
+    let surplus = streams.into_iter().filter_map(|stream| Some((stream, times(stream)?))).take(MOST_UNSEEN);
+    let both_ways = |(stream, times)| [false, true].map(|bunched| Alteration::FrameCount { stream, times, bunched });
+    surplus.flat_map(both_ways).map(|alteration| alteration.fixed(SEEN)).collect()
 }
 
 /// A stream that passes no tap shows only in the frames that it pushes along, or that close up behind it.

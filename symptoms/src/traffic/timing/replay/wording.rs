@@ -61,11 +61,7 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
             let (name, talker) = (plan[stream].name.as_str(), Place::Device(plan[stream].talker));
             let finding = match times {
                 0 => fits("FitsSilentStream", talker, format!("sends no frames of {name}, which passes no tap")),
-                _ => fits(
-                    "FitsSurplusFrames",
-                    talker,
-                    format!("sends {times} times the frames of {name}, which passes no tap"),
-                ),
+                _ => fits("FitsSurplusFrames", talker, format!("sends {times} times the frames of {name}")),
             };
             finding.with("shiftedStreams", name).with("timesPlanned", times)
         }

@@ -66,13 +66,13 @@ impl Series {
     /// Each run of periods comes with the number of its first.
     pub fn count(&self, (first, own): (i64, &[Period]), leader: Option<(&Ruler, i64, &[Period])>) -> Counts {
         let mut counts = [[0.0; SYMBOLS]; CONTEXTS];
-        for (number, &period) in (first..).zip(own) {
+        for (number, &period) in (first..).zip(own).filter(|(_, period)| !period.is_void) {
             let due = self.ruler.period * number;
             let (context, against) = match leader.filter(|(ruler, ..)| due.modulo(ruler.period) == Nanos::ZERO) {
                 None => (0, Nanos::ZERO),
                 Some((ruler, first, periods)) => {
                     let index = usize::try_from(due.periods(ruler.period).saturating_sub(first));
-                    match index.ok().and_then(|index| periods.get(index)) {
+                    match index.ok().and_then(|index| periods.get(index)).filter(|theirs| !theirs.is_void) {
                         None => continue,
                         Some(&theirs) if !ruler.is_disturbed(theirs) => (1, Nanos::ZERO),
                         Some(theirs) if theirs.frames == ruler.frames => (2, theirs.delay),
@@ -117,8 +117,7 @@ pub(super) fn choose_leaders(all: &mut [Series]) {
         let is_disturbed = |other: &usize| all[*other].seen.disturbed_share(&all[*other].ruler) > 0.0;
         let led = (0..index).rev().filter(is_disturbed).take(MOST_LEADERS);
         let led = led.map(|leader| (Some(leader), own.count_seen(Some(&all[leader]))));
-        let is_nearly_whole =
-            |counts: &Counts| counts.iter().flatten().sum::<f64>() > own.seen.periods.len() as f64 * 0.8;
+        let is_nearly_whole = |counts: &Counts| periods_in(counts) > periods_in(&alone) * 0.8;
         let options = [(None, alone)].into_iter().chain(led.filter(|(_, counts)| is_nearly_whole(counts)));
         if let Some((leader, counts)) = options.min_by(|one, other| disorder(&one.1).total_cmp(&disorder(&other.1))) {
             (all[index].leader, all[index].counts) = (leader, counts);
@@ -132,7 +131,11 @@ fn disorder(counts: &Counts) -> f64 {
         let periods: f64 = counts.iter().sum();
         counts.iter().filter(|&&count| count > 0.0).map(|&count| count * (periods / count).ln() + 1.0).sum::<f64>()
     };
-    counts.iter().map(of_context).sum::<f64>() / counts.iter().flatten().sum::<f64>().max(1.0)
+    counts.iter().map(of_context).sum::<f64>() / periods_in(counts).max(1.0)
+}
+
+fn periods_in(counts: &Counts) -> f64 {
+    counts.iter().flatten().sum()
 }
 
 fn spilt(counts: &[f64; SYMBOLS]) -> [f64; SYMBOLS] {

@@ -15,10 +15,12 @@ use super::network::Network;
 use super::verdict::LEAST_LIKELIHOOD;
 use super::{MOST_PROBES, Replayer, is_steady};
 use crate::traffic::backlog::FullQueues;
-use crate::traffic::stats::median;
+use crate::traffic::stats::{Sorted, median};
+use crate::traffic::surplus::steady_surplus;
 use crate::traffic::timing::shape::{STEEPEST_DRIFT, Shape};
+use crate::traffic::timing::window::Rhythm;
 use crate::traffic::timing::{Course, Courses, Member, Standing, members};
-use crate::{Finding, Place, Point, Status};
+use crate::{Finding, Place, Point, Status, Value};
 use likeness::{Series, choose_leaders};
 use periods::{Ruler, Seen};
 use queues::Queues;
@@ -61,10 +63,9 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
     let (scene, burdened) = (replayer.scene, burdened(known));
     let is_usable = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
-        let drifts =
-            matches!(course.shape, Shape::Ramp { slope, .. } if slope.abs() <= STEEPEST_DRIFT && !leaps_about(course));
         course.is_absolute()
-            && !drifts
+            && (drift(course).is_none() || !probe.passes_gates(scene.plan))
+            && steady_surplus(probe).is_none()
             && !scene.view(probe).has_software_timestamps()
             && probe.ports_of_all_paths().all(|port| !burdened.contains(&port))
     };
@@ -86,19 +87,26 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
     let queues = Queues::new(&network, forwarding, horizon)?;
 
     usable.sort_by_key(|&(index, course)| (course.zero + course.passage.usual, index));
+    let full = FullQueues::new(scene, courses);
     let series = usable.iter().filter_map(|&(index, course)| {
         let probe = &scene.probes[index];
         let node = network.node(probe.id, probe.port)?;
         let mut ruler = Ruler::new(scene, probe, &queues.usual[node], network.round)?;
         let mut seen = Seen::new(scene, probe, &ruler, onset.unwrap_or(Instant(i64::MIN)))?;
-        seen.level(&mut ruler, course);
+        if !full.lie_before(probe) {
+            seen.leave_out_losses(&ruler);
+        }
+        match drift(course) {
+            Some(slope) => seen.straighten(&mut ruler, slope),
+            None => seen.level(&mut ruler, course),
+        }
         Some(Series::new(scene, probe, node, ruler, seen))
     });
     let mut series: Vec<Series> = series.collect();
-    let full = FullQueues::new(scene, courses);
     let is_random = |own: &Series| {
-        courses[own.probe].as_ref().is_some_and(suffers)
-            && (own.seen.is_random(&own.ruler) || full.lie_before(&scene.probes[own.probe]))
+        courses[own.probe].as_ref().filter(|course| suffers(course)).is_some_and(|course| {
+            !is_regular(course) && own.seen.is_random(&own.ruler) || full.lie_before(&scene.probes[own.probe])
+        })
     };
     let open: Vec<usize> = (0..series.len()).filter(|&index| is_random(&series[index])).collect();
     if open.is_empty() {
@@ -110,10 +118,14 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
 
 /// The ports at which a tap has shown what disturbs the frames. No replay holds that.
 fn burdened(known: &[Finding]) -> BTreeSet<PortId> {
+    let holds = |finding: &Finding, property| finding.value(property) == Some(&Value::from(true));
     let ports = known.iter().flat_map(|finding| {
         let is_of_gates = finding.class == "SequenceScheduledTrafficNotAsExpected";
+        // A surplus that comes in every period shifts other frames, but does not scatter them.
+        let is_steady = holds(finding, "inEveryPeriod") && !holds(finding, "startsLate");
         finding.places.iter().filter_map(move |(property, place)| match (*property, place) {
-            ("burdens" | "crowds" | "demotedAt", &Place::Port(port)) => Some(port),
+            ("burdens" | "demotedAt", &Place::Port(port)) => Some(port),
+            ("crowds", &Place::Port(port)) if !is_steady => Some(port),
             ("observedAt", &Place::Port(port)) if is_of_gates && finding.status == Status::Symptom => Some(port),
             _ => None,
         })
@@ -121,11 +133,25 @@ fn burdened(known: &[Finding]) -> BTreeSet<PortId> {
     ports.collect()
 }
 
-/// Scatter that begins under way can pass for a drift.
+/// The slope with which a clock moves the frames, if one does.
+fn drift(course: &Course) -> Option<f64> {
+    let Shape::Ramp { slope, .. } = course.shape else { return None };
+    (slope.abs() <= STEEPEST_DRIFT && !leaps_about(course)).then_some(slope)
+}
+
+/// Scatter that begins under way can pass for a drift, but leaves the quickest frames where they were.
 fn leaps_about(course: &Course) -> bool {
     let points: Vec<&Point> = course.troubled_points().collect();
     let leap = median(points.windows(2).map(|two| (two[1].value - two[0].value).abs()));
-    course.shape.movement().is_some_and(|moved| leap * 4 > moved)
+    let floor = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>().quantile(0.05);
+    let quarter = course.points.len() / 4;
+    let risen = floor(&course.points[course.points.len() - quarter..]) - floor(&course.points[..quarter]);
+    course.shape.movement().is_some_and(|moved| leap * 4 > moved && risen.abs() * 3 < moved)
+}
+
+/// No disturbance makes frames early, or has them miss their window in step with a cycle.
+pub(super) fn is_regular(course: &Course) -> bool {
+    matches!(course.shape, Shape::Early { .. } | Shape::MissedWindow { rhythm: Rhythm::Beat | Rhythm::OfThePlan, .. })
 }
 
 fn suffers(course: &Course) -> bool {

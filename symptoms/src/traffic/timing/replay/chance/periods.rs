@@ -21,6 +21,8 @@ pub(super) struct Period {
     pub frames: u32,
     /// Of its first frame, against the usual time.
     pub delay: Nanos,
+    /// A frame was lost on the way, so the period tells nothing.
+    pub is_void: bool,
 }
 
 /// How one probe's frames are sorted into periods.
@@ -92,7 +94,7 @@ impl Ruler {
     }
 
     pub fn is_disturbed(&self, period: Period) -> bool {
-        period.frames != self.frames || period.delay.abs() >= self.unit
+        !period.is_void && (period.frames != self.frames || period.delay.abs() >= self.unit)
     }
 }
 
@@ -142,6 +144,22 @@ impl Seen {
         if !is_alarming {
             let delays = self.periods.iter().filter(|period| period.frames > 0).map(|period| period.delay.abs());
             ruler.unit = ruler.unit.max(delays.max().unwrap_or_default() * 9 / 8);
+        }
+    }
+
+    /// Takes a clock's drift out, and with it whatever else shifts all frames.
+    pub fn straighten(&mut self, ruler: &mut Ruler, slope: f64) {
+        for (number, period) in (0..).zip(&mut self.periods) {
+            period.delay = period.delay - Nanos::from_f64((ruler.period * number).as_f64() * slope);
+        }
+        ruler.ignores_shift = true;
+        ruler.lower_to_floor(&mut self.periods);
+    }
+
+    /// Frames that were only held up come in a later period. If none does, those that are missing were lost.
+    pub fn leave_out_losses(&mut self, ruler: &Ruler) {
+        if self.periods.iter().all(|period| period.frames <= ruler.frames) {
+            self.periods.iter_mut().for_each(|period| period.is_void = period.frames < ruler.frames);
         }
     }
 
