@@ -129,7 +129,8 @@ fn report_incidents(
             broken.into_iter().map(|broken| broken.with("shape", course.shape.name()))
         });
         replayed.record(findings, pattern, broken);
-        report_offsets_on_top(scene, courses, everyone(), replayer, findings);
+        let may_be_gates = drift::chance_of_gates(scene, incident) > 0.5;
+        report_offsets_on_top(scene, courses, (everyone(), may_be_gates), replayer, findings);
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
         if let Some(shape) =
             shape.filter(|shape| !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Irregular))
@@ -160,13 +161,13 @@ fn pattern(
 fn report_offsets_on_top<'a>(
     scene: &Scene<'_>,
     courses: &Courses,
-    probes: impl Iterator<Item = &'a Member<'a>>,
+    (probes, may_be_gates): (impl Iterator<Item = &'a Member<'a>>, bool),
     replayer: &mut Replayer<'_>,
     findings: &mut Vec<Finding>,
 ) {
     let drifting: Vec<Member<'_>> =
         probes.copied().filter(|member| matches!(member.1.shape, Shape::Ramp { .. })).collect();
-    let Some(rest) = offsets::without_drift(scene, courses, &drifting) else { return };
+    let Some(rest) = offsets::without_drift(scene, courses, &drifting, may_be_gates) else { return };
     let witnesses = Witnesses::new(scene, &rest);
     let sufferers = drifting.iter().filter_map(|&(index, _)| Some((index, rest[index].as_ref()?)));
     let sufferers = sufferers.filter(|(_, course)| course.standing == Standing::Alarming);

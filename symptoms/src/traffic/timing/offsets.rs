@@ -11,14 +11,20 @@ use tsndiag_model::{Instant, Nanos};
 const NEVER_HELD: f64 = 0.85;
 
 /// The courses of the members without the drift and the offset that most of them share. `None` unless one of them is
-/// then still shifted. A ramp that a gate has bent cannot be taken out.
-pub(super) fn without_drift(scene: &Scene<'_>, courses: &Courses, members: &[Member<'_>]) -> Option<Courses> {
+/// then still shifted. A ramp that a gate has bent, or that may be a gate's own, cannot be taken out.
+pub(super) fn without_drift(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    members: &[Member<'_>],
+    may_be_gates: bool,
+) -> Option<Courses> {
     let talker = scene.probes[members.first()?.0].stream.talker;
     let slope_of = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
         let Shape::Ramp { slope, moved } = course.shape else { return None };
         let watched = course.points.last()?.time - course.points.first()?.time;
-        let is_straight = !probe.passes_gates(scene.plan) || ratio(moved, watched) / slope > NEVER_HELD;
+        let is_straight =
+            !probe.passes_gates(scene.plan) || !may_be_gates && ratio(moved, watched) / slope > NEVER_HELD;
         let is_plain = probe.stream.talker == talker && is_straight;
         (is_plain && course.is_absolute() && slope.abs() <= STEEPEST_DRIFT).then_some(slope)
     };

@@ -31,7 +31,7 @@ pub(super) fn left_over(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, s
     let least = scene.plan.link_of(probe.port).speed.slot_time(wire::MAX_FRAME) / 3;
     let jitter = Some(course.jitter.unwrap_or_default().max(course.usual_width()).max(least));
     // Frames that would be too late even without the steady trouble have another.
-    let deadline = course.deadline.map(|deadline| deadline.max(course.passage.brisk + least));
+    let deadline = course.deadline.map(|deadline| course.passage.brisk + least.max(deadline - course.expected_floor()));
     let mut rest = Course { jitter, deadline, ..course.with_points(points) }.settled(scene, probe);
     let beyond_limits = rest.beyond_jitter().count().max(rest.late_points().count());
     let scattered = matches!(rest.shape, Shape::Varying { .. }) && beyond_limits >= LEAST_SCATTERED;

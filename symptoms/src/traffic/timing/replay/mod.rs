@@ -177,6 +177,10 @@ impl<'a> Replayer<'a> {
         let usual = run::run(network, settled, Alteration::None, &belief.unknowns());
         let seen: Vec<Nanos> = members.iter().filter_map(|member| member.1.shift()).take(MOST_WAYS).collect();
         let mut trials = trials::all(network, &ways(self.scene, members), &usual, &seen);
+        if members.iter().any(|member| member.1.onset.is_some() && matches!(member.1.shape, Shape::MissedWindow { .. }))
+        {
+            trials.iter_mut().for_each(Trial::allow_for_a_drift);
+        }
         trials.extend(hasty.iter().flat_map(|&id| trials::of_hasty_stream(network, id)));
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
         let cost = |trials: &[Trial]| network.departures * trials.len() as i64;

@@ -26,6 +26,8 @@ const MOST_CYCLES: usize = 128;
 /// Of all wrong cycles, few are as simple a fraction of the planned one as those that are tried.
 const SHARE_OF_A_CYCLE: f64 = 0.15;
 const MOST_UNSEEN: usize = 16;
+/// How far a free clock drifts during a short capture.
+const DRIFTED: Nanos = Nanos::micros(30);
 /// The weight of an alteration that a tap has shown, against one that is only supposed.
 const SEEN: f64 = 50.0;
 
@@ -47,6 +49,13 @@ impl Trial {
                 scene.probes_of(id).next().is_none()
             }
             _ => false,
+        }
+    }
+
+    /// A bridge's clock that drifts comes by every shift in turn, so it needs no luck to meet the one that fits.
+    pub fn allow_for_a_drift(&mut self) {
+        if matches!(self.alteration, Alteration::GateTime { only: None, .. }) {
+            self.share *= ratio(DRIFTED, self.scatter * 2).clamp(1.0, 10.0);
         }
     }
 

@@ -28,10 +28,13 @@ use search::{Fit, Search};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{Instant, Nanos, PortId};
 
-/// A replay lasts so many of the suffering streams' periods, unless that takes more than `MOST_FRAMES`.
+/// A replay lasts so many of the suffering streams' periods, unless that takes more than `FRAMES`. Only to
+/// reach a fair number of periods may it take up to `MOST_FRAMES`.
 const PERIODS: i64 = 600;
 const LEAST_PERIODS: i64 = 100;
-const MOST_FRAMES: usize = 120_000;
+const FRAMES: i64 = 40_000;
+const MOST_FRAMES: i64 = 120_000;
+const NEARLY_ALL: f64 = 0.95;
 const MOST_DISTURBANCES: usize = 3;
 /// A replay's own draws and its guess at the other traffic err, so likelihoods are taken to this power. It is halved
 /// where the best fit leaves `POOR` excess misfit.
@@ -82,7 +85,10 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
     let calm = Instant(i64::MIN)..onset.unwrap_or(Instant(i64::MAX));
     let marks = replayer.marks(courses, &network, &steady, &[], &calm);
     let forwarding = replayer.unaltered(&network, &Belief::planned(&network), &marks).belief.unknowns();
-    let rounds = ((period * PERIODS).periods(network.round) + 1).min(MOST_FRAMES as i64 / network.departures.max(1));
+    let rounds_of = |periods: i64| (period * periods).periods(network.round) + 1;
+    let rounds_with = |frames: i64| frames / network.departures.max(1);
+    let rounds =
+        rounds_of(PERIODS).min(rounds_with(FRAMES)).max(rounds_of(LEAST_PERIODS * 2)).min(rounds_with(MOST_FRAMES));
     let horizon = Some(network.round * rounds).filter(|&horizon| horizon >= period * LEAST_PERIODS)?;
     let queues = Queues::new(&network, forwarding, horizon)?;
 
@@ -151,7 +157,12 @@ fn leaps_about(course: &Course) -> bool {
 
 /// No disturbance makes frames early, or has them miss their window in step with a cycle.
 pub(super) fn is_regular(course: &Course) -> bool {
-    matches!(course.shape, Shape::Early { .. } | Shape::MissedWindow { rhythm: Rhythm::Beat | Rhythm::OfThePlan, .. })
+    match course.shape {
+        Shape::Early { .. } | Shape::Irregular | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
+        // The few frames that get past a backlog can seem to do so in a beat.
+        Shape::MissedWindow { rhythm: Rhythm::Beat, missed, .. } => missed < NEARLY_ALL,
+        _ => false,
+    }
 }
 
 fn suffers(course: &Course) -> bool {

@@ -166,7 +166,7 @@ impl Pass<'_> {
             let mut traffic = Traffic::new(to.0, share * (next.0 as f64 / own.0 as f64).min(1.0), mix, own);
             for busy in self.queues.busy_times(way, priority) {
                 traffic.skip_to(busy.start);
-                while traffic.comes_before(busy.end) && frames.len() < super::MOST_FRAMES {
+                while traffic.comes_before(busy.end) && frames.len() < super::MOST_FRAMES as usize {
                     let (ready, size) = traffic.next_frame();
                     frames.push(Frame { ready, size, planned: None });
                 }
