@@ -232,6 +232,11 @@ impl Course {
             .filter(move |point| from.is_some_and(|(from, width)| point.value < from || point.value > from + width))
     }
 
+    /// From the first point to the last.
+    pub fn span(&self) -> Nanos {
+        self.points.first().zip(self.points.last()).map_or(Nanos::ZERO, |(first, last)| last.time - first.time)
+    }
+
     /// The value of the quickest frames.
     pub fn floor(&self) -> Nanos {
         self.sorted.quantile(0.01)

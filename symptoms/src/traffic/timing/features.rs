@@ -143,8 +143,6 @@ fn by_shape(
         Shape::Ramp { slope, moved } => {
             let (ppm, way) = (slope.abs() * 1e6, if slope > 0.0 { "later" } else { "earlier" });
             let backed_up = incident.ports().filter(|_| slope > STEEPEST_DRIFT);
-            let ends = course.points.first().zip(course.points.last());
-            let watched = ends.map_or(Nanos::ZERO, |(first, last)| last.time - first.time);
             Finding::symptom(
                 "PhaseRamp",
                 format!("{subject} come steadily {way}: {ppm:.1} ppm, by {} at a stretch.", moved.abs()),
@@ -152,7 +150,7 @@ fn by_shape(
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
             .with("driftedBy", moved.abs())
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, backed_up, probe.stream.priority, None))
-            .with("shareDrifting", (ratio(moved, watched) / slope).abs().min(1.0))
+            .with("shareDrifting", (ratio(moved, course.span()) / slope).abs().min(1.0))
             .with("chanceOfGates", drift::chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })

@@ -14,6 +14,7 @@ const MOST_LEADERS: usize = 64;
 const MOST_INCIDENTS: usize = 200;
 /// One source may hit a stream this many times as hard as another.
 const MOST_UNEVEN: i64 = 12;
+const SEGMENT_BEYOND: i64 = 6;
 
 /// Each incident, with the probes that only follow it: a frame out of place holds up those whose place it takes.
 pub(super) fn of<'a>(
@@ -77,7 +78,12 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
 fn is_segments_own(scene: &Scene<'_>, larger: Member<'_>, smaller: Member<'_>) -> bool {
     let crosses = |index: usize| scene.probes[index].crosses_segment(scene.plan);
     let size = |course: &Course| (course.sorted.max() - course.passage.latest).max(Nanos::ZERO);
-    crosses(larger.0) && !crosses(smaller.0) && size(larger.1) > smaller.1.severity() * MOST_UNEVEN
+    let misses = |course: &Course| matches!(course.shape, Shape::MissedWindow { .. });
+    let is_apart = |(behind, own): Member<'_>, (index, other): Member<'_>| {
+        let is_unlike = misses(other) && own.shift().is_some() && size(own) > Nanos::ZERO;
+        crosses(behind) && !crosses(index) && (is_unlike || size(own) > other.severity() * SEGMENT_BEYOND)
+    };
+    is_apart(larger, smaller) || is_apart(smaller, larger)
 }
 
 fn is_held_up_by<'a>(scene: &Scene<'_>, member: Member<'_>, leaders: impl Iterator<Item = &'a Member<'a>>) -> bool {

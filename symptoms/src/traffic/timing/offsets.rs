@@ -22,9 +22,8 @@ pub(super) fn without_drift(
     let slope_of = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
         let Shape::Ramp { slope, moved } = course.shape else { return None };
-        let watched = course.points.last()?.time - course.points.first()?.time;
         let is_straight =
-            !probe.passes_gates(scene.plan) || !may_be_gates && ratio(moved, watched) / slope > NEVER_HELD;
+            !probe.passes_gates(scene.plan) || !may_be_gates && ratio(moved, course.span()) / slope > NEVER_HELD;
         let is_plain = probe.stream.talker == talker && is_straight;
         (is_plain && course.is_absolute() && slope.abs() <= STEEPEST_DRIFT).then_some(slope)
     };

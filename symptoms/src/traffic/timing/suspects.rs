@@ -87,6 +87,8 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
         let crossed = (port != probe.port || probe.behind_link || negotiated) && !overtaken.crossings.contains(&port);
         if Some(position) >= cleared_up_to && crossed && !follows_a_clock && !trouble.link_is_cleared(port) {
             elements.push(Element::Crossing(port));
+            // Another network may be slow in both directions at once.
+            elements.extend(plan.link_of(port).segment.is_some().then_some(Element::Crossing(plan[port].peer)));
         }
     }
     if course.shape.movement().is_some() && cleared_up_to.is_none() {
@@ -173,7 +175,12 @@ impl<'a> Trouble<'a> {
         };
         let measured_from_behind =
             matches!(course.basis, Basis::Latency(from) if self.scene.probes[from].hop_at(port).is_some());
-        let usable = !matches!(course.standing, Standing::Alarming | Standing::Tolerable)
+        // The slots of a foreign segment swallow small shifts.
+        let is_blurred = probe.crosses_segment(self.scene.plan)
+            && !self.probe.crosses_segment(self.scene.plan)
+            && size < course.usual_width();
+        let usable = !is_blurred
+            && !matches!(course.standing, Standing::Alarming | Standing::Tolerable)
             && !measured_from_behind
             && (probe.wrong_tag.is_some() || self.probe.wrong_tag.is_none() || probe.id == self.probe.id)
             && probe.hop_at(port).is_some();

@@ -15,7 +15,7 @@ use super::network::Network;
 use super::verdict::LEAST_LIKELIHOOD;
 use super::{MOST_PROBES, Replayer, is_steady};
 use crate::traffic::backlog::FullQueues;
-use crate::traffic::stats::{Sorted, median};
+use crate::traffic::stats::{Sorted, median, ratio};
 use crate::traffic::surplus::steady_surplus;
 use crate::traffic::timing::shape::{STEEPEST_DRIFT, Shape};
 use crate::traffic::timing::window::Rhythm;
@@ -155,12 +155,13 @@ fn leaps_about(course: &Course) -> bool {
     course.shape.movement().is_some_and(|moved| leap * 4 > moved && risen.abs() * 3 < moved)
 }
 
-/// No disturbance makes frames early, or has them miss their window in step with a cycle.
+/// No disturbance makes frames early, has them miss their window in step with a cycle, or grows for good.
 pub(super) fn is_regular(course: &Course) -> bool {
     match course.shape {
         Shape::Early { .. } | Shape::Irregular | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
         // The few frames that get past a backlog can seem to do so in a beat.
         Shape::MissedWindow { rhythm: Rhythm::Beat, missed, .. } => missed < NEARLY_ALL,
+        Shape::Ramp { slope, moved } => slope.abs() > STEEPEST_DRIFT && ratio(moved, course.span()) / slope > 0.5,
         _ => false,
     }
 }
