@@ -154,7 +154,9 @@ impl Event<'_> {
             }
             for &port in &passer.ports {
                 cleared.insert(Element::Link(plan[port].link));
-                open_gates.extend(passer.probe.map(|probe| (port, probe.stream.priority)));
+                // A stream that has lost its priority may have used another gate.
+                let in_its_class = passer.probe.filter(|probe| probe.wrong_tag.is_none());
+                open_gates.extend(in_its_class.map(|probe| (port, probe.stream.priority)));
             }
             cleared.extend(
                 passer.probe.iter().flat_map(|probe| [Element::Stream(probe.id), Element::Device(probe.stream.talker)]),

@@ -3,6 +3,7 @@
 use super::shape::Shape;
 use super::spread::leaps_evenly;
 use super::suspects::{self, Witnesses};
+use super::window::Rhythm;
 use super::{Course, Member};
 use crate::traffic::locate::{Incident, group};
 use crate::traffic::scene::Scene;
@@ -67,6 +68,8 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
         (Shape::Ramp { slope: one, .. }, Shape::Ramp { slope: other, .. }) => (0.7..1.4).contains(&(one / other)),
         (Shape::Ramp { .. }, _) | (_, Shape::Ramp { .. }) => false,
         (Shape::Sawtooth { .. }, _) if leaps_evenly(other) => false,
+        (Shape::Sawtooth { .. }, Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. })
+        | (Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. }, Shape::Sawtooth { .. }) => false,
         (Shape::Varying { range: one, .. }, Shape::Varying { range: other, .. }) => {
             one.max(other) < one.min(other) * MOST_UNEVEN
         }
