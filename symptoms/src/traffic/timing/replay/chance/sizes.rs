@@ -109,8 +109,12 @@ impl Size {
             // What has come through gates keeps out of the streams' window.
             let seen =
                 Some(scene.background().at(port)).filter(|&load| load > 0.0 && scene.plan[port].schedule.is_none());
-            let is_as_seen = seen.map(|load| f64::from(share_step(load).abs_diff(self.share) <= 1));
-            is_as_seen.map_or(of_share, |near| (1.0 - ALL_SEEN) * of_share + ALL_SEEN * near / 3.0)
+            match seen.map(share_step) {
+                None => of_share,
+                Some(seen) if seen.abs_diff(self.share) <= 1 => ALL_SEEN / 3.0,
+                // The port carries no less than was seen, though it may do so in bursts that spare the streams.
+                Some(seen) => (1.0 - ALL_SEEN) * of_share * seldom_if(self.share > seen + 2),
+            }
         };
         match *source {
             Source::Talker { .. } if self.share == 0 => ALWAYS_LATE * of_length,
