@@ -23,3 +23,8 @@ fn a_drift_that_begins_under_way_may_be_a_gate_that_catches_up() {
 fn a_faint_drift_in_wide_scatter_is_no_likely_second_fault() {
     assert_all_found(&drawn(Family::Plant, 4_001_572));
 }
+
+#[test]
+fn gates_that_drift_until_they_cut_a_frame_off_are_no_short_window() {
+    assert_all_found(&drawn(Family::Plant, 6_000_108));
+}

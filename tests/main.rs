@@ -19,6 +19,7 @@ mod look_alikes;
 mod no_plan;
 mod plan;
 mod query;
+mod random_delays;
 mod reports;
 mod restless;
 mod second_faults;

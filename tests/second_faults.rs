@@ -1,5 +1,6 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
+use crate::support::classes;
 use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::{Direction, Nanos};
 use tsndiag_sim::networks::{Family, Mechanism};
@@ -175,4 +176,40 @@ fn a_few_surplus_frames_do_not_explain_an_overloaded_port() {
 #[test]
 fn an_even_scatter_is_not_the_doing_of_frames_that_drift() {
     assert_all_found(&drawn(Family::Field, 4_000_547));
+}
+
+#[test]
+fn a_link_seen_slow_does_not_explain_losses_without_a_backlog() {
+    assert_all_found(&drawn(Family::Plant, 6_002_944));
+}
+
+#[test]
+fn a_slow_link_shows_beside_a_talkers_drift_behind_gates() {
+    assert_all_found(&drawn(Family::Plant, 6_001_682));
+}
+
+#[test]
+fn scatter_that_alone_would_miss_the_deadline_is_a_second_fault() {
+    assert_all_found(&drawn(Family::Plant, 6_001_218));
+}
+
+#[test]
+fn a_surplus_does_not_explain_a_delay_that_its_replay_does_not_give() {
+    let report = diagnose(&drawn(Family::Plant, 6_001_217));
+    assert_eq!(classes(&report, "causes")[..2], ["BabblingTalker", "UnplannedDevice"]);
+}
+
+#[test]
+fn frames_that_drain_from_a_queue_do_not_clear_a_dead_link_before_it() {
+    assert_all_found(&drawn(Family::Plant, 5_000_181));
+}
+
+#[test]
+fn a_stream_that_lost_its_priority_does_not_clear_the_gate_of_its_class() {
+    assert_all_found(&drawn(Family::Field, 5_001_187));
+}
+
+#[test]
+fn a_segment_that_slows_in_both_directions_is_no_bridges_clock() {
+    assert_all_found(&drawn(Family::Field, 5_000_752));
 }

@@ -46,6 +46,19 @@ fn a_measured_share_scales_a_rules_strength() {
 }
 
 #[test]
+fn several_shares_scale_a_rule_together() {
+    let plan = line(3);
+    let rules = r#"Class: Odd SubClassOf: Symptom Annotations: leak 0.001 Individual: linkDown Annotations: prior 0.002
+        Rule: Annotations: strength 0.5, scaledBy "measured", scaledBy "limit"
+        Odd(?s), mayOriginateAt(?s, ?p) -> hasCause(?p, linkDown)"#;
+    let mut odd = symptom(&plan, "Odd", [0]);
+    odd.values = vec![("measured", 0.5.into()), ("limit", 0.4.into())];
+    let with = 0.002 * (1.0 - 0.9 * 0.999);
+    let reasoning = diagnose(&knowledge(rules), &plan, &[odd], &[]).unwrap();
+    assert!((reasoning.causes[0].probability - with / (with + 0.998 * 0.001)).abs() < 1e-9);
+}
+
+#[test]
 fn a_root_cause_explains_its_rivals_away_however_many_streams_suffer() {
     let plan = line(30);
     assert!(causes(&plan, &ranked(&plan, &[symptom(&plan, "PacketLoss", [9])]))[0].starts_with("LossyLink at n9:out"));

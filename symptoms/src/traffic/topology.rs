@@ -89,19 +89,15 @@ impl<'a> Graph<'a> {
     }
 
     /// The ports that face an outside device whose frames can come to leave one of `ports`, by way of no `barred` port.
-    pub fn entries_before(
-        &self,
-        ports: impl Iterator<Item = PortId>,
-        barred: impl Fn(PortId) -> bool,
-    ) -> BTreeSet<PortId> {
-        let (mut open, mut passed, mut entries): (Vec<PortId>, _, _) =
-            (ports.collect(), BTreeSet::new(), BTreeSet::new());
-        while let Some(port) = open.pop() {
+    /// The nearest come first.
+    pub fn entries_before(&self, ports: impl Iterator<Item = PortId>, barred: impl Fn(PortId) -> bool) -> Vec<PortId> {
+        let (mut open, mut passed, mut entries) = (VecDeque::from_iter(ports), BTreeSet::new(), Vec::new());
+        while let Some(port) = open.pop_front() {
             let device = self.plan[port].device;
             if !passed.insert(port) || barred(port) {
                 continue;
             } else if !self.plan[device].in_domain {
-                entries.insert(self.plan[port].peer);
+                entries.push(self.plan[port].peer);
             } else if self.plan[device].kind == DeviceKind::Bridge {
                 open.extend(
                     self.ports[device.0].iter().filter(|&&other| other != port).map(|&other| self.plan[other].peer),

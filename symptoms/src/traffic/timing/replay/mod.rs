@@ -92,7 +92,8 @@ impl<'a> Replayer<'a> {
     pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Replayed {
         let steady = self.steady(courses, members).unwrap_or_default();
         let is_shifted = |member: &Member<'_>| member.1.shift().is_some();
-        let fits = self.disturbances(members, |member| matches!(member.1.shape, Shape::Varying { .. }));
+        let is_scatter = |member: &Member<'_>| matches!(member.1.shape, Shape::Varying { .. });
+        let fits = self.by_chance.iter().find(|fits| fits.cover(members, is_scatter));
         let is_surer =
             |fits: &&chance::Fits| fits.is_close && !members.iter().any(is_shifted) || !steady.lets_others_in;
         fits.filter(is_surer).map_or(steady, Replayed::by_chance)
@@ -100,18 +101,7 @@ impl<'a> Replayer<'a> {
 
     /// For members whose steady trouble has been taken out.
     pub fn replay_scatter(&self, members: &[Member<'_>]) -> Replayed {
-        self.disturbances(members, |_| true).map(Replayed::by_chance).unwrap_or_default()
-    }
-
-    /// Those that fit most of the members. `is_scatter`: a fit that leaves out the member's shift will do.
-    fn disturbances(&self, members: &[Member<'_>], is_scatter: impl Fn(&Member<'_>) -> bool) -> Option<&chance::Fits> {
-        self.by_chance.iter().find(|fits| {
-            let fitted = |member: &&Member<'_>| {
-                let sets_in_sharply = member.1.onset.is_some() && chance::is_regular(member.1);
-                !sets_in_sharply && fits.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
-            };
-            members.iter().filter(fitted).count() * 2 >= members.len()
-        })
+        self.by_chance.iter().find(|fits| fits.cover(members, |_| true)).map(Replayed::by_chance).unwrap_or_default()
     }
 
     fn steady(&mut self, courses: &Courses, members: &[Member<'_>]) -> Option<Replayed> {

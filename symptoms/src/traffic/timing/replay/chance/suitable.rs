@@ -1,0 +1,79 @@
+//! Which probes a replay with random disturbances can be held against.
+
+use super::super::MOST_PROBES;
+use crate::traffic::scene::Scene;
+use crate::traffic::stats::{Sorted, median, ratio};
+use crate::traffic::surplus::steady_surplus;
+use crate::traffic::timing::shape::{STEEPEST_DRIFT, Shape};
+use crate::traffic::timing::window::Rhythm;
+use crate::traffic::timing::{Course, Courses, Member, Standing, members};
+use crate::{Finding, Place, Point, Status, Value};
+use std::collections::BTreeSet;
+use tsndiag_model::PortId;
+
+const NEARLY_ALL: f64 = 0.95;
+
+/// Those that suffer come first. `known`: what the other checks have found.
+pub(super) fn probes<'a>(scene: &Scene<'_>, courses: &'a Courses, known: &[Finding]) -> Vec<Member<'a>> {
+    let burdened = burdened(known);
+    let is_usable = |&(index, course): &Member<'_>| {
+        let probe = &scene.probes[index];
+        course.is_absolute()
+            && (drift(course).is_none() || !probe.passes_gates(scene.plan))
+            && steady_surplus(probe).is_none()
+            && !scene.view(probe).has_software_timestamps()
+            && probe.ports_of_all_paths().all(|port| !burdened.contains(&port))
+    };
+    let mut usable: Vec<Member<'_>> = members(courses).filter(is_usable).collect();
+    usable.sort_by_key(|(_, course)| !suffers(course));
+    usable.truncate(MOST_PROBES);
+    usable
+}
+
+/// The ports at which a tap has shown what disturbs the frames. No replay holds that.
+fn burdened(known: &[Finding]) -> BTreeSet<PortId> {
+    let holds = |finding: &Finding, property| finding.value(property) == Some(&Value::from(true));
+    let ports = known.iter().flat_map(|finding| {
+        let is_of_gates = finding.class == "SequenceScheduledTrafficNotAsExpected";
+        // A surplus that comes in every period shifts other frames, but does not scatter them.
+        let is_steady = holds(finding, "inEveryPeriod") && !holds(finding, "startsLate");
+        finding.places.iter().filter_map(move |(property, place)| match (*property, place) {
+            ("burdens" | "demotedAt", &Place::Port(port)) => Some(port),
+            ("crowds", &Place::Port(port)) if !is_steady => Some(port),
+            ("observedAt", &Place::Port(port)) if is_of_gates && finding.status == Status::Symptom => Some(port),
+            _ => None,
+        })
+    });
+    ports.collect()
+}
+
+/// The slope with which a clock moves the frames, if one does.
+pub(super) fn drift(course: &Course) -> Option<f64> {
+    let Shape::Ramp { slope, .. } = course.shape else { return None };
+    (slope.abs() <= STEEPEST_DRIFT && !leaps_about(course)).then_some(slope)
+}
+
+/// Scatter that begins under way can pass for a drift, but leaves the quickest frames where they were.
+fn leaps_about(course: &Course) -> bool {
+    let points: Vec<&Point> = course.troubled_points().collect();
+    let leap = median(points.windows(2).map(|two| (two[1].value - two[0].value).abs()));
+    let floor = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>().quantile(0.05);
+    let quarter = course.points.len() / 4;
+    let risen = floor(&course.points[course.points.len() - quarter..]) - floor(&course.points[..quarter]);
+    course.shape.movement().is_some_and(|moved| leap * 4 > moved && risen.abs() * 3 < moved)
+}
+
+/// No disturbance makes frames early, has them miss their window in step with a cycle, or grows for good.
+pub(super) fn is_regular(course: &Course) -> bool {
+    match course.shape {
+        Shape::Early { .. } | Shape::Irregular | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
+        // The few frames that get past a backlog can seem to do so in a beat.
+        Shape::MissedWindow { rhythm: Rhythm::Beat, missed, .. } => missed < NEARLY_ALL,
+        Shape::Ramp { slope, moved } => slope.abs() > STEEPEST_DRIFT && ratio(moved, course.span()) / slope > 0.5,
+        _ => false,
+    }
+}
+
+pub(super) fn suffers(course: &Course) -> bool {
+    course.standing == Standing::Alarming
+}
