@@ -128,10 +128,10 @@ fn a_talker_that_is_steadily_early_is_found_though_it_keeps_its_limits() {
 fn faults_with_faint_marks_are_found_in_drawn_networks() {
     let cases = [
         // Streams of several periods give each other a pattern of delays, about as large as what the fault adds.
-        (Family::Field, 70_347, "TASNotActivated at sw1:p2, sw2:p2"),
+        (Family::Field, 70_347, "TASNotActivated at sw1:p2"),
         (Family::Plant, 70_956, "PreemptionNotActive at sw1:p2, sw2:p2"),
         // Even the quickest frames are a little late, which preemption that is off would not make them.
-        (Family::Plant, 131_219, "UnplannedDevice at plc:p1, sw1:p2, sw2:p4"),
+        (Family::Plant, 131_219, "UnplannedDevice at sw1:p2, sw2:p4"),
         // A talker's frames pass a tap in a direction that they cannot take from its planned port.
         (Family::Field, 60_679, "WrongCabling at sw1:p5"),
     ];

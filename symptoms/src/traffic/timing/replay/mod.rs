@@ -43,6 +43,8 @@ pub(super) struct Replayer<'a> {
     settled: Settled,
     best_fit: Option<Settled>,
     by_chance: Vec<chance::Fits>,
+    /// The probes whose steady fit lets other traffic at them, so that their scatter needs no disturbance of its own.
+    exposed: BTreeSet<usize>,
 }
 
 /// What the replays found for one incident.
@@ -51,7 +53,7 @@ pub(super) struct Replayed {
     /// How much room the best fit leaves for other explanations. `None`: nothing fits.
     doubt: Option<f64>,
     findings: Vec<Finding>,
-    /// The best fit lets other traffic at the frames, or is a random disturbance. Either accounts for their scatter.
+    /// The best fit lets other traffic at the frames, which accounts for their scatter.
     lets_others_in: bool,
     pub is_by_chance: bool,
     /// The symptom that one alteration leaves over, and the second alterations that fit it.
@@ -76,7 +78,14 @@ impl Replayed {
 
 impl<'a> Replayer<'a> {
     pub fn new(scene: &'a Scene<'a>) -> Self {
-        Self { scene, budget: BUDGET, settled: AS_PLANNED, best_fit: None, by_chance: Vec::new() }
+        Self {
+            scene,
+            budget: BUDGET,
+            settled: AS_PLANNED,
+            best_fit: None,
+            by_chance: Vec::new(),
+            exposed: BTreeSet::new(),
+        }
     }
 
     /// Finds the random disturbances that fit, for the incidents that follow. `known` is what other checks have found.
@@ -91,6 +100,7 @@ impl<'a> Replayer<'a> {
 
     pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Replayed {
         let steady = self.steady(courses, members).unwrap_or_default();
+        self.exposed.extend(members.iter().map(|member| member.0).filter(|_| steady.lets_others_in));
         let is_shifted = |member: &Member<'_>| member.1.shift().is_some();
         let is_scatter = |member: &Member<'_>| matches!(member.1.shape, Shape::Varying { .. });
         let fits = self.by_chance.iter().find(|fits| fits.cover(members, is_scatter));
@@ -101,7 +111,17 @@ impl<'a> Replayer<'a> {
 
     /// For members whose steady trouble has been taken out.
     pub fn replay_scatter(&self, members: &[Member<'_>]) -> Replayed {
-        self.by_chance.iter().find(|fits| fits.cover(members, |_| true)).map(Replayed::by_chance).unwrap_or_default()
+        let is_exposed = members.iter().any(|member| self.exposed.contains(&member.0));
+        // A second queue still tells a switch from a slower link.
+        let tells = |fits: &&chance::Fits| {
+            !is_exposed || fits.findings.first().is_some_and(|best| best.class == "FitsSecondQueue")
+        };
+        self.by_chance
+            .iter()
+            .find(|fits| fits.cover(members, |_| true))
+            .filter(tells)
+            .map(Replayed::by_chance)
+            .unwrap_or_default()
     }
 
     fn steady(&mut self, courses: &Courses, members: &[Member<'_>]) -> Option<Replayed> {

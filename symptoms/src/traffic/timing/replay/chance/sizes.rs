@@ -15,6 +15,8 @@ const LENGTHS: usize = 52;
 const SHORTEST: Nanos = Nanos(2_500);
 /// Other traffic and pauses never take all the time.
 const FIRST_SHARE_OF_TIME: usize = 2;
+/// A link that has become slower may be offered this many times as much.
+const OVERLOAD: f64 = 5.0;
 const MIXES: [(Mix, f64); 3] = [(Mix::Short, 0.1), (Mix::Mixed, 0.65), (Mix::Longest, 0.25)];
 const MIXED: usize = 1;
 /// Of all talkers that are late at random, so many are every time.
@@ -48,7 +50,8 @@ impl Size {
     pub fn of(self, source: &Source) -> Disturbance {
         Disturbance {
             source: source.clone(),
-            share: SHARE_STEP.powi(-(self.share as i32)),
+            share: SHARE_STEP.powi(-(self.share as i32))
+                * if matches!(source, Source::Slower(..)) { OVERLOAD } else { 1.0 },
             length: Nanos::from_f64(SHORTEST.as_f64() * LENGTH_STEP.powi(self.other as i32)),
             mix: MIXES[self.other.min(MIXES.len() - 1)].0,
         }
@@ -75,7 +78,7 @@ impl Size {
             // Before a gate, the frames of a whole cycle gather.
             Source::Outsider { .. } => [0.12, 0.05, 0.015].map(|load| (share.max(share_step(load)), MIXED)).into(),
             Source::Sleep(_) => vec![(share_step(-disturbed.min(0.99).ln() / 6.0), MIXED)],
-            Source::Slower(..) => vec![(share_step(0.5), MIXED), (SHARES - 1, MIXED)],
+            Source::Slower(..) => [1.0, 0.5 / OVERLOAD, 0.0].map(|load| (share_step(load), MIXED)).into(),
             Source::Unshielded(_) | Source::HiddenSwitch(_) => vec![(share, MIXED)],
         };
         BTreeSet::from_iter(steps).into_iter().map(|(share, other)| Self { share, other })
