@@ -7,6 +7,8 @@ use tsndiag_model::{Nanos, Speed, wire};
 
 /// Other traffic that came this many long frames ago no longer matters, unless it has backed up.
 pub(super) const MEMORY: i64 = 6;
+/// What keeps a link awake is followed further back, but on a very fast link not over countless frames.
+const MOST_MEMORY: i64 = 16;
 const UNREST: Nanos = Nanos(40);
 
 /// The time that one byte takes. `Speed::time_of` is too slow for millions of frames.
@@ -100,7 +102,8 @@ impl Traffic {
     /// Lets it use a wire that is free from `free` on, until a frame of a stream is ready. Tells `sent` when each of
     /// its frames ends and how long it took.
     pub fn send_until(&mut self, mut free: Nanos, ready: Nanos, mut sent: impl FnMut(Nanos, Nanos)) {
-        self.skip_to(ready - SLEEPS_AFTER.max(self.pace.slot_time(wire::MAX_FRAME) * MEMORY));
+        let longest = self.pace.slot_time(wire::MAX_FRAME);
+        self.skip_to(ready - SLEEPS_AFTER.min(longest * MOST_MEMORY).max(longest * MEMORY));
         while self.next.max(free) < ready {
             let (time, size) = self.next_frame();
             let slot = self.pace.slot_time(size);
