@@ -1,7 +1,7 @@
 //! Captures that lack the VLAN tags of the wire. Many drivers take them out before a frame is recorded.
 
 use super::scene::{Probe, Scene};
-use super::timing::{Courses, Standing};
+use super::timing::Courses;
 use crate::Finding;
 
 /// Marks such taps, and takes their streams to have the planned tags unless their timing speaks against that.
@@ -49,9 +49,7 @@ fn may_be_stripped(scene: &Scene<'_>, courses: &Courses) -> bool {
     let mut shared = shared.filter(|&port| untagged.iter().all(|probe| probe.hop_at(port).is_some()));
     shared.any(|port| {
         let behind = || untagged.iter().filter(|probe| probe.port != port);
-        let suffers = |probe: &&&Probe<'_>| {
-            courses[probe.index].as_ref().is_some_and(|course| course.standing == Standing::Alarming)
-        };
+        let suffers = |probe: &&&Probe<'_>| courses[probe.index].as_ref().is_some_and(|course| course.is_alarming());
         behind().filter(suffers).count() * 4 > behind().count() * 3
     })
 }

@@ -90,8 +90,7 @@ fn speed(
         return Some(Finding::in_order("SpacedForPlannedSpeed", text).observed_at(place));
     }
     // A timetable may space its frames by chance as a slower link would; then they are on time.
-    let is_late =
-        |index: &&usize| courses[**index].as_ref().is_some_and(|course| course.standing == Standing::Alarming);
+    let is_late = |index: &&usize| courses[**index].as_ref().is_some_and(|course| course.is_alarming());
     let late: Vec<_> = scene.through[port.0].iter().filter(is_late).map(|&index| scene.probes[index].id).collect();
     let unforeseen = |frame: &WireFrame| frame.stream.is_none_or(|id| late.contains(&id));
     lower.find_map(|speed| {

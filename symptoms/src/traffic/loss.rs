@@ -5,7 +5,7 @@ use super::locate::{Element, Incident, group};
 use super::record::Flow;
 use super::scene::{Probe, Scene};
 use super::stats::{self, percent};
-use super::timing::{Course, Courses, Standing};
+use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
@@ -69,7 +69,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
 }
 
 fn is_unsteady(courses: &Courses, index: usize) -> bool {
-    courses[index].as_ref().is_none_or(|course| course.standing == Standing::Alarming)
+    courses[index].as_ref().is_none_or(|course| course.is_alarming())
 }
 
 fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_>) -> bool {

@@ -293,6 +293,11 @@ impl<'a> Scene<'a> {
             [usize::from(priority & 7)]
     }
 
+    /// Zero for a port without gates.
+    pub fn longest_window(&self, port: PortId, priority: u8) -> Nanos {
+        self.windows(port, priority).iter().map(|window| window.length).max().unwrap_or_default()
+    }
+
     /// As with a capture filter for a look at the time synchronisation.
     pub fn holds_only_ptp(&self) -> bool {
         self.views.iter().all(|view| view.record.only_ptp)

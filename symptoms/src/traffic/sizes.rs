@@ -3,7 +3,7 @@
 use super::record::{Sizes, Trace};
 use super::scene::{Probe, Scene};
 use super::stats::ratio;
-use super::timing::{Course, Courses, Standing};
+use super::timing::{Course, Courses};
 use crate::{Case, Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::predict::{Estimates, Prediction, least_remaining, predict_with};
@@ -113,7 +113,7 @@ fn is_harmed(
     let stream = &scene.plan[id];
     let limit = stream.deadline.or(stream.max_latency.map(|limit| limit + stream.offset.unwrap_or_default()));
     let own = scene.probes_of(id).filter_map(|(index, _)| courses[index].as_ref());
-    let suffering = own.filter(|course| course.standing == Standing::Alarming).map(Course::severity).min();
+    let suffering = own.filter(|course| course.is_alarming()).map(Course::severity).min();
     (0..stream.hops.len()).any(|hop| {
         let Some(foreseen) = before.passage(id, hop) else { return false };
         let Some(real) = scene.prediction.passage(id, hop) else { return true };

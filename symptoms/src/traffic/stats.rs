@@ -119,6 +119,12 @@ pub(super) fn less_chance(share: f64, count: u64, deviations: f64) -> f64 {
     share * (1.0 - deviations / (count as f64 + 1.0).sqrt())
 }
 
+/// The logarithm of the sum of the numbers that have these logarithms.
+pub(super) fn log_sum(logarithms: &[f64]) -> f64 {
+    let most = logarithms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    most + logarithms.iter().map(|logarithm| (logarithm - most).exp()).sum::<f64>().ln()
+}
+
 pub(super) fn percent(share: f64) -> String {
     match share * 100.0 {
         value if value >= 9.95 => format!("{value:.0}%"),

@@ -27,6 +27,12 @@ pub(super) struct Passer<'a> {
     frames: u64,
 }
 
+impl Passer<'_> {
+    fn has_ended(&self) -> bool {
+        self.view.span.1 - self.last > self.pause * 3
+    }
+}
+
 pub(super) fn passers<'a>(scene: &'a Scene<'a>) -> Vec<Passer<'a>> {
     let streams = scene.probes.iter().filter_map(|probe| {
         let trace = probe.trace?;
@@ -109,8 +115,7 @@ impl Event<'_> {
 
     fn goes_on(&self, passer: &Passer<'_>) -> bool {
         let Some((since, doubt)) = self.since(passer.view, passer.last) else { return true };
-        let has_ended = passer.view.span.1 - passer.last > passer.pause * 3;
-        let drained = if has_ended { LONGEST_BACKLOG } else { Nanos::millis(1) };
+        let drained = if passer.has_ended() { LONGEST_BACKLOG } else { Nanos::millis(1) };
         let outlasts = since > doubt + self.probe.stream.period * 2 + drained;
         let Absence::Between(from, to) = self.absence else { return outlasts };
         let was_there = self.since(passer.view, passer.first).is_some_and(|(since, _)| since < Nanos::ZERO);
@@ -133,7 +138,7 @@ impl Event<'_> {
         let tied = view.tap == own.tap || view.absolute_clock().and(own.absolute_clock()).is_some();
         let tap_fell_silent = view.span.1 - passer.last <= passer.pause * 3 / 2
             && self.is_then(view, view.span.1, passer.probe.map_or(Nanos::millis(1), |_| passer.pause));
-        let flow_ended = passer.probe.is_none() && passer.frames >= 20 && view.span.1 - passer.last > passer.pause * 3;
+        let flow_ended = passer.probe.is_none() && passer.frames >= 20 && passer.has_ended();
         let would_have_come = passer.frames >= 2 && own.span.1 - began > passer.pause * 2;
         tied && would_have_come
             && !self.goes_on(passer)

@@ -43,7 +43,7 @@ pub(super) fn drop_doubtful(scene: &Scene<'_>, probe: &Probe<'_>, points: &mut V
 /// If all first frames are in order, the later ones that miss their deadline take their places. Otherwise the first
 /// frames tell more, since a replay can be held against them.
 pub(super) fn judge_later_frames(scene: &Scene<'_>, courses: &mut Courses) {
-    if members(courses).any(|(_, course)| course.standing == Standing::Alarming) {
+    if members(courses).any(|(_, course)| course.is_alarming()) {
         return;
     }
     for (probe, course) in scene.probes.iter().zip(courses) {

@@ -22,7 +22,7 @@ pub(super) struct Parts {
 /// `None` unless there is one sharp change, with steady trouble before it.
 pub(super) fn split(scene: &Scene<'_>, courses: &Courses) -> Option<Parts> {
     let all = || scene.probes.iter().zip(courses).filter_map(|(probe, course)| Some((probe, course.as_ref()?)));
-    let troubled = || all().filter(|(_, course)| course.standing == Standing::Alarming);
+    let troubled = || all().filter(|(_, course)| course.is_alarming());
     if troubled()
         .any(|(_, course)| matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) || !course.is_absolute())
     {
@@ -42,13 +42,11 @@ pub(super) fn split(scene: &Scene<'_>, courses: &Courses) -> Option<Parts> {
     };
     let parts = |later| scene.probes.iter().zip(courses).map(move |(probe, course)| part(probe, course, later));
     let before: Courses = parts(false).collect();
-    if !before.iter().flatten().any(|course| course.standing == Standing::Alarming) {
+    if !before.iter().flatten().any(|course| course.is_alarming()) {
         return None;
     }
     let changed = courses.iter().zip(&before).zip(parts(true)).map(|((whole, before), after)| match (whole, before) {
-        (Some(whole), Some(before)) if before.standing == Standing::Alarming => {
-            Some(since(whole, before, after.as_ref()))
-        }
+        (Some(whole), Some(before)) if before.is_alarming() => Some(since(whole, before, after.as_ref())),
         _ => whole.clone(),
     });
     Some(Parts { changed: changed.collect(), before })

@@ -6,7 +6,7 @@ use super::spread::is_even_scatter;
 use crate::Point;
 use crate::traffic::forwarding::forwarding_to_go;
 use crate::traffic::scene::{Probe, Scene};
-use crate::traffic::stats::Sorted;
+use crate::traffic::stats::{Sorted, ratio};
 use tsndiag_model::predict::Passage;
 use tsndiag_model::{Nanos, PortId};
 
@@ -211,7 +211,7 @@ impl Course {
     }
 
     /// From the onset on, if there is one.
-    pub fn troubled_points(&self) -> impl Iterator<Item = &Point> {
+    pub fn troubled_points(&self) -> impl Iterator<Item = &Point> + Clone {
         self.points.iter().filter(|point| self.onset.is_none_or(|onset| point.number >= onset.number))
     }
 
@@ -235,6 +235,16 @@ impl Course {
     /// From the first point to the last.
     pub fn span(&self) -> Nanos {
         self.points.first().zip(self.points.last()).map_or(Nanos::ZERO, |(first, last)| last.time - first.time)
+    }
+
+    /// For how much of the capture the frames drift.
+    pub fn share_drifting(&self) -> f64 {
+        let Shape::Ramp { slope, moved } = self.shape else { return 0.0 };
+        ratio(moved, self.span()) / slope
+    }
+
+    pub fn is_alarming(&self) -> bool {
+        self.standing == Standing::Alarming
     }
 
     /// The value of the quickest frames.

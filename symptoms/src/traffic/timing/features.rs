@@ -150,7 +150,7 @@ fn by_shape(
             .with("driftPpm", (ppm * 10.0).round() / 10.0)
             .with("driftedBy", moved.abs())
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, backed_up, probe.stream.priority, None))
-            .with("shareDrifting", (ratio(moved, course.span()) / slope).abs().min(1.0))
+            .with("shareDrifting", course.share_drifting().abs().min(1.0))
             .with("chanceOfGates", drift::chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })

@@ -49,25 +49,24 @@ fn members(courses: &Courses) -> impl Iterator<Item = Member<'_>> {
 pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     let judged = || members(courses);
     // Frames close up because something else is wrong. If nothing else is, their jitter is the symptom.
-    let is_alarming = |course: &Course| course.standing == Standing::Alarming;
     let excused = findings.iter().any(|finding| finding.status == Status::Symptom)
-        || judged().any(|(_, course)| is_alarming(course));
+        || judged().any(|(_, course)| course.is_alarming());
     // A clock that was fitted to a delayed stream makes the others look wrong.
-    let surer = judged().any(|(_, course)| is_alarming(course) && course.is_absolute());
+    let surer = judged().any(|(_, course)| course.is_alarming() && course.is_absolute());
     let is_doubtful = |course: &Course| {
         let now_and_then = matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { missed: ..0.4, .. });
         surer && course.basis == Basis::RelativePhase && (!now_and_then || may_mirror_a_drift(course, courses))
     };
     let suffers = |course: &Course| {
-        is_alarming(course) && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
+        course.is_alarming() && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
     };
     let mut replayer = Replayer::new(scene);
     let mut steady = BTreeMap::new();
     match change::split(scene, courses) {
         Some(parts) => {
-            report_incidents(scene, (&parts.before, true), &mut replayer, is_alarming, findings);
+            report_incidents(scene, (&parts.before, true), &mut replayer, Course::is_alarming, findings);
             replayer.keep_best_fit();
-            report_incidents(scene, (&parts.changed, false), &mut replayer, is_alarming, findings);
+            report_incidents(scene, (&parts.changed, false), &mut replayer, Course::is_alarming, findings);
         }
         None => {
             replayer.try_disturbances(courses, findings);
@@ -84,7 +83,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         findings.push(Finding::not_checked("SequenceScheduledTrafficNotAsExpected", reason));
     }
     let mut punctual: BTreeMap<PortId, Vec<usize>> = BTreeMap::new();
-    for (index, course) in judged().filter(|(_, course)| !suffers(course) && !is_alarming(course)) {
+    for (index, course) in judged().filter(|(_, course)| !suffers(course) && !course.is_alarming()) {
         findings.extend(limits::kept(scene, index, course));
         if course.is_punctual() {
             scene.probes[index].ports().for_each(|port| punctual.entry(port).or_default().push(index));
@@ -99,7 +98,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
 /// On a clock that was fitted to a drifting stream, the others spread as far as that one has drifted.
 fn may_mirror_a_drift(course: &Course, courses: &Courses) -> bool {
     let Shape::Varying { range, .. } = course.shape else { return false };
-    let mut drifts = members(courses).filter(|(_, other)| other.is_absolute() && other.standing == Standing::Alarming);
+    let mut drifts = members(courses).filter(|(_, other)| other.is_absolute() && other.is_alarming());
     is_even_scatter(course)
         && drifts.any(|(_, other)| {
             matches!(other.shape, Shape::Ramp { moved, .. } if (range / 2..range * 2).contains(&moved.abs()))
@@ -129,8 +128,7 @@ fn report_incidents(
             broken.into_iter().map(|broken| broken.with("shape", course.shape.name()))
         });
         replayed.record(findings, pattern, broken);
-        let may_be_gates = drift::chance_of_gates(scene, incident) > 0.5;
-        report_offsets_on_top(scene, courses, (everyone(), may_be_gates), replayer, findings);
+        report_offsets_on_top(scene, courses, (incident, followers), replayer, findings);
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
         if let Some(shape) =
             shape.filter(|shape| !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Irregular))
@@ -158,19 +156,20 @@ fn pattern(
 }
 
 /// Takes a talker's drift out of the probes of an incident, and reports those that are still shifted.
-fn report_offsets_on_top<'a>(
+fn report_offsets_on_top(
     scene: &Scene<'_>,
     courses: &Courses,
-    (probes, may_be_gates): (impl Iterator<Item = &'a Member<'a>>, bool),
+    (incident, followers): (&Incident<Member<'_>>, &[Member<'_>]),
     replayer: &mut Replayer<'_>,
     findings: &mut Vec<Finding>,
 ) {
-    let drifting: Vec<Member<'_>> =
-        probes.copied().filter(|member| matches!(member.1.shape, Shape::Ramp { .. })).collect();
+    let everyone = incident.members.iter().chain(followers).copied();
+    let drifting: Vec<Member<'_>> = everyone.filter(|member| matches!(member.1.shape, Shape::Ramp { .. })).collect();
+    let may_be_gates = !drifting.is_empty() && drift::chance_of_gates(scene, incident) > 0.5;
     let Some(rest) = offsets::without_drift(scene, courses, &drifting, may_be_gates) else { return };
     let witnesses = Witnesses::new(scene, &rest);
     let sufferers = drifting.iter().filter_map(|&(index, _)| Some((index, rest[index].as_ref()?)));
-    let sufferers = sufferers.filter(|(_, course)| course.standing == Standing::Alarming);
+    let sufferers = sufferers.filter(|(_, course)| course.is_alarming());
     for (incident, followers) in incidents::of(scene, &witnesses, sufferers.collect()) {
         let mut pattern = pattern(scene, &witnesses, &incident, &followers).with("liesOnTop", true);
         pattern.summary = format!("Apart from their talker's drift: {}", pattern.summary);
@@ -192,7 +191,7 @@ fn report_scatter_on_top(
     };
     let rest: Courses = courses.iter().enumerate().map(left_over).collect();
     let sufferers = steady.keys().filter_map(|&index| Some((index, rest[index].as_ref()?)));
-    let sufferers = sufferers.filter(|(_, course)| course.standing == Standing::Alarming);
+    let sufferers = sufferers.filter(|(_, course)| course.is_alarming());
     let witnesses = Witnesses::new(scene, &rest);
     for (incident, followers) in incidents::of(scene, &witnesses, sufferers.collect()) {
         let mut pattern = pattern(scene, &witnesses, &incident, &followers).with("liesOnTop", true);

@@ -4,7 +4,7 @@ use super::shape::{STEEPEST_DRIFT, Shape};
 use super::{Course, Courses, Member, Standing};
 use crate::Point;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{Sorted, median, median_of, ratio};
+use crate::traffic::stats::{Sorted, median, median_of};
 use tsndiag_model::{Instant, Nanos};
 
 /// Frames that drift for this share of a capture were not held by a gate.
@@ -21,9 +21,8 @@ pub(super) fn without_drift(
     let talker = scene.probes[members.first()?.0].stream.talker;
     let slope_of = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
-        let Shape::Ramp { slope, moved } = course.shape else { return None };
-        let is_straight =
-            !probe.passes_gates(scene.plan) || !may_be_gates && ratio(moved, course.span()) / slope > NEVER_HELD;
+        let Shape::Ramp { slope, .. } = course.shape else { return None };
+        let is_straight = !probe.passes_gates(scene.plan) || !may_be_gates && course.share_drifting() > NEVER_HELD;
         let is_plain = probe.stream.talker == talker && is_straight;
         (is_plain && course.is_absolute() && slope.abs() <= STEEPEST_DRIFT).then_some(slope)
     };
@@ -44,13 +43,13 @@ pub(super) fn without_drift(
         course.move_by(-shared);
         let mut course = course.settled(scene, &scene.probes[index]);
         let is_shifted = matches!(course.shape, Shape::Delayed { .. } | Shape::Early { .. });
-        if course.standing == Standing::Alarming && !(is_apart && is_shifted) {
+        if course.is_alarming() && !(is_apart && is_shifted) {
             course.standing = Standing::Tolerable;
         }
         (index, course)
     });
     let settled: Vec<(usize, Course)> = settled.collect();
-    settled.iter().any(|(_, course)| course.standing == Standing::Alarming).then(|| {
+    settled.iter().any(|(_, course)| course.is_alarming()).then(|| {
         let mut rest = courses.clone();
         settled.into_iter().for_each(|(index, course)| rest[index] = Some(course));
         rest

@@ -2,7 +2,9 @@
 
 use super::course::{Basis, Course};
 use super::levelled::Round;
-use super::trend::{CHUNKS, faint_ramp, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step};
+use super::trend::{
+    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step,
+};
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
 use crate::traffic::scene::{Probe, Scene};
@@ -186,8 +188,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
 
 /// Scatter that begins under way moves the typical frame as a ramp does, but leaves the quickest ones where they were.
 fn is_new_scatter(points: &[Point], start: usize, ramp: &Shape) -> bool {
-    let floor = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>().quantile(0.05);
-    let risen = || floor(&points[points.len() * 3 / 4..]) - floor(&points[..start]);
+    let risen = || floor_of(&points[points.len() * 3 / 4..]) - floor_of(&points[..start]);
     start > 0 && matches!(*ramp, Shape::Ramp { moved, .. } if moved > Nanos::ZERO && risen() < moved / 4)
 }
 

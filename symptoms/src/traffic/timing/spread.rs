@@ -3,11 +3,12 @@
 use super::Member;
 use super::course::{Basis, Course};
 use super::shape::{FLOOR_SHARE, Shape};
+use super::trend::median_leap;
 use super::window::Rhythm;
 use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median, median_of, percent, ratio, recur_regularly};
+use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median_of, percent, ratio, recur_regularly};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{Instant, LinkId, Nanos, PortId, wire};
@@ -94,9 +95,8 @@ pub(super) fn is_even_scatter(course: &Course) -> bool {
 
 /// An even scatter in which a frame's time tells nothing of the next one's. Frames that slip spread evenly too.
 pub(super) fn leaps_evenly(course: &Course) -> bool {
-    let leap = || median(course.points.windows(2).map(|two| (two[1].value - two[0].value).abs()));
     // At random, the median leap is three tenths of the range.
-    is_even_scatter(course) && leap() * 5 > course.severity()
+    is_even_scatter(course) && median_leap(course.points.iter()) * 5 > course.severity()
 }
 
 /// How far the delays of the late frames are from an even spread, beyond what chance allows (Kolmogorov-Smirnov).

@@ -24,8 +24,7 @@ pub(super) struct Witnesses<'a> {
 
 impl<'a> Witnesses<'a> {
     pub fn new(scene: &'a Scene<'a>, courses: &'a Courses) -> Self {
-        let is_calm =
-            |&probe: &usize| courses[probe].as_ref().is_some_and(|course| course.standing != Standing::Alarming);
+        let is_calm = |&probe: &usize| courses[probe].as_ref().is_some_and(|course| !course.is_alarming());
         let calm =
             scene.through.iter().map(|probes| probes.iter().copied().filter(is_calm).take(MOST_WITNESSES).collect());
         Self { scene, courses, calm: calm.collect() }

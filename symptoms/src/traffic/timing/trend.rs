@@ -226,3 +226,13 @@ pub(super) fn pattern(course: &Course) -> Option<Nanos> {
     let longest = MOST_PERIODS_IN_A_PATTERN.min(points.len() as i64 / 6);
     (1..=longest).map(|periods| course.period * periods).find(repeats_after).filter(|&time| time > course.period)
 }
+
+/// How far a value typically is from the one before.
+pub(super) fn median_leap<'a>(points: impl Iterator<Item = &'a Point> + Clone) -> Nanos {
+    median(points.clone().zip(points.skip(1)).map(|(one, next)| (next.value - one.value).abs()))
+}
+
+/// The value of the quickest frames in a part of a course.
+pub(super) fn floor_of(part: &[Point]) -> Nanos {
+    part.iter().map(|point| point.value).collect::<Sorted>().quantile(0.05)
+}

@@ -113,9 +113,7 @@ impl<'a> Replayer<'a> {
     pub fn replay_scatter(&self, members: &[Member<'_>]) -> Replayed {
         let is_exposed = members.iter().any(|member| self.exposed.contains(&member.0));
         // A second queue still tells a switch from a slower link.
-        let tells = |fits: &&chance::Fits| {
-            !is_exposed || fits.findings.first().is_some_and(|best| best.class == "FitsSecondQueue")
-        };
+        let tells = |fits: &&chance::Fits| !is_exposed || fits.is_second_queue;
         self.by_chance
             .iter()
             .find(|fits| fits.cover(members, |_| true))

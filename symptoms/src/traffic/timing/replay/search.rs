@@ -6,6 +6,7 @@ use super::marks::{Mark, Role};
 use super::network::Network;
 use super::run::{SIZE, Settled, run};
 use super::trials::Trial;
+use crate::traffic::stats::log_sum;
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::Nanos;
 
@@ -64,13 +65,13 @@ impl Search<'_> {
             by_kind.entry(trial.alteration.kind_and_place()).or_default().push(fit);
         }
         let summed = by_kind.into_values().filter_map(|fits| {
-            let sum: f64 = fits.iter().map(|fit| (fit.log_likelihood - best).exp()).sum();
+            let log_likelihood = log_sum(&Vec::from_iter(fits.iter().map(|fit| fit.log_likelihood)));
             let most = fits.iter().map(|fit| fit.estimate.log_likelihood).fold(f64::NEG_INFINITY, f64::max);
             let alike = fits.iter().filter(|fit| fit.estimate.log_likelihood > most - ABOUT_AS_LIKELY);
             let sizes = alike.flat_map(|fit| fit.sizes.clone()).collect();
             let likeliest =
                 fits.into_iter().max_by(|one, other| one.log_likelihood.total_cmp(&other.log_likelihood))?;
-            Some(Fit { log_likelihood: best + sum.ln(), sizes, ..likeliest })
+            Some(Fit { log_likelihood, sizes, ..likeliest })
         });
         let mut fits: Vec<Fit> = summed.collect();
         fits.sort_by(|one, other| other.log_likelihood.total_cmp(&one.log_likelihood));

@@ -227,8 +227,7 @@ fn of_gates(network: &Network<'_>, ways: BTreeSet<(PortId, u8)>, usual: &Outcome
         trials.extend(other_windows(network, port, priority));
         let shorter = short_windows(network, port, priority, usual);
         // The shifts that cost the last frames their window lie in narrow ranges.
-        let planned =
-            network.scene.windows(port, priority).iter().map(|window| window.length).max().unwrap_or_default();
+        let planned = network.scene.longest_window(port, priority);
         for &(length, width, share) in &shorter {
             let alteration = Alteration::ShortWindow { port, priority, length };
             trials.push(Trial { alteration, size: length, scatter: width / 4, share });

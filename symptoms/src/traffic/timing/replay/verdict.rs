@@ -77,7 +77,7 @@ impl Verdict<'_> {
     pub fn findings(&self, fits: &[&Fit]) -> Vec<Finding> {
         let weighed = fits.iter().map(|fit| (fit, beside(fit.log_likelihood, fits[0])));
         let likely = weighed.filter(|(_, likelihood)| *likelihood >= LEAST_LIKELIHOOD);
-        likely.map(|(fit, likelihood)| wording::finding(self.scene.plan, fit).with("likelihood", likelihood)).collect()
+        likely.map(|(fit, likelihood)| wording::finding(self.scene, fit).with("likelihood", likelihood)).collect()
     }
 }
 

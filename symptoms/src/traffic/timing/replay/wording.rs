@@ -2,16 +2,42 @@
 
 use super::alteration::Alteration;
 use super::search::Fit;
+use crate::traffic::scene::Scene;
 use crate::traffic::stats::Sorted;
 use crate::{Finding, Place};
-use tsndiag_model::{Nanos, Plan, wire};
+use tsndiag_model::{LinkId, Nanos, Plan, PortId, Speed, wire};
 
-pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
-    let size = fit.size;
-    let fits = |class: &str, place: Place, how: String| {
-        let text = format!("The plan gives the times that were seen if {} {how}.", place.name(plan));
+/// Words the fits of one kind of replay.
+pub(super) struct Wording<'a> {
+    pub scene: &'a Scene<'a>,
+    /// What the replay gives, such as "the times".
+    pub gives: &'static str,
+}
+
+impl Wording<'_> {
+    pub fn fits(&self, class: &str, place: Place, how: String) -> Finding {
+        let text = format!("The plan gives {} that were seen if {} {how}.", self.gives, place.name(self.scene.plan));
         Finding::measured(class, text).observed_at(place)
-    };
+    }
+
+    pub fn lower_speed(&self, link: LinkId, speed: Speed) -> Finding {
+        self.fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
+            .with("fittedSpeed", speed)
+            .with("speedInPlan", self.scene.plan[link].speed)
+    }
+
+    pub fn shorter_window(&self, port: PortId, priority: u8, length: Nanos, words: String) -> Finding {
+        self.fits("FitsShorterWindow", Place::Port(port), format!("gives priority {priority} a window of {words}"))
+            .with("trafficPriority", priority)
+            .with("fittedWindow", length)
+            .with("windowInWords", words)
+            .with("windowInPlan", self.scene.longest_window(port, priority))
+    }
+}
+
+pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
+    let (plan, size, wording) = (scene.plan, fit.size, Wording { scene, gives: "the times" });
+    let fits = |class: &str, place: Place, how: String| wording.fits(class, place, how);
     let shifted = |class: &str, place: Place, what: String, whole: bool, cycle: Nanos| {
         let is_leap = |leap: Nanos| (size - leap).centred(cycle).abs() <= Nanos::micros(2).min(size.abs() / 8);
         let shift = shift_in_words(fit, cycle);
@@ -21,7 +47,7 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
             .with("wholeDevice", whole)
             .with("matchesLeapSeconds", is_leap(Nanos::TAI_MINUS_UTC) || is_leap(-Nanos::TAI_MINUS_UTC))
     };
-    let cycle_of = |port: tsndiag_model::PortId| plan[port].schedule.as_ref().map(|schedule| schedule.cycle);
+    let cycle_of = |port: PortId| plan[port].schedule.as_ref().map(|schedule| schedule.cycle);
     match fit.alteration {
         Alteration::None => Finding::measured("ReplayFit", "The plan gives the times that were seen."),
         Alteration::SendTime { talker, only } => {
@@ -37,14 +63,7 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
             shifted("FitsMovedGates", place, "opens its gates".to_owned(), only.is_none(), cycle)
         }
         Alteration::ShortWindow { port, priority, length } => {
-            let windows = plan[port].schedule.iter().flat_map(|schedule| schedule.windows(priority));
-            let planned = windows.map(|window| window.length).max().unwrap_or_default();
-            let words = window_in_words(fit, planned);
-            fits("FitsShorterWindow", Place::Port(port), format!("gives priority {priority} a window of {words}"))
-                .with("trafficPriority", priority)
-                .with("fittedWindow", length)
-                .with("windowInWords", words)
-                .with("windowInPlan", planned)
+            wording.shorter_window(port, priority, length, window_in_words(fit, scene.longest_window(port, priority)))
         }
         Alteration::OtherWindow { port, priority, host } => {
             let how = format!("sends priority {priority} in the window of priority {host}");
@@ -75,9 +94,7 @@ pub(super) fn finding(plan: &Plan, fit: &Fit) -> Finding {
                 .with("longestFrame", bytes)
                 .with("sizeInPlan", stream.size)
         }
-        Alteration::LinkSpeed { link, speed } => fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
-            .with("fittedSpeed", speed)
-            .with("speedInPlan", plan[link].speed),
+        Alteration::LinkSpeed { link, speed } => wording.lower_speed(link, speed),
         Alteration::ExtraHop { link } => {
             let how = format!("has a switch in it that takes {size}");
             fits("FitsExtraHop", Place::Link(link), how).with("beyondFrameTime", size)

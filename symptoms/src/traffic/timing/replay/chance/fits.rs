@@ -1,6 +1,7 @@
 //! Shares the disturbed probes out among the disturbances that fit them.
 
 use super::super::verdict::LEAST_LIKELIHOOD;
+use super::disturbance::Source;
 use super::search::{Fit, Search};
 use super::suitable::is_regular;
 use super::{disturbance, wording};
@@ -26,6 +27,8 @@ pub(in super::super) struct Fits {
     probes: BTreeMap<usize, bool>,
     pub findings: Vec<Finding>,
     pub is_close: bool,
+    /// The likeliest is a switch that the plan lacks.
+    pub is_second_queue: bool,
 }
 
 impl Fits {
@@ -67,7 +70,8 @@ pub(super) fn one_by_one(search: &Search<'_>, mut open: Vec<usize>) -> Vec<Fits>
         mended.iter().for_each(|&index| settled[index] = true);
         open.retain(|&index| !settled[index]);
         let probes = mended.into_iter().map(|index| (series[index].probe, series[index].ruler.ignores_shift)).collect();
-        all.push(Fits { probes, findings, is_close: excess < CLOSE });
+        let is_second_queue = matches!(best.disturbance.source, Source::HiddenSwitch(_));
+        all.push(Fits { probes, findings, is_close: excess < CLOSE, is_second_queue });
     }
     all
 }
@@ -76,7 +80,7 @@ fn findings<'a>(search: &Search<'_>, fits: impl Iterator<Item = &'a Fit>, best: 
     let weighed = fits.map(|fit| (fit, ((fit.log_likelihood - best.log_likelihood) * temper).exp()));
     let likely = weighed.filter(|(_, likelihood)| *likelihood >= LEAST_LIKELIHOOD);
     let finding = |(fit, likelihood): (&Fit, f64)| {
-        wording::finding(search.scene.plan, &fit.disturbance).with("likelihood", likelihood)
+        wording::finding(search.scene, &fit.disturbance).with("likelihood", likelihood)
     };
     likely.map(finding).collect()
 }

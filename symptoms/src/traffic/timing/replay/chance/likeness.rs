@@ -5,6 +5,7 @@
 
 use super::periods::{Period, Ruler, Seen};
 use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::stats::log_sum;
 use libm::lgamma;
 use tsndiag_model::{Nanos, wire};
 
@@ -167,9 +168,4 @@ fn likelihood(seen: &[f64; SYMBOLS], expected: &[f64; SYMBOLS], weight: f64) -> 
             - rise(expected.iter().sum::<f64>() * scale + SURPRISES, periods)
     };
     log_sum(&TRUST.map(with_trust))
-}
-
-pub(super) fn log_sum(logarithms: &[f64]) -> f64 {
-    let most = logarithms.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-    most + logarithms.iter().map(|logarithm| (logarithm - most).exp()).sum::<f64>().ln()
 }

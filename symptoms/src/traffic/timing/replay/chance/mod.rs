@@ -24,7 +24,7 @@ use likeness::{Series, choose_leaders};
 use periods::{Ruler, Seen};
 use queues::Queues;
 use search::Search;
-use suitable::{drift, is_regular, suffers};
+use suitable::{drift, is_regular};
 use tsndiag_model::{Instant, Nanos};
 
 /// The length of a replay, in periods of the suffering streams: as wanted, where frames are many, and at least.
@@ -39,7 +39,12 @@ const MOST_FRAMES: i64 = 120_000;
 pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]) -> Option<Vec<Fits>> {
     let scene = replayer.scene;
     let mut usable = suitable::probes(scene, courses, known);
-    let sufferers: Vec<Member<'_>> = usable.iter().copied().filter(|member| suffers(member.1)).collect();
+    let sufferers: Vec<Member<'_>> = usable.iter().copied().filter(|member| member.1.is_alarming()).collect();
+    let full = FullQueues::new(scene, courses);
+    let is_backed_up = |index: usize| full.lie_before(&scene.probes[index]);
+    if sufferers.iter().all(|&(index, course)| is_regular(course) && !is_backed_up(index)) {
+        return None;
+    }
     let period = sufferers.iter().map(|member| member.1.period).min()?;
     let probes: Vec<usize> = usable.iter().map(|member| member.0).collect();
     let network = Network::around(scene, &probes, Nanos(1))?;
@@ -52,13 +57,12 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
     let queues = Queues::new(&network, forwarding, horizon(&network, period)?)?;
 
     usable.sort_by_key(|&(index, course)| (course.zero + course.passage.usual, index));
-    let full = FullQueues::new(scene, courses);
     let series = usable.iter().filter_map(|&(index, course)| {
         let probe = &scene.probes[index];
         let node = network.node(probe.id, probe.port)?;
         let mut ruler = Ruler::new(scene, probe, &queues.usual[node], network.round)?;
         let mut seen = Seen::new(scene, probe, &ruler, onset.unwrap_or(Instant(i64::MIN)))?;
-        if !full.lie_before(probe) {
+        if !is_backed_up(index) {
             seen.leave_out_losses(&ruler);
         }
         match drift(course) {
@@ -69,9 +73,10 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
     });
     let mut series: Vec<Series> = series.collect();
     let is_random = |own: &Series| {
-        courses[own.probe].as_ref().filter(|course| suffers(course)).is_some_and(|course| {
-            !is_regular(course) && own.seen.is_random(&own.ruler) || full.lie_before(&scene.probes[own.probe])
-        })
+        courses[own.probe]
+            .as_ref()
+            .filter(|course| course.is_alarming())
+            .is_some_and(|course| !is_regular(course) && own.seen.is_random(&own.ruler) || is_backed_up(own.probe))
     };
     let open: Vec<usize> = (0..series.len()).filter(|&index| is_random(&series[index])).collect();
     if open.is_empty() {

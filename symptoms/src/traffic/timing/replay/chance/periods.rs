@@ -2,7 +2,7 @@
 
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, share};
-use crate::traffic::timing::{Course, Standing};
+use crate::traffic::timing::Course;
 use tsndiag_model::{Instant, Nanos, wire};
 
 const LEAST_PERIODS: usize = 16;
@@ -121,7 +121,7 @@ impl Seen {
 
     /// The replay does not know the bridges exactly. So a time that many frames keep, and the plan allows, is the usual one.
     pub fn level(&mut self, ruler: &mut Ruler, course: &Course) {
-        let is_alarming = course.standing == Standing::Alarming;
+        let is_alarming = course.is_alarming();
         let mut shifted = 0;
         let places = ruler.usual.len().min(self.periods.len());
         for place in 0..places {

@@ -1,11 +1,12 @@
 //! Finds the size at which each source makes the seen periods likeliest, by climbing from a guess.
 
 use super::disturbance::{Disturbance, Source};
-use super::likeness::{Series, log_sum};
+use super::likeness::Series;
 use super::periods::Period;
 use super::queues::{Queues, Starts};
 use super::sizes::Size;
 use crate::traffic::scene::Scene;
+use crate::traffic::stats::log_sum;
 use std::collections::BTreeMap;
 
 /// The frames that all replays may send together.

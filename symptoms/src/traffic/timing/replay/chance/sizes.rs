@@ -71,8 +71,7 @@ impl Size {
             Source::ShortWindow(..) if !misses => Vec::new(),
             Source::Slower(..) if disturbed < 0.5 && !misses => Vec::new(),
             Source::ShortWindow(port, priority) => {
-                let longest =
-                    scene.windows(port, priority).iter().map(|window| window.length).max().unwrap_or_default();
+                let longest = scene.longest_window(port, priority);
                 (1..WINDOW_GUESSES).map(|part| (0, length_step(longest * part / WINDOW_GUESSES))).collect()
             }
             // Before a gate, the frames of a whole cycle gather.

@@ -2,12 +2,12 @@
 
 use super::super::MOST_PROBES;
 use crate::traffic::scene::Scene;
-use crate::traffic::stats::{Sorted, median, ratio};
 use crate::traffic::surplus::steady_surplus;
 use crate::traffic::timing::shape::{STEEPEST_DRIFT, Shape};
+use crate::traffic::timing::trend::{floor_of, median_leap};
 use crate::traffic::timing::window::Rhythm;
-use crate::traffic::timing::{Course, Courses, Member, Standing, members};
-use crate::{Finding, Place, Point, Status, Value};
+use crate::traffic::timing::{Course, Courses, Member, members};
+use crate::{Finding, Place, Status, Value};
 use std::collections::BTreeSet;
 use tsndiag_model::PortId;
 
@@ -25,7 +25,7 @@ pub(super) fn probes<'a>(scene: &Scene<'_>, courses: &'a Courses, known: &[Findi
             && probe.ports_of_all_paths().all(|port| !burdened.contains(&port))
     };
     let mut usable: Vec<Member<'_>> = members(courses).filter(is_usable).collect();
-    usable.sort_by_key(|(_, course)| !suffers(course));
+    usable.sort_by_key(|(_, course)| !course.is_alarming());
     usable.truncate(MOST_PROBES);
     usable
 }
@@ -55,11 +55,9 @@ pub(super) fn drift(course: &Course) -> Option<f64> {
 
 /// Scatter that begins under way can pass for a drift, but leaves the quickest frames where they were.
 fn leaps_about(course: &Course) -> bool {
-    let points: Vec<&Point> = course.troubled_points().collect();
-    let leap = median(points.windows(2).map(|two| (two[1].value - two[0].value).abs()));
-    let floor = |part: &[Point]| part.iter().map(|point| point.value).collect::<Sorted>().quantile(0.05);
-    let quarter = course.points.len() / 4;
-    let risen = floor(&course.points[course.points.len() - quarter..]) - floor(&course.points[..quarter]);
+    let (points, leap) = (&course.points, median_leap(course.troubled_points()));
+    let quarter = points.len() / 4;
+    let risen = floor_of(&points[points.len() - quarter..]) - floor_of(&points[..quarter]);
     course.shape.movement().is_some_and(|moved| leap * 4 > moved && risen.abs() * 3 < moved)
 }
 
@@ -69,11 +67,7 @@ pub(super) fn is_regular(course: &Course) -> bool {
         Shape::Early { .. } | Shape::Irregular | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
         // The few frames that get past a backlog can seem to do so in a beat.
         Shape::MissedWindow { rhythm: Rhythm::Beat, missed, .. } => missed < NEARLY_ALL,
-        Shape::Ramp { slope, moved } => slope.abs() > STEEPEST_DRIFT && ratio(moved, course.span()) / slope > 0.5,
+        Shape::Ramp { slope, .. } => slope.abs() > STEEPEST_DRIFT && course.share_drifting() > 0.5,
         _ => false,
     }
-}
-
-pub(super) fn suffers(course: &Course) -> bool {
-    course.standing == Standing::Alarming
 }

@@ -1,18 +1,18 @@
 //! A disturbance that fits, as a finding.
 
+use super::super::wording::Wording;
 use super::disturbance::{Disturbance, Source, Streams};
+use crate::traffic::scene::Scene;
 use crate::traffic::stats::percent;
 use crate::{Finding, Place};
-use tsndiag_model::{Plan, PortId};
+use tsndiag_model::PortId;
 
-pub(super) fn finding(plan: &Plan, disturbance: &Disturbance) -> Finding {
+pub(super) fn finding(scene: &Scene<'_>, disturbance: &Disturbance) -> Finding {
     let Disturbance { ref source, share, length, .. } = *disturbance;
-    let fits = |class: &str, place: Place, how: String| {
-        let text = format!("The plan gives delays like those that were seen if {} {how}.", place.name(plan));
-        Finding::measured(class, text).observed_at(place).with("fittedPercent", (share * 1000.0).round() / 10.0)
-    };
+    let (plan, wording) = (scene.plan, Wording { scene, gives: "delays like those" });
+    let fits = |class: &str, place: Place, how: String| wording.fits(class, place, how);
     let (link, part) = (|port: PortId| Place::Link(plan[port].link), percent(share));
-    match *source {
+    let finding = match *source {
         Source::Unshielded(port) => {
             fits("FitsWholeFrames", Place::Port(port), format!("lets a load of about {part} into the streams' way"))
         }
@@ -26,21 +26,9 @@ pub(super) fn finding(plan: &Plan, disturbance: &Disturbance) -> Finding {
             fits("FitsPauses", Place::Port(port), format!("is paused for about {length} at a time, {part} of the time"))
                 .with("fittedLength", length)
         }
-        Source::Slower(link, speed) => fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
-            .with("fittedSpeed", speed)
-            .with("speedInPlan", plan[link].speed),
+        Source::Slower(link, speed) => wording.lower_speed(link, speed),
         Source::ShortWindow(port, priority) => {
-            let windows = plan[port].schedule.iter().flat_map(|schedule| schedule.windows(priority));
-            let planned = windows.map(|window| window.length).max().unwrap_or_default();
-            fits(
-                "FitsShorterWindow",
-                Place::Port(port),
-                format!("gives priority {priority} a window of about {length}"),
-            )
-            .with("trafficPriority", priority)
-            .with("fittedWindow", length)
-            .with("windowInWords", format!("about {length}"))
-            .with("windowInPlan", planned)
+            wording.shorter_window(port, priority, length, format!("about {length}"))
         }
         Source::Outsider { entry, priority, ref way } => {
             let outsider = plan[plan[plan[entry].peer].device].name.as_str();
@@ -61,5 +49,6 @@ pub(super) fn finding(plan: &Plan, disturbance: &Disturbance) -> Finding {
             .with("shiftedStreams", what)
             .with("fittedLength", length)
         }
-    }
+    };
+    finding.with("fittedPercent", (share * 1000.0).round() / 10.0)
 }
