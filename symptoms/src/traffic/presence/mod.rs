@@ -64,6 +64,10 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     }
 }
 
+pub(super) fn stops(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    matches!(absence(scene, probe), Some(Absence::Since(_)))
+}
+
 fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
     let (first, last) = scene.view(probe).span;
     let longest_gate =

@@ -237,6 +237,12 @@ impl Course {
         self.points.first().zip(self.points.last()).map_or(Nanos::ZERO, |(first, last)| last.time - first.time)
     }
 
+    /// The slope of a ramp that is gentle enough for a clock.
+    pub fn drift(&self) -> Option<f64> {
+        let Shape::Ramp { slope, .. } = self.shape else { return None };
+        (slope.abs() <= STEEPEST_DRIFT).then_some(slope)
+    }
+
     /// For how much of the capture the frames drift.
     pub fn share_drifting(&self) -> f64 {
         let Shape::Ramp { slope, moved } = self.shape else { return 0.0 };

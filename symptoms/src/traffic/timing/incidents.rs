@@ -33,6 +33,8 @@ pub(super) fn of<'a>(
         let can_scatter = |leader: &&Member<'_>| !matches!(leader.1.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. });
         let is_even = leaps_evenly(member.1);
         let larger = larger.filter(|leader| !is_even || can_scatter(leader));
+        // Nor do frames that keep their time make others drift.
+        let larger = larger.filter(|leader| member.1.drift().is_none() || !leader.1.keeps_one_time());
         if is_held_up_by(scene, member, larger) { followers.push(member) } else { leaders.push(member) }
     }
     let mut families: Vec<Vec<Member<'a>>> = Vec::new();

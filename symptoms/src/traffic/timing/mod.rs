@@ -6,6 +6,7 @@ mod counters;
 mod course;
 mod drift;
 mod features;
+mod fitted_clock;
 mod incidents;
 mod intervals;
 mod levelled;
@@ -31,7 +32,6 @@ use super::scene::Scene;
 use crate::{Finding, Place, Status};
 use replay::Replayer;
 use shape::Shape;
-use spread::is_even_scatter;
 use std::collections::{BTreeMap, BTreeSet};
 use suspects::Witnesses;
 use tsndiag_model::{DeviceKind, PortId};
@@ -53,20 +53,22 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         || judged().any(|(_, course)| course.is_alarming());
     // A clock that was fitted to a delayed stream makes the others look wrong.
     let surer = judged().any(|(_, course)| course.is_alarming() && course.is_absolute());
-    let is_doubtful = |course: &Course| {
+    let is_doubtful = |(index, course): Member<'_>| {
         let now_and_then = matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { missed: ..0.4, .. });
-        surer && course.basis == Basis::RelativePhase && (!now_and_then || may_mirror_a_drift(course, courses))
+        course.basis == Basis::RelativePhase
+            && (surer && !now_and_then || fitted_clock::may_mirror_others(scene, courses, (index, course)))
     };
-    let suffers = |course: &Course| {
-        course.is_alarming() && !is_doubtful(course) || course.standing == Standing::ClosingUp && !excused
+    let suffers = |(index, course): Member<'_>| {
+        course.is_alarming() && !is_doubtful((index, course)) || course.standing == Standing::ClosingUp && !excused
     };
+    let is_alarming = |member: Member<'_>| member.1.is_alarming();
     let mut replayer = Replayer::new(scene);
     let mut steady = BTreeMap::new();
     match change::split(scene, courses) {
         Some(parts) => {
-            report_incidents(scene, (&parts.before, true), &mut replayer, Course::is_alarming, findings);
+            report_incidents(scene, (&parts.before, true), &mut replayer, is_alarming, findings);
             replayer.keep_best_fit();
-            report_incidents(scene, (&parts.changed, false), &mut replayer, Course::is_alarming, findings);
+            report_incidents(scene, (&parts.changed, false), &mut replayer, is_alarming, findings);
         }
         None => {
             replayer.try_disturbances(courses, findings);
@@ -78,12 +80,12 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     }
     let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
         && scene.plan.links.iter().all(|link| link.express.is_empty());
-    if is_plain && judged().any(|(_, course)| suffers(course)) {
+    if is_plain && judged().any(suffers) {
         let reason = "The plan has no gates and no preemption. If the network has them, a fault in them is blamed on something else.";
         findings.push(Finding::not_checked("SequenceScheduledTrafficNotAsExpected", reason));
     }
     let mut punctual: BTreeMap<PortId, Vec<usize>> = BTreeMap::new();
-    for (index, course) in judged().filter(|(_, course)| !suffers(course) && !course.is_alarming()) {
+    for (index, course) in judged().filter(|&member| !suffers(member) && !is_alarming(member)) {
         findings.extend(limits::kept(scene, index, course));
         if course.is_punctual() {
             scene.probes[index].ports().for_each(|port| punctual.entry(port).or_default().push(index));
@@ -95,26 +97,16 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     }
 }
 
-/// On a clock that was fitted to a drifting stream, the others spread as far as that one has drifted.
-fn may_mirror_a_drift(course: &Course, courses: &Courses) -> bool {
-    let Shape::Varying { range, .. } = course.shape else { return false };
-    let mut drifts = members(courses).filter(|(_, other)| other.is_absolute() && other.is_alarming());
-    is_even_scatter(course)
-        && drifts.any(|(_, other)| {
-            matches!(other.shape, Shape::Ramp { moved, .. } if (range / 2..range * 2).contains(&moved.abs()))
-        })
-}
-
 /// Returns the probes whose trouble is steady, each with the shape of its incident.
 fn report_incidents(
     scene: &Scene<'_>,
     (courses, predate_a_change): (&Courses, bool),
     replayer: &mut Replayer<'_>,
-    suffers: impl Fn(&Course) -> bool,
+    suffers: impl Fn(Member<'_>) -> bool,
     findings: &mut Vec<Finding>,
 ) -> BTreeMap<usize, Shape> {
     let witnesses = Witnesses::new(scene, courses);
-    let sufferers = members(courses).filter(|member| suffers(member.1)).collect();
+    let sufferers = members(courses).filter(|&member| suffers(member)).collect();
     let mut steady = BTreeMap::new();
     for (incident, followers) in &incidents::of(scene, &witnesses, sufferers) {
         let everyone = || incident.members.iter().chain(followers);

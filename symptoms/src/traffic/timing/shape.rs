@@ -233,6 +233,8 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         && values.max() - values.quantile(0.1) < range / 8
         && floor < course.passage.brisk - course.tolerance
         && values.median() <= course.passage.fullest + course.tolerance;
+    // A foreign segment spreads frames widely, so that only some of those that are sent early seem so.
+    let is_planned_scatter = course.is_absolute() && course.passage.bounded && range <= course.passage.latest;
     if course.basis == Basis::Interval {
         Shape::Irregular
     } else if floor - course.passage.unhindered > least
@@ -241,6 +243,8 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
+    } else if is_planned_scatter && values.quantile(0.1) < -course.tolerance {
+        Shape::Early { by: course.passage.brisk - floor }
     } else if only_noise || values.max() - floor < range / 4 || few_are_early {
         // Too late for its deadline, yet as quick as the plan's own figures allow; or off only by a few early frames.
         Shape::Irregular

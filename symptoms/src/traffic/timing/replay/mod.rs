@@ -189,6 +189,10 @@ impl<'a> Replayer<'a> {
         {
             trials.iter_mut().for_each(Trial::allow_for_a_drift);
         }
+        // Nobody puts a switch into a link without cutting it for a while.
+        if self.onset(members).is_some() {
+            trials.retain(|trial| !matches!(trial.alteration, Alteration::ExtraHop { .. }));
+        }
         trials.extend(hasty.iter().flat_map(|&id| trials::of_hasty_stream(network, id)));
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
         let cost = |trials: &[Trial]| network.departures * trials.len() as i64;

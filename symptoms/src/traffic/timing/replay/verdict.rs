@@ -70,7 +70,7 @@ impl Verdict<'_> {
 
     /// How much room the best fit leaves for other explanations.
     pub fn doubt(&self, best: &Fit) -> f64 {
-        if self.throws_off(best) { 1.0 } else { DOUBT_IN_A_FIT.max(beside(self.usual.log_likelihood, best)) }
+        if self.throws_off(best) { 1.0 } else { beside(self.usual.log_likelihood, best).clamp(DOUBT_IN_A_FIT, 1.0) }
     }
 
     /// The fits, likeliest first, as findings.

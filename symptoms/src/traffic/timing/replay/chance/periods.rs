@@ -3,6 +3,7 @@
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, share};
 use crate::traffic::timing::Course;
+use crate::traffic::timing::shape::Shape;
 use tsndiag_model::{Instant, Nanos, wire};
 
 const LEAST_PERIODS: usize = 16;
@@ -137,7 +138,9 @@ impl Seen {
                 shifted += 1;
             }
         }
-        if shifted * 2 >= places && self.periods.iter().all(|period| period.frames <= ruler.frames) {
+        // A step that has been taken out here is still to be explained.
+        let has_stepped = matches!(course.shape, Shape::Step { .. }) && self.disturbed_share(ruler) < KEPT;
+        if has_stepped || shifted * 2 >= places && self.periods.iter().all(|period| period.frames <= ruler.frames) {
             ruler.ignores_shift = true;
             ruler.lower_to_floor(&mut self.periods);
         }

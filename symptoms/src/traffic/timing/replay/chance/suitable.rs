@@ -49,8 +49,7 @@ fn burdened(known: &[Finding]) -> BTreeSet<PortId> {
 
 /// The slope with which a clock moves the frames, if one does.
 pub(super) fn drift(course: &Course) -> Option<f64> {
-    let Shape::Ramp { slope, .. } = course.shape else { return None };
-    (slope.abs() <= STEEPEST_DRIFT && !leaps_about(course)).then_some(slope)
+    course.drift().filter(|_| !leaps_about(course))
 }
 
 /// Scatter that begins under way can pass for a drift, but leaves the quickest frames where they were.
@@ -64,7 +63,9 @@ fn leaps_about(course: &Course) -> bool {
 /// No disturbance makes frames early, has them miss their window in step with a cycle, or grows for good.
 pub(super) fn is_regular(course: &Course) -> bool {
     match course.shape {
-        Shape::Early { .. } | Shape::Irregular | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
+        // A backlog before a gate swells and ebbs.
+        Shape::Irregular => course.sorted.spread(0.0) < course.period / 2,
+        Shape::Early { .. } | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
         // The few frames that get past a backlog can seem to do so in a beat.
         Shape::MissedWindow { rhythm: Rhythm::Beat, missed, .. } => missed < NEARLY_ALL,
         Shape::Ramp { slope, .. } => slope.abs() > STEEPEST_DRIFT && course.share_drifting() > 0.5,
