@@ -195,6 +195,10 @@ impl Finding {
         self.values.iter().find(|(name, _)| *name == property).map(|(_, value)| value)
     }
 
+    pub(crate) fn holds(&self, property: &str) -> bool {
+        self.value(property) == Some(&Value::Flag(true))
+    }
+
     /// The gate cycle that fits what was seen, against the planned one.
     pub(crate) fn with_cycle(self, fitted: Nanos, planned: Nanos) -> Self {
         self.with("fittedCycle", fitted).with("cycleError", (fitted - planned).abs()).with("expectedCycle", planned)

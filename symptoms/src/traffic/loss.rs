@@ -142,7 +142,9 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, full: &FullQueues, index: usiz
     // Of many streams on a lossy link, some lose more than their share by chance.
     let share = stats::less_chance(probe.tally.loss_share(), probe.tally.lost, 1.3);
     let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
-        let others = || scene.meanwhile_through(port, probe).filter(|other| other.tally.lost == 0 && passed(other));
+        // Surplus frames hide those that are lost.
+        let is_whole = |other: &Probe<'_>| other.tally.lost == 0 && other.tally.surplus == 0;
+        let others = || scene.meanwhile_through(port, probe).filter(|other| is_whole(other) && passed(other));
         // The same frames may pass several taps, so each stream counts once.
         let mut streams = BTreeSet::new();
         let frames: u64 = others().filter(|other| streams.insert(other.id)).map(|other| other.tally.expected).sum();

@@ -54,7 +54,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     shaper::check(&scene, findings);
     presence::check(&scene, findings);
     loss::check(&scene, &courses, findings);
-    surplus::check(&scene, findings);
+    surplus::check(&scene, &courses, findings);
     sizes::check(&scene, (planned, &estimates), &courses, findings);
     slips::check(&scene, findings);
     tagging::check(&scene, findings);

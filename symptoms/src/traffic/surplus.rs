@@ -5,6 +5,7 @@ use super::locate::{Element, Incident, group};
 use super::record::Sample;
 use super::scene::{Probe, Scene};
 use super::stats::{less_chance, percent, recur_regularly};
+use super::timing::{Course, Courses};
 use crate::{Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{Instant, Nanos, PortId};
@@ -18,10 +19,12 @@ const MANY: f64 = 1.5;
 const MOST_TIMES: f64 = 16.0;
 const RARE_BURST: i64 = 3;
 
-pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     let surplus = |probe: &Probe<'_>| {
+        // A frame that has always missed its window, and then no longer does, comes with the one before it.
+        let may_catch_up = courses[probe.index].as_ref().is_some_and(Course::misses_windows);
         probe.tally.surplus
-            > if probe.tally.repeats > 0 || is_never_late(probe) && are_copies(scene, probe) { 0 } else { BUNCH }
+            > if probe.tally.repeats > 0 || is_never_late(probe) && !may_catch_up && are_copies(scene, probe) { 0 } else { BUNCH }
     };
     let mut sufferers = Vec::new();
     for (index, probe) in scene.probes.iter().enumerate() {

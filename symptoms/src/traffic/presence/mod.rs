@@ -64,8 +64,9 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     }
 }
 
-pub(super) fn stops(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
-    matches!(absence(scene, probe), Some(Absence::Since(_)))
+/// When a stream that stops passed for the last time.
+pub(super) fn stop(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Instant> {
+    if let Some(Absence::Since(last)) = absence(scene, probe) { Some(last) } else { None }
 }
 
 fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {

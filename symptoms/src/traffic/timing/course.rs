@@ -2,7 +2,7 @@
 
 use super::levelled::{self, Levelled};
 use super::shape::{self, FLOOR_SHARE, STEEPEST_DRIFT, Shape};
-use super::spread::is_even_scatter;
+use super::spread::{is_even_scatter, leaps_evenly};
 use crate::Point;
 use crate::traffic::forwarding::forwarding_to_go;
 use crate::traffic::scene::{Probe, Scene};
@@ -328,6 +328,11 @@ impl Course {
         let unsteady = self.sorted.spread(0.1) > self.usual_width() + self.passage.queued;
         self.standing == Standing::Alarming
             && match self.shape {
+                // A full queue sends frames in their order, so it neither scatters them evenly nor spares most of them.
+                Shape::Varying { floor_share, range } if range < self.period / 2 && !self.waits_for_periods() => {
+                    let is_on_time = (self.floor() - self.passage.usual).abs() <= self.usual_width();
+                    unsteady && !(is_on_time && (leaps_evenly(self) || floor_share > 0.5))
+                }
                 Shape::Varying { .. } | Shape::Delayed { .. } => unsteady || self.waits_for_periods(),
                 Shape::Ramp { slope, .. } => slope.abs() > STEEPEST_DRIFT,
                 _ => true,
@@ -349,6 +354,10 @@ impl Course {
     /// Whether nearly all frames come at the same time as those a round before, however late that is.
     pub fn keeps_one_time(&self) -> bool {
         self.troubled_values().spread(0.1) <= self.tolerance * 2 + (self.passage.fullest - self.passage.usual)
+    }
+
+    pub fn misses_windows(&self) -> bool {
+        matches!(self.shape, Shape::MissedWindow { .. })
     }
 
     pub fn is_punctual(&self) -> bool {

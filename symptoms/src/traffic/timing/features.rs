@@ -10,6 +10,7 @@ use super::{Member, drift, intervals, overtaking};
 use crate::traffic::backlog::overfull_when_slow;
 use crate::traffic::link::{hears_no_pause, wake_time};
 use crate::traffic::locate::{Element, Incident};
+use crate::traffic::presence;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, median, percent, ratio};
 use crate::{Finding, Place, Point};
@@ -172,6 +173,7 @@ fn by_shape(
             let way = if by > Nanos::ZERO { "later" } else { "earlier" };
             let finding = Finding::symptom("PhaseStep", format!("{subject} come {} {way} from {when} on.", by.abs()));
             let wakes = |link: &LinkId| (by - wake_time(scene.plan[*link].speed)).abs() <= course.noise.min(by / 200);
+            let finding = finding.with("followsAStop", follows_a_stop(scene, probe, course));
             let finding =
                 finding.placed("oneWakeTimeLateAt", incident.links(scene.plan).filter(wakes).map(Place::Link));
             constant(scene, incident, (probe, course), finding.with("stepSize", by).with("moment", when), by)
@@ -207,6 +209,17 @@ fn by_shape(
             ),
         ),
     }
+}
+
+/// Whether another stream may have stopped just when the trouble began. Clocks that are not tied cannot deny it.
+fn follows_a_stop(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
+    let stops_then = |other: &Probe<'_>| {
+        let (began, last) = (course.onset?.time, presence::stop(scene, other)?);
+        let on_network_time = || Some(scene.network_time(probe, began)? - scene.network_time(other, last)?);
+        let apart = if other.view == probe.view { Some(began - last) } else { on_network_time() };
+        Some(apart.is_none_or(|apart| apart.abs() <= (course.period + other.stream.period) * 4))
+    };
+    scene.probes.iter().any(|other| stops_then(other) == Some(true))
 }
 
 /// If most frames follow each other at once, a gate lets them out once in its cycle.

@@ -58,8 +58,14 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         course.basis == Basis::RelativePhase
             && (surer && !now_and_then || fitted_clock::may_mirror_others(scene, courses, (index, course)))
     };
-    let suffers = |(index, course): Member<'_>| {
-        course.is_alarming() && !is_doubtful((index, course)) || course.standing == Standing::ClosingUp && !excused
+    // Trouble that is there all along does not make them close up from one moment on.
+    let has_changed = findings.iter().any(tells_of_a_change)
+        || judged().any(|(_, course)| course.is_alarming() && course.onset.is_some());
+    let is_excused = |(index, course): Member<'_>| {
+        excused && (course.onset.is_none() || has_changed || meets_moving_frames(scene, courses, index))
+    };
+    let suffers = |member: Member<'_>| {
+        member.1.is_alarming() && !is_doubtful(member) || member.1.standing == Standing::ClosingUp && !is_excused(member)
     };
     let is_alarming = |member: Member<'_>| member.1.is_alarming();
     let mut replayer = Replayer::new(scene);
@@ -95,6 +101,18 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         let text = format!("{} passed {} on time.", scene.stream_names(&probes), scene.plan.port_name(port));
         findings.push(Finding::in_order("PassedOnTime", text).observed_at(Place::Port(port)));
     }
+}
+
+fn tells_of_a_change(finding: &Finding) -> bool {
+    finding.status == Status::Symptom
+        && (finding.class == "ConnectionLoss" || finding.holds("startsLate") || finding.value("driftPpm").is_some())
+}
+
+/// Whether a stream that shares a port with the probe comes at ever other times.
+fn meets_moving_frames(scene: &Scene<'_>, courses: &Courses, index: usize) -> bool {
+    let moving = members(courses).filter(|(_, other)| other.is_alarming() && !other.keeps_one_time());
+    let mut hops = moving.flat_map(|(other, _)| &scene.probes[other].stream.hops);
+    hops.any(|hop| scene.probes[index].hop_at(hop.port).is_some())
 }
 
 /// Returns the probes whose trouble is steady, each with the shape of its incident.

@@ -7,7 +7,7 @@ use crate::traffic::timing::shape::{STEEPEST_DRIFT, Shape};
 use crate::traffic::timing::trend::{floor_of, median_leap};
 use crate::traffic::timing::window::Rhythm;
 use crate::traffic::timing::{Course, Courses, Member, members};
-use crate::{Finding, Place, Status, Value};
+use crate::{Finding, Place, Status};
 use std::collections::BTreeSet;
 use tsndiag_model::PortId;
 
@@ -32,11 +32,10 @@ pub(super) fn probes<'a>(scene: &Scene<'_>, courses: &'a Courses, known: &[Findi
 
 /// The ports at which a tap has shown what disturbs the frames. No replay holds that.
 fn burdened(known: &[Finding]) -> BTreeSet<PortId> {
-    let holds = |finding: &Finding, property| finding.value(property) == Some(&Value::from(true));
     let ports = known.iter().flat_map(|finding| {
         let is_of_gates = finding.class == "SequenceScheduledTrafficNotAsExpected";
         // A surplus that comes in every period shifts other frames, but does not scatter them.
-        let is_steady = holds(finding, "inEveryPeriod") && !holds(finding, "startsLate");
+        let is_steady = finding.holds("inEveryPeriod") && !finding.holds("startsLate");
         finding.places.iter().filter_map(move |(property, place)| match (*property, place) {
             ("burdens" | "demotedAt", &Place::Port(port)) => Some(port),
             ("crowds", &Place::Port(port)) if !is_steady => Some(port),
