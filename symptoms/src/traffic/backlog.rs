@@ -8,6 +8,9 @@ use crate::Place;
 use std::collections::BTreeSet;
 use tsndiag_model::{Nanos, PortId, Speed};
 
+/// What is left to a full queue as the cause of something that it hardly ever does.
+pub(super) const HARDLY_A_BACKLOG: f64 = 0.002;
+
 /// Frames never fill a window to its end, and their arrival leaves its start unused.
 const USABLE: f64 = 0.7;
 /// A queue takes time to fill, and then drops some streams far more often than others.

@@ -74,7 +74,9 @@ fn is_unsteady(courses: &Courses, index: usize) -> bool {
 
 fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_>) -> bool {
     let tally = &probe.tally;
-    let clock_jumps = scene.view(probe).clock.as_ref().is_some_and(|clock| !clock.jumps().is_empty());
+    // Each jump of the tap's clock can make one silence of any length.
+    let jumps = scene.view(probe).clock.as_ref().map_or(0, |clock| clock.jumps().len());
+    let is_the_clocks = jumps > 0 && probe.silences().len() <= jumps + SLIPS as usize;
     let budget: f64 =
         probe.crossed().filter_map(|port| Some(scene.plan.link_of(port).segment.as_ref()?.loss_budget)).sum();
     let budgeted = budget * tally.expected as f64;
@@ -87,7 +89,7 @@ fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_
     let is_vague = scene.view(probe).has_software_timestamps() || scene.view(probe).absolute_clock().is_none();
     let may_slip = is_unsteady(courses, index) || is_vague && probe.passes_gates(scene.plan);
     let uncertain = if may_slip && !tally.by_counter { slips() * u64::from(probe.stream.frames) } else { 0 };
-    tally.lost > allowed + uncertain && (tally.by_counter || !clock_jumps)
+    tally.lost > allowed + uncertain && (tally.by_counter || !is_the_clocks)
 }
 
 /// The share of a stream's frames that a tap may have dropped itself: it says so, or misses frames that a later tap has.

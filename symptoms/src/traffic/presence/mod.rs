@@ -2,7 +2,7 @@
 
 mod event;
 
-use super::backlog::{overfull_when_slow, too_tight_when_slow};
+use super::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
 use super::locate::Incident;
 use super::scene::{Probe, Scene};
 use super::slips;
@@ -194,6 +194,11 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
     });
     let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
     let gates = probe.ports().filter(|&port| scene.plan[port].schedule.is_some());
+    // A queue that fills up drops some frames of a stream before it drops all.
+    let ends_cleanly = |&(index, absence): &(usize, Absence)| {
+        matches!(absence, Absence::Since(_)) && scene.probes[index].silences().is_empty()
+    };
+    let chance_of_backlog = if absent.iter().all(ends_cleanly) { HARDLY_A_BACKLOG } else { 1.0 };
     let pattern = Finding::symptom(class, text)
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
@@ -209,6 +214,8 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("onSilentSideOf", one_way_tap(scene, &absent))
         .placed("boundFor", listeners_port(scene, &absent))
+        .placed("boundForMovedStationAt", moved_listeners(scene, &absent))
+        .with("chanceOfBacklog", chance_of_backlog)
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("sentBy", [Place::Device(probe.stream.talker)]);
     let pattern = pattern.placed("passedThrough", scene.passed(indices)).originating_at(places);
@@ -250,6 +257,18 @@ fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Plac
     let mut own = scene.through[port.0].iter().map(|&index| &scene.probes[index]).filter(|own| own.trace.is_some());
     let sends_as_planned = own.any(|own| own.port == port || probes().any(|probe| scene.plan[probe.port].peer != port));
     (!sends_as_planned).then_some(Place::Port(scene.plan[port].peer))
+}
+
+/// The bridge ports of the listeners whose own streams get round a tap, and pass one further on.
+fn moved_listeners(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> BTreeSet<Place> {
+    let gets_round = |own: &Probe<'_>| {
+        let passes_later = scene.probes_of(own.id).any(|(_, later)| own.is_before(later) && later.trace.is_some());
+        own.trace.is_none() && passes_later && !slips::is_on_silent_side(scene, own)
+    };
+    let listeners = absent.iter().flat_map(|&(index, _)| &scene.probes[index].stream.listeners);
+    let ports = listeners.filter_map(|&listener| scene.graph.only_port(listener));
+    let moved = ports.filter(|port| scene.through[port.0].iter().any(|&own| gets_round(&scene.probes[own])));
+    moved.map(|port| Place::Port(scene.plan[port].peer)).collect()
 }
 
 fn wording(view: &View<'_>, absence: Absence) -> (&'static str, String) {

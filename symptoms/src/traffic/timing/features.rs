@@ -7,7 +7,7 @@ use super::spread::{comes_at_random, is_even_scatter, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
 use super::{Member, drift, intervals, overtaking};
-use crate::traffic::backlog::overfull_when_slow;
+use crate::traffic::backlog::{HARDLY_A_BACKLOG, overfull_when_slow};
 use crate::traffic::link::{hears_no_pause, wake_time};
 use crate::traffic::locate::{Element, Incident};
 use crate::traffic::presence;
@@ -152,6 +152,7 @@ fn by_shape(
             .with("driftedBy", moved.abs())
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, backed_up, probe.stream.priority, None))
             .with("shareDrifting", course.share_drifting().abs().min(1.0))
+            .with("chanceOfBacklog", if course.drift().is_some() { HARDLY_A_BACKLOG } else { 1.0 })
             .with("chanceOfGates", drift::chance_of_gates(scene, incident))
             .with("mayBeABeat", moved.abs() <= course.beat(scene, probe))
             .with("clockRuns", if slope > 0.0 { "slow" } else { "fast" })
