@@ -39,7 +39,8 @@ pub(super) fn shows_planned_tag(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
 }
 
 pub(super) fn is_tagged_later(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
-    scene.probes_of(probe.id).any(|(_, later)| probe.is_before(later) && shows_planned_tag(scene, later))
+    let tells = |later: &Probe<'_>| probe.is_before(later) && !scene.view(later).is_over_before(scene.view(probe));
+    scene.probes_of(probe.id).any(|(_, later)| tells(later) && shows_planned_tag(scene, later))
 }
 
 /// Whether one port may have taken the tags off all the streams. They then lose their place at each bridge behind it.

@@ -256,6 +256,7 @@ fn describe(
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))
+        .placed("copiesPassed", scene.passed_by_copies(&incident.members))
         .with("sharesQueue", probe.stream.priority == 0)
         .placed("launchedAt", at_talker.then_some(Place::Port(talkers_port)))
         .with("othersInOrder", incident.is_one_streams_own())

@@ -31,7 +31,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         };
         // A talker may tag one stream wrongly and the others right; a bridge port treats them alike.
         let clears = |other: &Probe<'_>, position: usize| {
-            shows_planned_tag(scene, other) && (other.id == probe.id || position > 0 && alike(other))
+            shows_planned_tag(scene, other) && !scene.view(other).is_over_before(scene.view(probe)) && (other.id == probe.id || position > 0 && alike(other))
         };
         let open = probe.ports_of_all_paths().enumerate().filter(|&(position, port)| {
             !scene.through[port.0].iter().any(|&other| clears(&scene.probes[other], position))
@@ -160,6 +160,7 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
             "FloodedStream",
             format!("Frames of {names} also pass {}, off their route: a bridge floods them.", view.name),
         )
+        .placed("sentBy", strays.iter().map(|(id, _)| Place::Device(plan[*id].talker)).collect::<BTreeSet<_>>())
     } else {
         let text = format!("{} sees {names} in place of {}.", view.name, scene.stream_names(&missing));
         let bridge = swapped.first().map_or(plan[port].device, |&other| plan[other].device);

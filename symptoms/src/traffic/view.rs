@@ -69,6 +69,11 @@ impl<'a> View<'a> {
         self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty())
     }
 
+    /// What passed before another capture began shows nothing of a fault that came later.
+    pub fn is_over_before(&self, other: &View<'_>) -> bool {
+        self.network_span().zip(other.network_span()).is_some_and(|(own, other)| own.1 < other.0)
+    }
+
     /// How far a time from this tap may lie from the same instant on a healthy device's clock.
     pub fn tolerance(&self) -> Nanos {
         self.noise() + SYNC_ERROR

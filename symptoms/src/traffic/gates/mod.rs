@@ -185,7 +185,7 @@ impl Gate<'_> {
             .with("streamsPassed", !streams.is_empty())
     }
 
-    /// `None`: the gates are only as far off as the plan allows clocks to be.
+    /// `None`: the gates are only as far off as the plan allows clocks to be, or may be as planned.
     fn shape(&self, frames: &[Departure], strays: &[Departure], name: &str) -> Option<Finding> {
         let (layout, cycle) = (&self.layout, self.layout.schedule.cycle);
         // Frames that the bridge sends past its gates would spoil every fit.
@@ -245,6 +245,10 @@ impl Gate<'_> {
         }
         if let Some(excess) = lull::other_cycle(layout, frames) {
             return Some(self.at_other_pace(excess, name));
+        }
+        // Frames that only seemed to be evicted, and fit no other gates, were merely late.
+        if strays.iter().all(|frame| frame.evicted) {
+            return None;
         }
         let phases: Sorted = strays.iter().map(|frame| layout.schedule.phase(frame.start)).collect();
         let held = layout.is_pinned(frames, Nanos::ZERO) && !unruly(frames);

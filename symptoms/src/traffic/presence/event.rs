@@ -125,12 +125,6 @@ impl Event<'_> {
             && passer.probe.is_none_or(|probe| probe.tally.outages.is_empty())
     }
 
-    /// What passed before a capture began does not show that the way is still free.
-    fn is_over_before(&self, passer: &Passer<'_>) -> bool {
-        let spans = passer.view.network_span().zip(self.scene.view(self.probe).network_span());
-        spans.is_some_and(|(other, own)| other.1 < own.0)
-    }
-
     /// A flow that ended with the event, or anything at a tap that fell silent with it.
     fn is_witness(&self, passer: &Passer<'_>) -> bool {
         let (view, own) = (passer.view, self.scene.view(self.probe));
@@ -154,7 +148,7 @@ impl Event<'_> {
         for passer in self.passers.iter().filter(|passer| self.goes_on(passer)) {
             heard.extend(passer.sender);
             heard.extend(passer.ports.iter().flat_map(|&port| plan.link_of(port).ends).map(|end| plan[end].device));
-            if self.is_over_before(passer) {
+            if passer.view.is_over_before(scene.view(self.probe)) {
                 continue;
             }
             for &port in &passer.ports {

@@ -1,5 +1,6 @@
 //! When frames pass, against when they may: each probe's course, its shape, and the incidents that they add up to.
 
+mod beat;
 mod bursts;
 mod change;
 mod counters;

@@ -14,8 +14,8 @@ mod wording;
 use super::shape::Shape;
 use super::trend::pattern;
 use super::window::Rhythm;
-use super::{Course, Courses, Member, Standing, features};
-use crate::Finding;
+use super::{Basis, Course, Courses, Member, Standing, beat, features};
+use crate::{Finding, Place};
 use crate::traffic::incident;
 use crate::traffic::scene::{Probe, Scene};
 use alteration::Alteration;
@@ -27,7 +27,7 @@ use search::{Fit, Search};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use trials::Trial;
-use tsndiag_model::{DeviceId, Instant, Nanos, StreamId};
+use tsndiag_model::{DeviceId, Instant, Nanos, StreamId, wire};
 use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
 /// The departures that all replays of one case may have together.
@@ -35,6 +35,8 @@ const BUDGET: i64 = 1_500_000;
 /// The probes that one incident's replays are held against, and those of its members whose ways are altered.
 const MOST_PROBES: usize = 64;
 const MOST_WAYS: usize = 4;
+/// What is left to the causes of random delays once these are seen to repeat. Other traffic can be cyclic too.
+const DOUBT_IN_A_BEAT: f64 = 0.05;
 
 pub(super) struct Replayer<'a> {
     scene: &'a Scene<'a>,
@@ -106,7 +108,26 @@ impl<'a> Replayer<'a> {
         let fits = self.by_chance.iter().find(|fits| fits.cover(members, is_scatter));
         let is_surer =
             |fits: &&chance::Fits| fits.is_close && !members.iter().any(is_shifted) || !steady.lets_others_in;
-        fits.filter(is_surer).map_or(steady, Replayed::by_chance)
+        let is_settled = steady.doubt.is_some() || fits.is_some_and(|fits| fits.is_close);
+        match self.beat(members).filter(|_| !is_settled) {
+            Some(beat) => Replayed { findings: [steady.findings, vec![beat]].concat(), doubt: Some(DOUBT_IN_A_BEAT), ..steady },
+            None => fits.filter(is_surer).map_or(steady, Replayed::by_chance),
+        }
+    }
+
+    /// For members behind gates whose delays seem random, and yet repeat. Short waits also beat with Sync messages.
+    fn beat(&self, members: &[Member<'_>]) -> Option<Finding> {
+        let scene = self.scene;
+        let seems_random = |&(index, course): &Member<'_>| {
+            matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { rhythm: Rhythm::None, .. })
+                && matches!(course.basis, Basis::Phase | Basis::RelativePhase)
+                && scene.probes[index].passes_gates(scene.plan)
+                && course.severity() > scene.plan.link_of(scene.probes[index].port).speed.slot_time(wire::MAX_FRAME) * 3
+        };
+        let (index, course) = features::telling(scene, members).filter(seems_random)?;
+        let (probe, length) = (&scene.probes[index], beat::of(scene, &scene.probes[index], course)?);
+        let text = format!("{}: the delays repeat every {length}, which the plan does not.", scene.label(probe));
+        Some(Finding::measured("DelaysRepeat", text).observed_at(Place::Port(probe.port)).with("fittedLength", length))
     }
 
     /// For members whose steady trouble has been taken out.
