@@ -24,7 +24,7 @@ pub(super) fn split(scene: &Scene<'_>, courses: &Courses) -> Option<Parts> {
     let all = || scene.probes.iter().zip(courses).filter_map(|(probe, course)| Some((probe, course.as_ref()?)));
     let troubled = || all().filter(|(_, course)| course.is_alarming());
     if troubled()
-        .any(|(_, course)| matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. }) || !course.is_absolute())
+        .any(|(_, course)| matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. } | Shape::Wandering) || !course.is_absolute())
     {
         return None;
     }

@@ -202,6 +202,10 @@ fn by_shape(
                 .with("hasBeat", rhythm == Rhythm::Beat)
         }
         Shape::Varying { .. } => varying(scene, incident, course, subject),
+        Shape::Wandering => Finding::symptom(
+            "IrregularDelay",
+            format!("{subject} glide later and earlier again: they {}.", range_in_words(scene, course)),
+        ),
         Shape::Irregular => Finding::symptom(
             "IrregularDelay",
             format!(

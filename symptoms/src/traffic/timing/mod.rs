@@ -142,7 +142,7 @@ fn report_incidents(
         report_offsets_on_top(scene, courses, (incident, followers), replayer, findings);
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
         if let Some(shape) =
-            shape.filter(|shape| !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Irregular))
+            shape.filter(|shape| !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Wandering | Shape::Irregular))
         {
             steady.extend(everyone().map(|member| (member.0, shape)));
         }

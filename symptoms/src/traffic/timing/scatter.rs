@@ -50,7 +50,7 @@ fn slope_of(shape: Shape) -> Option<f64> {
     match shape {
         Shape::Ramp { slope, .. } => (slope.abs() <= STEEPEST_DRIFT).then_some(slope),
         Shape::MissedWindow { rhythm, .. } => (rhythm == Rhythm::OfThePlan).then_some(0.0),
-        Shape::Sawtooth { .. } => None,
+        Shape::Sawtooth { .. } | Shape::Wandering => None,
         _ => Some(0.0),
     }
 }

@@ -3,7 +3,7 @@
 use super::course::{Basis, Course};
 use super::levelled::Round;
 use super::trend::{
-    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step,
+    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step, undulates,
 };
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
@@ -54,6 +54,8 @@ pub(in crate::traffic) enum Shape {
     Early {
         by: Nanos,
     },
+    /// The frames glide later and earlier again.
+    Wandering,
     Irregular,
 }
 
@@ -68,21 +70,22 @@ impl Shape {
             Self::Varying { .. } => "scatter",
             Self::MissedWindow { .. } => "missed window",
             Self::Early { .. } => "early",
-            Self::Irregular => "irregular",
+            Self::Wandering | Self::Irregular => "irregular",
         }
     }
 
     pub(super) fn rank(self) -> u8 {
         match self {
-            Self::Ramp { .. } => 0,
-            Self::Sawtooth { .. } => 1,
-            Self::Step { .. } => 2,
-            Self::Delayed { .. } => 3,
-            Self::Varying { floor_share, .. } if floor_share < FLOOR_SHARE => 4,
-            Self::MissedWindow { .. } => 5,
-            Self::Early { .. } => 6,
-            Self::Varying { .. } => 7,
-            Self::Irregular => 8,
+            Self::Wandering => 0,
+            Self::Ramp { .. } => 1,
+            Self::Sawtooth { .. } => 2,
+            Self::Step { .. } => 3,
+            Self::Delayed { .. } => 4,
+            Self::Varying { floor_share, .. } if floor_share < FLOOR_SHARE => 5,
+            Self::MissedWindow { .. } => 6,
+            Self::Early { .. } => 7,
+            Self::Varying { .. } => 8,
+            Self::Irregular => 9,
         }
     }
 
@@ -108,6 +111,11 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     }
     let start = onset(course);
     let (tail, onset) = (&points[start..], points.get(start).filter(|_| start > 0).copied());
+    // A synchronised clock wanders too, and the frames with it.
+    let swing = SYNC_ERROR * 2 + scene.allowed_offset();
+    if [1, scene.round_of(probe)].into_iter().any(|round| undulates(course, tail, round)) && course.sorted.spread(0.0) > course.usual_width() + course.beat(scene, probe) + swing {
+        return (Shape::Wandering, onset);
+    }
     let window = Window::of(scene, probe, course);
     let is_missed = |point: &Point| window.as_ref().is_some_and(|window| window.is_missed(course, point.value));
     // A ramp ends where it has pushed the frames out of their window.
@@ -128,8 +136,6 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
             .or_else(|| faint_ramp(course, view.noise() == view.precision))
             .filter(|ramp| is_own(ramp) && !is_new_scatter(points, start, ramp))
     };
-    // A synchronised clock wanders too, and the frames with it.
-    let swing = SYNC_ERROR * 2 + scene.allowed_offset();
     let is_drift = |ramp: &Shape| match *ramp {
         Shape::Ramp { slope, moved } => slope.abs() > STEEPEST_SWING || moved.abs() > swing,
         _ => true,
@@ -211,7 +217,7 @@ pub(super) fn repeats(points: &[Point], round: usize) -> bool {
 }
 
 /// Whether the values swell and ebb: each is close to the one before, yet they cover a wide range.
-fn wanders(course: &Course, points: &[Point]) -> bool {
+pub(super) fn wanders(course: &Course, points: &[Point]) -> bool {
     let values: Sorted = points.iter().map(|point| point.value).collect();
     let moves: Sorted = points.windows(2).map(|two| (two[1].value - two[0].value).abs()).collect();
     let swells = values.spread(0.25) > course.tolerance && values.spread(0.25) > moves.quantile(0.8) * 3;

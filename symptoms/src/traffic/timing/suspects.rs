@@ -120,7 +120,7 @@ impl<'a> Trouble<'a> {
             Shape::Ramp { moved, .. } | Shape::Step { by: moved } | Shape::Early { by: moved } => (moved.abs(), 1.0),
             Shape::Delayed { floor } => (floor - course.passage.fullest, 1.0),
             Shape::MissedWindow { missed, cycle, .. } => (cycle / 2, missed),
-            Shape::Sawtooth { .. } | Shape::Irregular => (course.severity(), 1.0),
+            Shape::Sawtooth { .. } | Shape::Wandering | Shape::Irregular => (course.severity(), 1.0),
             Shape::Varying { range, .. } => {
                 let size = range / 2;
                 (size, course.level_values().share_within(floor + size, course.sorted.max()))
@@ -147,7 +147,7 @@ impl<'a> Trouble<'a> {
         let spread = course.level_values().spread(if course.standing == Standing::Stalled { 0.005 } else { 0.0 });
         let shows_nothing = match self.course.shape {
             Shape::Varying { .. } => spread < size * 2 / 3 && (hits >= EXPECTED_HITS || probe.id == self.probe.id),
-            Shape::Sawtooth { .. } | Shape::Irregular => spread < size / 2,
+            Shape::Sawtooth { .. } | Shape::Wandering | Shape::Irregular => spread < size / 2,
             // A gate further on holds early frames back, so all that is left of their lead may be little.
             Shape::Ramp { moved: by, .. } | Shape::Step { by } if by < Nanos::ZERO && gated_behind => {
                 course.is_absolute() && spread <= course.tolerance && course.tolerance < size && absorbed == Nanos::ZERO

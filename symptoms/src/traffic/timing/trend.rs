@@ -19,6 +19,8 @@ const FRAMES_IN_A_LINE: usize = 5;
 const CHANCE: f64 = 1e-4;
 /// A step is sought in every probe and at every frame, so chance has many tries.
 const CHANCE_OF_A_STEP: f64 = 1e-6;
+/// So many moves each way, each like the one before, are no chance.
+const GLIDES: usize = 8;
 const MOST_PERIODS_IN_A_PATTERN: i64 = 24;
 
 /// The index of the first point in trouble, if the calm before it is too long to be chance; else 0.
@@ -225,6 +227,20 @@ pub(super) fn pattern(course: &Course) -> Option<Nanos> {
     };
     let longest = MOST_PERIODS_IN_A_PATTERN.min(points.len() as i64 / 6);
     (1..=longest).map(|periods| course.period * periods).find(repeats_after).filter(|&time| time > course.period)
+}
+
+/// Whether the values glide up and down: each move is like the one before, and both ways are common. No queue does that.
+pub(super) fn undulates(course: &Course, points: &[Point], round: usize) -> bool {
+    let at_lag = |lag: usize| {
+        let moves: Vec<Nanos> = points.iter().zip(points.iter().skip(lag)).map(|(one, later)| later.value - one.value).collect();
+        let is_glide = |moved: &Nanos| (course.noise * 2..course.period / 4).contains(&moved.abs());
+        let pairs = || moves.iter().zip(moves.iter().skip(lag)).filter(|(one, _)| is_glide(one));
+        let goes_on = |(one, next): &(&Nanos, &Nanos)| (0.6..1.6).contains(&(next.as_f64() / one.as_f64()));
+        let (rising, falling): (Vec<_>, Vec<_>) = pairs().filter(goes_on).partition(|(one, _)| **one > Nanos::ZERO);
+        let (fewer, all) = (rising.len().min(falling.len()), rising.len() + falling.len());
+        fewer >= GLIDES && fewer * 4 >= all && all * 2 >= pairs().count()
+    };
+    [1, 2, 4].into_iter().any(|rounds| at_lag(round * rounds))
 }
 
 /// How far a value typically is from the one before.

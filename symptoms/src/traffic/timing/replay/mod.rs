@@ -11,7 +11,7 @@ mod trials;
 mod verdict;
 mod wording;
 
-use super::shape::Shape;
+use super::shape::{Shape, wanders};
 use super::trend::pattern;
 use super::window::Rhythm;
 use super::{Basis, Course, Courses, Member, Standing, beat, features};
@@ -101,6 +101,9 @@ impl<'a> Replayer<'a> {
     }
 
     pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Replayed {
+        if features::telling(self.scene, members).is_some_and(|(_, course)| course.shape == Shape::Wandering) {
+            return Replayed::default();
+        }
         let steady = self.steady(courses, members).unwrap_or_default();
         self.exposed.extend(members.iter().map(|member| member.0).filter(|_| steady.lets_others_in));
         let is_shifted = |member: &Member<'_>| member.1.shift().is_some();
@@ -134,7 +137,7 @@ impl<'a> Replayer<'a> {
     pub fn replay_scatter(&self, members: &[Member<'_>]) -> Replayed {
         let is_exposed = members.iter().any(|member| self.exposed.contains(&member.0));
         // A second queue still tells a switch from a slower link.
-        let tells = |fits: &&chance::Fits| !is_exposed || fits.is_second_queue;
+        let tells = |fits: &&chance::Fits| !is_exposed || fits.is_second_queue();
         self.by_chance
             .iter()
             .find(|fits| fits.cover(members, |_| true))
@@ -336,8 +339,9 @@ pub(in crate::traffic) fn forwarding_delays(
 
 fn is_steady(course: &Course) -> bool {
     let now_and_then = matches!(course.shape, Shape::MissedWindow { missed: ..0.2, rhythm: Rhythm::None, .. });
-    let moves = matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. });
-    course.is_absolute() && !now_and_then && !moves && !course.is_of_torn_bursts
+    let moves = matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. } | Shape::Wandering);
+    let swells = course.shape == Shape::Irregular && wanders(course, &course.points);
+    course.is_absolute() && !now_and_then && !moves && !swells && !course.is_of_torn_bursts
 }
 
 /// The probes of the members that suffer most, one for each stream.

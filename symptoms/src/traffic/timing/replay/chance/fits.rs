@@ -7,6 +7,7 @@ use super::suitable::is_regular;
 use super::{disturbance, wording};
 use crate::Finding;
 use crate::traffic::timing::Member;
+use crate::traffic::timing::shape::Shape;
 use std::collections::BTreeMap;
 
 const MOST_DISTURBANCES: usize = 3;
@@ -27,8 +28,7 @@ pub(in super::super) struct Fits {
     probes: BTreeMap<usize, bool>,
     pub findings: Vec<Finding>,
     pub is_close: bool,
-    /// The likeliest is a switch that the plan lacks.
-    pub is_second_queue: bool,
+    likeliest: Source,
 }
 
 impl Fits {
@@ -36,11 +36,21 @@ impl Fits {
         if self.is_close { DOUBT } else { DOUBT_IN_A_ROUGH_FIT }
     }
 
+    pub fn is_second_queue(&self) -> bool {
+        matches!(self.likeliest, Source::HiddenSwitch(_))
+    }
+
+    /// Only a backlog carries delays over from one period to the next. The replay counts periods and cannot tell.
+    fn can_give(&self, shape: Shape) -> bool {
+        shape != Shape::Irregular
+            || matches!(self.likeliest, Source::Outsider { .. } | Source::Slower(..) | Source::ShortWindow(..))
+    }
+
     /// Whether they fit most of the members. `is_scatter`: a fit that leaves out the member's shift will do.
     pub fn cover(&self, members: &[Member<'_>], is_scatter: impl Fn(&Member<'_>) -> bool) -> bool {
         let is_fitted = |member: &&Member<'_>| {
             let sets_in_sharply = member.1.onset.is_some() && is_regular(member.1);
-            !sets_in_sharply && self.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
+            !sets_in_sharply && self.can_give(member.1.shape) && self.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
         };
         members.iter().filter(is_fitted).count() * 2 >= members.len()
     }
@@ -70,8 +80,7 @@ pub(super) fn one_by_one(search: &Search<'_>, mut open: Vec<usize>) -> Vec<Fits>
         mended.iter().for_each(|&index| settled[index] = true);
         open.retain(|&index| !settled[index]);
         let probes = mended.into_iter().map(|index| (series[index].probe, series[index].ruler.ignores_shift)).collect();
-        let is_second_queue = matches!(best.disturbance.source, Source::HiddenSwitch(_));
-        all.push(Fits { probes, findings, is_close: excess < CLOSE, is_second_queue });
+        all.push(Fits { probes, findings, is_close: excess < CLOSE, likeliest: best.disturbance.source.clone() });
     }
     all
 }

@@ -62,9 +62,9 @@ fn leaps_about(course: &Course) -> bool {
 /// No disturbance makes frames early, has them miss their window in step with a cycle, or grows for good.
 pub(super) fn is_regular(course: &Course) -> bool {
     match course.shape {
-        // A backlog before a gate swells and ebbs.
+        // A backlog before a gate swells and ebbs by whole windows.
         Shape::Irregular => course.sorted.spread(0.0) < course.period / 2,
-        Shape::Early { .. } | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
+        Shape::Early { .. } | Shape::Wandering | Shape::MissedWindow { rhythm: Rhythm::OfThePlan, .. } => true,
         // The few frames that get past a backlog can seem to do so in a beat.
         Shape::MissedWindow { rhythm: Rhythm::Beat, missed, .. } => missed < NEARLY_ALL,
         Shape::Ramp { slope, .. } => slope.abs() > STEEPEST_DRIFT && course.share_drifting() > 0.5,
