@@ -2,8 +2,8 @@
 
 use crate::traffic::link::slower_speeds;
 use crate::traffic::scene::{Probe, Scene};
-use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::{DeviceId, DeviceKind, Hop, LinkId, Nanos, Plan, PortId, Speed, StreamId};
+use std::collections::BTreeMap;
+use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, Plan, PortId, Speed, StreamId};
 
 /// How likely a station is to get an outsider's frames: a tap has seen it get other traffic, it is in the domain for no
 /// stream, it is outside too, or it is a field device.
@@ -13,11 +13,6 @@ const OUTSIDE: f64 = 0.5;
 const FIELD_DEVICE: f64 = 0.25;
 /// The chance that a port carries other traffic than that of outsiders.
 const LOAD_FROM_ELSEWHERE: f64 = 0.15;
-/// The chance that a talker with several streams is late with only one.
-const ONE_STREAM_ONLY: f64 = 0.4;
-/// So many unseen streams are tried as late, if they are planned no more than this ahead of a probe.
-const MOST_AHEAD: usize = 6;
-const LONGEST_LEAD: Nanos = Nanos::micros(120);
 const MOST_OUTSIDERS: usize = 16;
 const MOST_RECEIVERS: usize = 256;
 
@@ -115,7 +110,6 @@ pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f
     ports.sort_unstable();
     ports.dedup();
     let mut sources = talkers(scene, probe);
-    sources.extend(unseen_streams_ahead(scene, probe));
     let outsiders = outsiders(scene, &ports, probe.stream.priority);
     for &port in &ports {
         let is_bridge = plan[plan[port].device].kind == DeviceKind::Bridge;
@@ -144,7 +138,7 @@ fn talkers(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f64)> {
     let own = scene.plan.streams.iter().filter(|stream| stream.talker == talker).count();
     let streams = if own > 1 {
         let tapped = scene.tapped_streams_of(talker).max(1) as f64;
-        vec![(Streams::Together, 0.3), (Streams::EachByItself, 0.3), (Streams::Only(probe.id), ONE_STREAM_ONLY / tapped)]
+        vec![(Streams::Together, 0.3), (Streams::EachByItself, 0.3), (Streams::Only(probe.id), 0.4 / tapped)]
     } else {
         vec![(Streams::Together, 1.0)]
     };
@@ -153,31 +147,6 @@ fn talkers(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f64)> {
         delays.map(|(delays, own)| (Source::Talker { talker, streams, delays }, chance * own))
     };
     streams.into_iter().flat_map(with_delays).collect()
-}
-
-/// The streams that pass no tap and leave a port shortly before the probe. Sent late, they get into its way.
-fn unseen_streams_ahead(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f64)> {
-    let plan = scene.plan;
-    let lead = |id: StreamId| {
-        let at_port = |(hop, theirs): (usize, &Hop)| {
-            let own = scene.prediction.passage(probe.id, probe.hop_at(theirs.port)?)?;
-            let shorter = plan[id].period.min(probe.stream.period);
-            Some((own.usual - scene.prediction.passage(id, hop)?.usual).modulo(shorter))
-        };
-        Some((plan[id].hops.iter().enumerate().filter_map(at_port).min()?, id))
-    };
-    let is_rival = |&id: &StreamId| {
-        plan[id].offset.is_some() && plan[id].priority >= probe.stream.priority && scene.probes_of(id).next().is_none()
-    };
-    let leads: BTreeSet<(Nanos, StreamId)> =
-        (0..plan.streams.len()).map(StreamId).filter(is_rival).filter_map(lead).collect();
-    let source = |(_, id): (Nanos, StreamId)| {
-        let talker = plan[id].talker;
-        let own = plan.streams.iter().filter(|stream| stream.talker == talker).count();
-        let chance = if own > 1 { ONE_STREAM_ONLY / own as f64 } else { 1.0 };
-        (Source::Talker { talker, streams: Streams::Only(id), delays: Delays::Even }, chance)
-    };
-    leads.into_iter().take_while(|&(lead, _)| lead < LONGEST_LEAD).take(MOST_AHEAD).map(source).collect()
 }
 
 /// The ways that an outsider's frames can take over one of `ports` without passing a tap.

@@ -1,6 +1,6 @@
 //! The sizes at which a source is tried, and how likely each is before anything is measured.
 
-use super::disturbance::{Disturbance, Mix, Source, Streams};
+use super::disturbance::{Disturbance, Mix, Source};
 use super::likeness::Series;
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::ratio;
@@ -66,10 +66,6 @@ impl Size {
         let lengths = [guide.seen.longest_delay(), period / 16, period / 4].map(length_step);
         let lengths = lengths.into_iter().take(if misses { 3 } else { 1 });
         let steps: Vec<(usize, usize)> = match *source {
-            // It holds the probe up by the length of its frames, however late it is.
-            Source::Talker { streams: Streams::Only(id), .. } if id != scene.probes[guide.probe].id => {
-                [15, 30, 60].map(|micros| (0, length_step(Nanos::micros(micros)))).into()
-            }
             Source::Talker { .. } => lengths.flat_map(|length| [(share, length), (0, length)]).collect(),
             Source::Pause(_) => lengths.map(|length| (share, length)).collect(),
             Source::ShortWindow(..) if !misses => Vec::new(),
