@@ -229,3 +229,30 @@ fn a_deadline_without_an_offset_is_listed_as_not_checked() {
     folder.write("plan.toml", plan.lines().filter(|line| !line.starts_with("offset")).collect::<Vec<_>>().join("\n"));
     assert!(mentions(&folder.analyze(&["."]), "not_checked", "A deadline needs an offset"));
 }
+
+#[test]
+fn a_wrong_cycle_shows_in_its_beat_beneath_software_timestamps() {
+    let report = under(Condition::SoftwareTimestamps, drawn(Family::Plant, 7_200_094));
+    assert_eq!(likely(&report), ["GateCycleMismatch at sw1:p2"]);
+    let beat = report["measured"].as_array().unwrap().iter().find(|found| found["class"] == "DelaysRepeat").unwrap();
+    // 525 µs against 500 µs are in step every 10.5 ms.
+    let beats = beat["values"]["fittedLength"].as_f64().unwrap() / 10_500_000.0;
+    assert!((beats - beats.round()).abs() < 0.06 && beats > 0.9, "{beat}");
+}
+
+#[test]
+fn late_frames_at_a_mirror_port_do_not_show_gates_that_are_off() {
+    let report = under(Condition::MirrorPorts, drawn(Family::Plant, 7_200_099));
+    assert_eq!(likely(&report), ["TalkerOffsetWrong at plc"]);
+}
+
+#[test]
+fn a_capture_from_before_a_tag_went_wrong_clears_no_port() {
+    let found = likely(&under(Condition::MovedTap, drawn(Family::Field, 7_200_002)));
+    assert!(found.len() == 1 && found[0].starts_with("VlanTagWrong") && found[0].contains("sw1:p2"), "{found:?}");
+}
+
+#[test]
+fn a_few_scattered_frames_are_no_switch_in_the_talkers_link() {
+    assert_eq!(likely(&under(Condition::Short, drawn(Family::Plant, 7_200_064))), ["TalkerJitter at plc"]);
+}

@@ -28,3 +28,13 @@ fn a_faint_drift_in_wide_scatter_is_no_likely_second_fault() {
 fn gates_that_drift_until_they_cut_a_frame_off_are_no_short_window() {
     assert_all_found(&drawn(Family::Plant, 6_000_108));
 }
+
+#[test]
+fn a_drift_is_not_put_down_to_frames_that_steadily_miss_their_window() {
+    assert_all_found(&drawn(Family::Field, 7_001_084));
+}
+
+#[test]
+fn frames_that_still_pass_on_time_do_not_speak_against_drifting_gates_that_fit() {
+    assert_all_found(&drawn(Family::Plant, 7_300_662));
+}

@@ -48,7 +48,9 @@ fn a_pause_of_many_periods_that_a_tap_sees_is_only_flow_control() {
     for size in ["5ms", "15ms", "30ms"] {
         let mut scenario = test_bed_for(&[FaultKind::PauseFrames], 1);
         scenario.inject(&format!("pause-frames,at=sw1:p2,size={size}").parse().unwrap()).unwrap();
-        assert_eq!(likely(&diagnose(&scenario)), ["FlowControlActive at sw1:p2, sw2:p1"], "{size}");
+        let report = diagnose(&scenario);
+        assert_eq!(likely(&report), ["FlowControlActive at sw1:p2, sw2:p1"], "{size}");
+        assert!(!classes(&report, "causes").contains(&"PtpRelayFaulty"), "{size}");
     }
 }
 

@@ -1,7 +1,7 @@
 //! Faults that give much the same picture at a tap.
 
 use crate::support::classes;
-use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use serde_json::{Value, json};
 use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Family, Mechanism};
@@ -252,4 +252,15 @@ fn frames_that_a_long_cycle_lets_out_in_bunches_are_no_copies() {
     assert!(!report["symptoms"].to_string().contains("SurplusFrames"));
     assert_eq!(likely(&report), ["GateCycleMismatch at sw2:p2"]);
     assert_near(&symptom(&report, "SawtoothDelay")["values"]["fittedCycle"], 1e7, 1_000.0);
+}
+
+#[test]
+fn a_stream_that_is_early_behind_a_foreign_segment_has_no_jitter() {
+    assert_all_found(&drawn(Family::Field, 7_000_680));
+}
+
+#[test]
+fn a_station_whose_own_streams_get_round_a_tap_has_been_moved() {
+    assert_all_found(&drawn(Family::Field, 7_000_759));
+    assert_all_found(&drawn(Family::Field, 7_200_067));
 }

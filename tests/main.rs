@@ -32,4 +32,5 @@ mod terminal;
 mod timescales;
 mod timesync;
 mod traffic;
+mod unknown_faults;
 mod wrong_tags;

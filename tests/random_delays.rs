@@ -62,3 +62,13 @@ fn no_disturbance_is_fitted_to_frames_that_are_early_or_keep_a_beat() {
         assert!(measured.all(|fit| fit["values"]["fittedPercent"].is_null()), "{}", report["measured"]);
     }
 }
+
+#[test]
+fn a_step_with_a_few_missed_windows_is_no_random_disturbance() {
+    assert_all_found(&drawn(Family::Field, 7_000_372));
+}
+
+#[test]
+fn a_backlog_that_swells_and_ebbs_is_an_outsiders() {
+    assert_all_found(&drawn(Family::Plant, 7_000_375));
+}

@@ -213,3 +213,31 @@ fn a_stream_that_lost_its_priority_does_not_clear_the_gate_of_its_class() {
 fn a_segment_that_slows_in_both_directions_is_no_bridges_clock() {
     assert_all_found(&drawn(Family::Field, 5_000_752));
 }
+
+#[test]
+fn a_talkers_jitter_does_not_make_a_lossy_link_a_full_queue() {
+    let faults = ["talker-jitter,at=plc,size=40us", "lossy-link,at=sw1:p2,size=10%"];
+    assert_all_found(&bed(Mechanism::Gates, &faults));
+    assert_all_found(&drawn(Family::Plant, 7_001_242));
+}
+
+#[test]
+fn a_babbling_stream_clears_no_link_of_loss() {
+    let faults = ["babbling,at=plc-io3,size=3", "lossy-link,at=sw1:p2,size=10%"];
+    assert_all_found(&from_afar(Mechanism::Preemption, &faults));
+}
+
+#[test]
+fn a_stream_that_stops_explains_no_step_at_another_moment() {
+    assert_all_found(&drawn(Family::Field, 7_001_469));
+}
+
+#[test]
+fn a_full_queue_explains_no_gentle_drift() {
+    assert_all_found(&drawn(Family::Field, 7_001_195));
+}
+
+#[test]
+fn gates_that_were_seen_wrong_explain_no_delay_that_arose_before_them() {
+    assert_all_found(&drawn(Family::Plant, 7_000_119));
+}

@@ -143,3 +143,14 @@ fn frames_that_leave_their_talker_early_need_not_be_so_further_on() {
 fn a_steady_lag_is_a_symptom_if_only_some_frames_then_miss_their_deadline() {
     assert_all_found(&drawn(Family::Plant, 4_001_126));
 }
+
+#[test]
+fn a_clock_that_is_fitted_to_the_streams_mirrors_one_that_drifts_or_stops() {
+    assert_all_found(&drawn(Family::Field, 7_000_268));
+    assert_all_found(&drawn(Family::Plant, 7_000_989));
+}
+
+#[test]
+fn what_a_sleeping_link_leaves_unfitted_is_no_second_fault() {
+    assert_all_found(&drawn(Family::Field, 7_300_102));
+}

@@ -24,7 +24,11 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         // A frame that has always missed its window, and then no longer does, comes with the one before it.
         let may_catch_up = courses[probe.index].as_ref().is_some_and(Course::misses_windows);
         probe.tally.surplus
-            > if probe.tally.repeats > 0 || is_never_late(probe) && !may_catch_up && are_copies(scene, probe) { 0 } else { BUNCH }
+            > if probe.tally.repeats > 0 || is_never_late(probe) && !may_catch_up && are_copies(scene, probe) {
+                0
+            } else {
+                BUNCH
+            }
     };
     let mut sufferers = Vec::new();
     for (index, probe) in scene.probes.iter().enumerate() {

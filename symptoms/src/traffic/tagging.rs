@@ -31,7 +31,9 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         };
         // A talker may tag one stream wrongly and the others right; a bridge port treats them alike.
         let clears = |other: &Probe<'_>, position: usize| {
-            shows_planned_tag(scene, other) && !scene.view(other).is_over_before(scene.view(probe)) && (other.id == probe.id || position > 0 && alike(other))
+            shows_planned_tag(scene, other)
+                && !scene.view(other).is_over_before(scene.view(probe))
+                && (other.id == probe.id || position > 0 && alike(other))
         };
         let open = probe.ports_of_all_paths().enumerate().filter(|&(position, port)| {
             !scene.through[port.0].iter().any(|&other| clears(&scene.probes[other], position))

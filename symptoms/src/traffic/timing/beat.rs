@@ -1,20 +1,40 @@
 //! Delays that look random but repeat, as those of two cycles that beat do. Coarse timestamps and loss blur the pattern.
 
-use super::Course;
+use super::shape::Shape;
+use super::window::Rhythm;
+use super::{Basis, Course, Member};
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{ratio, share};
-use tsndiag_model::Nanos;
+use crate::{Finding, Place};
+use tsndiag_model::{Nanos, wire};
 
 const MOST_PERIODS: usize = 2_000;
 const LONGEST_BEAT: usize = 128;
 const LEAST_BEATS: usize = 5;
+/// Shorter waits also beat with Sync messages, as on a link that sleeps.
+const LEAST_FRAME_TIMES: i64 = 3;
 /// A few late frames can be evenly spaced by chance, or by a job that recurs on their talker.
 const LEAST_DISTURBED: f64 = 0.15;
 /// Periods a beat apart differ by less than this share of what nearer ones do.
 const ALIKE: f64 = 0.55;
 
+/// For a probe behind gates whose delays seem random.
+pub(super) fn finding(scene: &Scene<'_>, (index, course): Member<'_>) -> Option<Finding> {
+    let probe = &scene.probes[index];
+    let seems_random = matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { rhythm: Rhythm::None, .. });
+    let is_long =
+        course.severity() > scene.plan.link_of(probe.port).speed.slot_time(wire::MAX_FRAME) * LEAST_FRAME_TIMES;
+    let has_phases = matches!(course.basis, Basis::Phase | Basis::RelativePhase);
+    if !(seems_random && is_long && has_phases && probe.passes_gates(scene.plan)) {
+        return None;
+    }
+    let length = length(scene, probe, course)?;
+    let text = format!("{}: the delays repeat every {length}, which the plan does not.", scene.label(probe));
+    Some(Finding::measured("DelaysRepeat", text).observed_at(Place::Port(probe.port)).with("fittedLength", length))
+}
+
 /// The time after which the delays repeat, unless the plan itself repeats so.
-pub(super) fn of(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Option<Nanos> {
+fn length(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> Option<Nanos> {
     let periods = by_period(course);
     let (floor, range) = (course.floor(), course.sorted.spread(0.02).min(course.period / 2));
     let is_disturbed = |value: &&Option<Nanos>| value.is_none_or(|value| value - floor > range / 4);

@@ -23,9 +23,9 @@ pub(super) struct Parts {
 pub(super) fn split(scene: &Scene<'_>, courses: &Courses) -> Option<Parts> {
     let all = || scene.probes.iter().zip(courses).filter_map(|(probe, course)| Some((probe, course.as_ref()?)));
     let troubled = || all().filter(|(_, course)| course.is_alarming());
-    if troubled()
-        .any(|(_, course)| matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. } | Shape::Wandering) || !course.is_absolute())
-    {
+    if troubled().any(|(_, course)| {
+        matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. } | Shape::Wandering) || !course.is_absolute()
+    }) {
         return None;
     }
     let sharp = troubled().filter(|(_, course)| {

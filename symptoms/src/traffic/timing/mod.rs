@@ -7,7 +7,6 @@ mod counters;
 mod course;
 mod drift;
 mod features;
-mod fitted_clock;
 mod incidents;
 mod intervals;
 mod levelled;
@@ -20,6 +19,7 @@ mod replay;
 mod scatter;
 mod shape;
 mod spread;
+mod sufferers;
 mod suspects;
 mod trend;
 mod window;
@@ -30,7 +30,7 @@ pub(super) use replay::forwarding_delays;
 
 use super::locate::Incident;
 use super::scene::Scene;
-use crate::{Finding, Place, Status};
+use crate::{Finding, Place};
 use replay::Replayer;
 use shape::Shape;
 use std::collections::{BTreeMap, BTreeSet};
@@ -48,26 +48,8 @@ fn members(courses: &Courses) -> impl Iterator<Item = Member<'_>> {
 }
 
 pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
-    let judged = || members(courses);
-    // Frames close up because something else is wrong. If nothing else is, their jitter is the symptom.
-    let excused = findings.iter().any(|finding| finding.status == Status::Symptom)
-        || judged().any(|(_, course)| course.is_alarming());
-    // A clock that was fitted to a delayed stream makes the others look wrong.
-    let surer = judged().any(|(_, course)| course.is_alarming() && course.is_absolute());
-    let is_doubtful = |(index, course): Member<'_>| {
-        let now_and_then = matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { missed: ..0.4, .. });
-        course.basis == Basis::RelativePhase
-            && (surer && !now_and_then || fitted_clock::may_mirror_others(scene, courses, (index, course)))
-    };
-    // Trouble that is there all along does not make them close up from one moment on.
-    let has_changed = findings.iter().any(tells_of_a_change)
-        || judged().any(|(_, course)| course.is_alarming() && course.onset.is_some());
-    let is_excused = |(index, course): Member<'_>| {
-        excused && (course.onset.is_none() || has_changed || meets_moving_frames(scene, courses, index))
-    };
-    let suffers = |member: Member<'_>| {
-        member.1.is_alarming() && !is_doubtful(member) || member.1.standing == Standing::ClosingUp && !is_excused(member)
-    };
+    let sufferers = sufferers::of(scene, courses, findings);
+    let suffers = |member: Member<'_>| sufferers.contains(&member.0);
     let is_alarming = |member: Member<'_>| member.1.is_alarming();
     let mut replayer = Replayer::new(scene);
     let mut steady = BTreeMap::new();
@@ -87,12 +69,12 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     }
     let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
         && scene.plan.links.iter().all(|link| link.express.is_empty());
-    if is_plain && judged().any(suffers) {
+    if is_plain && !sufferers.is_empty() {
         let reason = "The plan has no gates and no preemption. If the network has them, a fault in them is blamed on something else.";
         findings.push(Finding::not_checked("SequenceScheduledTrafficNotAsExpected", reason));
     }
     let mut punctual: BTreeMap<PortId, Vec<usize>> = BTreeMap::new();
-    for (index, course) in judged().filter(|&member| !suffers(member) && !is_alarming(member)) {
+    for (index, course) in members(courses).filter(|&member| !suffers(member) && !is_alarming(member)) {
         findings.extend(limits::kept(scene, index, course));
         if course.is_punctual() {
             scene.probes[index].ports().for_each(|port| punctual.entry(port).or_default().push(index));
@@ -102,18 +84,6 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
         let text = format!("{} passed {} on time.", scene.stream_names(&probes), scene.plan.port_name(port));
         findings.push(Finding::in_order("PassedOnTime", text).observed_at(Place::Port(port)));
     }
-}
-
-fn tells_of_a_change(finding: &Finding) -> bool {
-    finding.status == Status::Symptom
-        && (finding.class == "ConnectionLoss" || finding.holds("startsLate") || finding.value("driftPpm").is_some())
-}
-
-/// Whether a stream that shares a port with the probe comes at ever other times.
-fn meets_moving_frames(scene: &Scene<'_>, courses: &Courses, index: usize) -> bool {
-    let moving = members(courses).filter(|(_, other)| other.is_alarming() && !other.keeps_one_time());
-    let mut hops = moving.flat_map(|(other, _)| &scene.probes[other].stream.hops);
-    hops.any(|hop| scene.probes[index].hop_at(hop.port).is_some())
 }
 
 /// Returns the probes whose trouble is steady, each with the shape of its incident.
@@ -141,9 +111,9 @@ fn report_incidents(
         replayed.record(findings, pattern, broken);
         report_offsets_on_top(scene, courses, (incident, followers), replayer, findings);
         let shape = features::telling(scene, &incident.members).map(|(_, course)| course.shape);
-        if let Some(shape) =
-            shape.filter(|shape| !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Wandering | Shape::Irregular))
-        {
+        if let Some(shape) = shape.filter(|shape| {
+            !is_by_chance && !matches!(shape, Shape::Varying { .. } | Shape::Wandering | Shape::Irregular)
+        }) {
             steady.extend(everyone().map(|member| (member.0, shape)));
         }
     }

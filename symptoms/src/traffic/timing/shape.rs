@@ -3,7 +3,8 @@
 use super::course::{Basis, Course};
 use super::levelled::Round;
 use super::trend::{
-    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step, undulates,
+    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step,
+    undulates,
 };
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
@@ -113,7 +114,9 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     let (tail, onset) = (&points[start..], points.get(start).filter(|_| start > 0).copied());
     // A synchronised clock wanders too, and the frames with it.
     let swing = SYNC_ERROR * 2 + scene.allowed_offset();
-    if [1, scene.round_of(probe)].into_iter().any(|round| undulates(course, tail, round)) && course.sorted.spread(0.0) > course.usual_width() + course.beat(scene, probe) + swing {
+    if course.sorted.spread(0.0) > course.usual_width() + course.beat(scene, probe) + swing
+        && [1, scene.round_of(probe)].into_iter().any(|round| undulates(course, tail, round))
+    {
         return (Shape::Wandering, onset);
     }
     let window = Window::of(scene, probe, course);
@@ -174,6 +177,15 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         _ => match level(course, &rest) {
             Shape::Delayed { floor } if start > 0 && calm_before(floor).abs() > rest.spread(0.05) / 2 => {
                 (Shape::Step { by: calm_before(floor) }, onset)
+            }
+            // A foreign segment spreads frames widely, so that only some of those that are sent early seem so.
+            Shape::Varying { range, .. }
+                if course.is_absolute()
+                    && probe.crosses_segment(scene.plan)
+                    && range <= course.passage.latest
+                    && rest.quantile(0.1) < -course.tolerance =>
+            {
+                (Shape::Early { by: course.passage.brisk - rest.quantile(0.01) }, onset)
             }
             shape @ Shape::Varying { .. } => {
                 let level_tail = &course.level_points()[start..];
@@ -239,8 +251,6 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         && values.max() - values.quantile(0.1) < range / 8
         && floor < course.passage.brisk - course.tolerance
         && values.median() <= course.passage.fullest + course.tolerance;
-    // A foreign segment spreads frames widely, so that only some of those that are sent early seem so.
-    let is_planned_scatter = course.is_absolute() && course.passage.bounded && range <= course.passage.latest;
     if course.basis == Basis::Interval {
         Shape::Irregular
     } else if floor - course.passage.unhindered > least
@@ -249,8 +259,6 @@ fn level(course: &Course, values: &Sorted) -> Shape {
         Shape::Delayed { floor }
     } else if values.quantile(0.9) < -course.tolerance && values.spread(0.1) < -values.median() {
         Shape::Early { by: course.passage.brisk - values.median() }
-    } else if is_planned_scatter && values.quantile(0.1) < -course.tolerance {
-        Shape::Early { by: course.passage.brisk - floor }
     } else if only_noise || values.max() - floor < range / 4 || few_are_early {
         // Too late for its deadline, yet as quick as the plan's own figures allow; or off only by a few early frames.
         Shape::Irregular

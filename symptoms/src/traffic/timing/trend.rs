@@ -232,7 +232,8 @@ pub(super) fn pattern(course: &Course) -> Option<Nanos> {
 /// Whether the values glide up and down: each move is like the one before, and both ways are common. No queue does that.
 pub(super) fn undulates(course: &Course, points: &[Point], round: usize) -> bool {
     let at_lag = |lag: usize| {
-        let moves: Vec<Nanos> = points.iter().zip(points.iter().skip(lag)).map(|(one, later)| later.value - one.value).collect();
+        let moves: Vec<Nanos> =
+            points.iter().zip(points.iter().skip(lag)).map(|(one, later)| later.value - one.value).collect();
         let is_glide = |moved: &Nanos| (course.noise * 2..course.period / 4).contains(&moved.abs());
         let pairs = || moves.iter().zip(moves.iter().skip(lag)).filter(|(one, _)| is_glide(one));
         let goes_on = |(one, next): &(&Nanos, &Nanos)| (0.6..1.6).contains(&(next.as_f64() / one.as_f64()));

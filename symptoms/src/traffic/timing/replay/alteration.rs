@@ -82,7 +82,9 @@ impl Alteration {
             }
             Self::LinkSpeed { link, speed } if shares(link) => speed.slot_time(wire::MAX_FRAME),
             // A talker's own link carries nothing but its frames.
-            Self::ExtraHop { link } if probe.ports().skip(1).any(|port| plan[port].link == link) => plan[link].speed.slot_time(wire::MAX_FRAME) * 2,
+            Self::ExtraHop { link } if probe.ports().skip(1).any(|port| plan[port].link == link) => {
+                plan[link].speed.slot_time(wire::MAX_FRAME) * 2
+            }
             Self::Wake { link } if crosses(link) => wake_time(plan[link].speed),
             _ => Nanos::ZERO,
         }

@@ -14,8 +14,8 @@ mod wording;
 use super::shape::{Shape, wanders};
 use super::trend::pattern;
 use super::window::Rhythm;
-use super::{Basis, Course, Courses, Member, Standing, beat, features};
-use crate::{Finding, Place};
+use super::{Course, Courses, Member, Standing, beat, features};
+use crate::Finding;
 use crate::traffic::incident;
 use crate::traffic::scene::{Probe, Scene};
 use alteration::Alteration;
@@ -27,7 +27,7 @@ use search::{Fit, Search};
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use trials::Trial;
-use tsndiag_model::{DeviceId, Instant, Nanos, StreamId, wire};
+use tsndiag_model::{DeviceId, Instant, Nanos, StreamId};
 use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
 /// The departures that all replays of one case may have together.
@@ -101,9 +101,10 @@ impl<'a> Replayer<'a> {
     }
 
     pub fn replay(&mut self, courses: &Courses, members: &[Member<'_>]) -> Replayed {
-        if features::telling(self.scene, members).is_some_and(|(_, course)| course.shape == Shape::Wandering) {
+        let telling = features::telling(self.scene, members);
+        let Some(telling) = telling.filter(|member| member.1.shape != Shape::Wandering) else {
             return Replayed::default();
-        }
+        };
         let steady = self.steady(courses, members).unwrap_or_default();
         self.exposed.extend(members.iter().map(|member| member.0).filter(|_| steady.lets_others_in));
         let is_shifted = |member: &Member<'_>| member.1.shift().is_some();
@@ -112,25 +113,12 @@ impl<'a> Replayer<'a> {
         let is_surer =
             |fits: &&chance::Fits| fits.is_close && !members.iter().any(is_shifted) || !steady.lets_others_in;
         let is_settled = steady.doubt.is_some() || fits.is_some_and(|fits| fits.is_close);
-        match self.beat(members).filter(|_| !is_settled) {
-            Some(beat) => Replayed { findings: [steady.findings, vec![beat]].concat(), doubt: Some(DOUBT_IN_A_BEAT), ..steady },
+        match (!is_settled).then(|| beat::finding(self.scene, telling)).flatten() {
+            Some(beat) => {
+                Replayed { findings: [steady.findings, vec![beat]].concat(), doubt: Some(DOUBT_IN_A_BEAT), ..steady }
+            }
             None => fits.filter(is_surer).map_or(steady, Replayed::by_chance),
         }
-    }
-
-    /// For members behind gates whose delays seem random, and yet repeat. Short waits also beat with Sync messages.
-    fn beat(&self, members: &[Member<'_>]) -> Option<Finding> {
-        let scene = self.scene;
-        let seems_random = |&(index, course): &Member<'_>| {
-            matches!(course.shape, Shape::Varying { .. } | Shape::MissedWindow { rhythm: Rhythm::None, .. })
-                && matches!(course.basis, Basis::Phase | Basis::RelativePhase)
-                && scene.probes[index].passes_gates(scene.plan)
-                && course.severity() > scene.plan.link_of(scene.probes[index].port).speed.slot_time(wire::MAX_FRAME) * 3
-        };
-        let (index, course) = features::telling(scene, members).filter(seems_random)?;
-        let (probe, length) = (&scene.probes[index], beat::of(scene, &scene.probes[index], course)?);
-        let text = format!("{}: the delays repeat every {length}, which the plan does not.", scene.label(probe));
-        Some(Finding::measured("DelaysRepeat", text).observed_at(Place::Port(probe.port)).with("fittedLength", length))
     }
 
     /// For members whose steady trouble has been taken out.

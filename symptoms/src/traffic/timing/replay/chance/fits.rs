@@ -50,7 +50,9 @@ impl Fits {
     pub fn cover(&self, members: &[Member<'_>], is_scatter: impl Fn(&Member<'_>) -> bool) -> bool {
         let is_fitted = |member: &&Member<'_>| {
             let sets_in_sharply = member.1.onset.is_some() && is_regular(member.1);
-            !sets_in_sharply && self.can_give(member.1.shape) && self.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
+            !sets_in_sharply
+                && self.can_give(member.1.shape)
+                && self.probes.get(&member.0).is_some_and(|&in_part| !in_part || is_scatter(member))
         };
         members.iter().filter(is_fitted).count() * 2 >= members.len()
     }
