@@ -69,7 +69,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
 }
 
 fn is_unsteady(courses: &Courses, index: usize) -> bool {
-    courses[index].as_ref().is_none_or(|course| course.is_alarming())
+    courses[index].as_ref().is_none_or(Course::is_alarming)
 }
 
 fn is_lossy(scene: &Scene<'_>, courses: &Courses, index: usize, probe: &Probe<'_>) -> bool {

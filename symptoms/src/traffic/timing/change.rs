@@ -59,7 +59,7 @@ fn since(whole: &Course, before: &Course, after: Option<&Course>) -> Course {
     let doubt = whole.tolerance + (before.sorted.median() - before.floor());
     match moved.filter(|(_, by)| by.abs() > doubt) {
         Some((after, by)) => {
-            let missed = matches!(after.shape, Shape::MissedWindow { .. }) && by.abs() * 2 > after.severity();
+            let missed = after.misses_windows() && by.abs() * 2 > after.severity();
             let shape = if missed { after.shape } else { Shape::Step { by } };
             Course { shape, onset: after.points.first().copied(), ..whole.clone() }
         }

@@ -73,7 +73,7 @@ impl Course {
         self.levelled = levelled::of(scene, probe, &self);
         (self.shape, self.onset) = shape::classify(scene, probe, &self);
         // Neither a clock's offset nor a talker's jitter may cost a frame its window, unless the plan allows for that.
-        let missed = matches!(self.shape, Shape::MissedWindow { .. }) && !self.may_miss_its_window();
+        let missed = self.misses_windows() && !self.may_miss_its_window();
         let allowance = if missed { Nanos::ZERO } else { scene.allowed_offset() + self.talker_allowance() };
         let outside = |margin: Nanos| {
             self.points.iter().filter(|point| self.deviation(point.value, margin) > Nanos::ZERO).count()

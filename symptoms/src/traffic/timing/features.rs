@@ -39,8 +39,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
     let slowest = slowest.unwrap_or(scene.plan.link_of(probe.port).speed);
     let largest = members.iter().map(|member| member.1);
     let largest = largest.filter(|other| {
-        let adds_to_it =
-            !matches!(other.shape, Shape::MissedWindow { .. }) && !matches!(course.shape, Shape::Step { .. });
+        let adds_to_it = !other.misses_windows() && !matches!(course.shape, Shape::Step { .. });
         other.shape.rank() == course.shape.rank() || adds_to_it
     });
     let unusual = largest.clone().map(|other| match other.shape {

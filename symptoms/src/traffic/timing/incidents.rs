@@ -83,9 +83,8 @@ fn can_share_a_source(one: &Course, other: &Course) -> bool {
 fn is_segments_own(scene: &Scene<'_>, larger: Member<'_>, smaller: Member<'_>) -> bool {
     let crosses = |index: usize| scene.probes[index].crosses_segment(scene.plan);
     let size = |course: &Course| (course.sorted.max() - course.passage.latest).max(Nanos::ZERO);
-    let misses = |course: &Course| matches!(course.shape, Shape::MissedWindow { .. });
     let is_apart = |(behind, own): Member<'_>, (index, other): Member<'_>| {
-        let is_unlike = misses(other) && own.shift().is_some() && size(own) > Nanos::ZERO;
+        let is_unlike = other.misses_windows() && own.shift().is_some() && size(own) > Nanos::ZERO;
         crosses(behind) && !crosses(index) && (is_unlike || size(own) > other.severity() * SEGMENT_BEYOND)
     };
     is_apart(larger, smaller) || is_apart(smaller, larger)

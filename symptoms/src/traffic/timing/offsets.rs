@@ -1,6 +1,6 @@
 //! What sets the streams of a drifting talker apart. Its clock moves them all alike, so a second fault may hide there.
 
-use super::shape::{STEEPEST_DRIFT, Shape};
+use super::shape::Shape;
 use super::{Course, Courses, Member, Standing};
 use crate::Point;
 use crate::traffic::scene::Scene;
@@ -21,10 +21,9 @@ pub(super) fn without_drift(
     let talker = scene.probes[members.first()?.0].stream.talker;
     let slope_of = |&(index, course): &Member<'_>| {
         let probe = &scene.probes[index];
-        let Shape::Ramp { slope, .. } = course.shape else { return None };
         let is_straight = !probe.passes_gates(scene.plan) || !may_be_gates && course.share_drifting() > NEVER_HELD;
         let is_plain = probe.stream.talker == talker && is_straight;
-        (is_plain && course.is_absolute() && slope.abs() <= STEEPEST_DRIFT).then_some(slope)
+        course.drift().filter(|_| is_plain && course.is_absolute())
     };
     let slope = median_of(members.iter().map(slope_of).collect::<Option<_>>()?);
     let start = scene.network_time(&scene.probes[members[0].0], members[0].1.points.first()?.time)?;

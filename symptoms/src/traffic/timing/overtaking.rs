@@ -87,7 +87,7 @@ fn late_frames(scene: &Scene<'_>, (index, course): Member<'_>) -> Vec<Late> {
         Shape::MissedWindow { missed, cycle, .. } if missed < 0.4 => cycle / 2,
         _ => return Vec::new(),
     };
-    let wraps = matches!(course.shape, Shape::MissedWindow { .. });
+    let wraps = course.misses_windows();
     let floor = course.sorted.quantile(if wraps { 0.45 } else { 0.01 });
     let points = course.points.iter().zip(course.level_points());
     let late = points.filter(|_| course.is_absolute()).filter_map(|(point, levelled)| {

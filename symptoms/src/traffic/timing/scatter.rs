@@ -39,7 +39,7 @@ pub(super) fn left_over(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, s
         return None;
     }
     // A gate that holds the frames hides what happened to them before.
-    if matches!(course.shape, Shape::MissedWindow { .. }) && !scattered {
+    if course.misses_windows() && !scattered {
         rest.standing = Standing::Tolerable;
     }
     Some(rest)

@@ -63,7 +63,7 @@ pub(super) fn of(witnesses: &Witnesses<'_>, (index, course): Member<'_>) -> Vec<
     if cleared_up_to.is_none() && !same_frames_in_order || leaves_early {
         elements.push(Element::Stream(probe.id));
     }
-    let begins_to_miss = matches!(course.shape, Shape::MissedWindow { .. })
+    let begins_to_miss = course.misses_windows()
         && course.onset.is_some()
         && probe.crossed().all(|port| plan.link_of(port).segment.is_none());
     let may_follow_a_bridge = course.shape.movement().is_some() || begins_to_miss;

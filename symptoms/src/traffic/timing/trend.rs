@@ -229,7 +229,7 @@ pub(super) fn pattern(course: &Course) -> Option<Nanos> {
     (1..=longest).map(|periods| course.period * periods).find(repeats_after).filter(|&time| time > course.period)
 }
 
-/// Whether the values glide up and down: each move is like the one before, and both ways are common. No queue does that.
+/// Whether the values glide up and down: each move is like the one before, and both ways are common. Queues seldom do.
 pub(super) fn undulates(course: &Course, points: &[Point], round: usize) -> bool {
     let at_lag = |lag: usize| {
         let moves: Vec<Nanos> =

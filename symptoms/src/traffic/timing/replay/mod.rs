@@ -197,8 +197,7 @@ impl<'a> Replayer<'a> {
         let usual = run::run(network, settled, Alteration::None, &belief.unknowns());
         let seen: Vec<Nanos> = members.iter().filter_map(|member| member.1.shift()).take(MOST_WAYS).collect();
         let mut trials = trials::all(network, &ways(self.scene, members), &usual, &seen);
-        if members.iter().any(|member| member.1.onset.is_some() && matches!(member.1.shape, Shape::MissedWindow { .. }))
-        {
+        if members.iter().any(|member| member.1.onset.is_some() && member.1.misses_windows()) {
             trials.iter_mut().for_each(Trial::allow_for_a_drift);
         }
         // Nobody puts a switch into a link without cutting it for a while.
