@@ -1,8 +1,10 @@
 //! Frames that lose their VLAN tag or priority on the way, alone and beside other trouble.
 
+use crate::conditions::under;
 use crate::support::classes;
-use crate::traffic::{bed, diagnose, drawn, likely, symptom};
-use tsndiag_sim::networks::{Family, Mechanism};
+use crate::traffic::{bed, diagnose, drawn, likely, symptom, with_one_fault};
+use tsndiag_sim::FaultKind;
+use tsndiag_sim::networks::{Condition, Family, Mechanism};
 
 #[test]
 fn a_tag_that_changes_halfway_stops_no_stream() {
@@ -39,4 +41,16 @@ fn redundant_copies_that_win_their_race_without_a_tag_are_not_lost() {
     assert!(!classes(&report, "symptoms").contains(&"ScatteredLoss"));
     let [cause] = &likely(&report)[..] else { panic!("{}", report["causes"]) };
     assert!(cause.starts_with("VlanTagWrong at") && cause.contains("sw2:p1"), "{cause}");
+}
+
+#[test]
+fn a_lost_priority_is_located_by_its_times_where_the_taps_hide_the_tags() {
+    let report = under(Condition::HiddenTags, with_one_fault(FaultKind::VlanPriority, 7_630_016));
+    assert_eq!(likely(&report), ["VlanTagWrong at sw1:p3"]);
+    assert!(classes(&report, "measured").contains(&"FitsLostPriority"));
+}
+
+#[test]
+fn hidden_tags_do_not_outweigh_a_setting_that_fits() {
+    assert_eq!(likely(&under(Condition::HiddenTags, drawn(Family::Plant, 7_620_129))), ["TalkerOffsetWrong at plc"]);
 }

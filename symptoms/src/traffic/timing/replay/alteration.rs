@@ -27,6 +27,11 @@ pub(super) enum Alteration {
         priority: u8,
         host: u8,
     },
+    /// The frames of a priority leave the port with priority 0, or without a tag.
+    Demotion {
+        port: PortId,
+        priority: u8,
+    },
     OtherCycle {
         port: PortId,
         cycle: Nanos,
@@ -77,6 +82,9 @@ impl Alteration {
         let shares = |link: LinkId| probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none());
         match self {
             Self::OtherWindow { port, .. } if last_gate == Some(port) => probe.stream.period,
+            Self::Demotion { port, .. } if probe.ports().skip_while(|&own| own != port).count() > 1 => {
+                probe.stream.period
+            }
             Self::LinkSpeed { link, speed } if shares(link) && plan[link].express.contains(probe.stream.priority) => {
                 speed.slot_time(wire::MAX_UNPREEMPTABLE) * 3 / 2
             }

@@ -51,6 +51,7 @@ struct Frame {
     /// The start of its period.
     due: Nanos,
     place_in_burst: u32,
+    priority: u8,
     ready: Moment,
     /// How often it has let higher priorities go first at this port.
     yielded: u8,
@@ -177,7 +178,8 @@ impl Run<'_> {
         for due in ((from - Nanos(1)).periods(stream.period)..=to.periods(stream.period)).map(|n| stream.period * n) {
             for place_in_burst in 0..stream.frames * bursts {
                 let later = spread * i64::from(place_in_burst / stream.frames) / i64::from(bursts);
-                self.add(Frame { node: root, due, place_in_burst, ready: ready.after(due + later), yielded: 0 });
+                let (priority, ready) = (stream.priority, ready.after(due + later));
+                self.add(Frame { node: root, due, place_in_burst, priority, ready, yielded: 0 });
             }
         }
     }
@@ -210,8 +212,8 @@ impl Run<'_> {
 
     /// When the frames of a higher priority end that have the wire as this one is ready. More may have come by then.
     fn outranked_until(&self, frame: Frame) -> Option<Moment> {
-        let Node { stream, egress, .. } = self.network.nodes[frame.node];
-        let mut higher = self.latest[egress].iter().filter(|(priority, _)| *priority > stream.priority);
+        let egress = self.network.nodes[frame.node].egress;
+        let mut higher = self.latest[egress].iter().filter(|(priority, _)| *priority > frame.priority);
         let busy = higher.find(|(_, other)| (other.busy_since..other.free.time).contains(&frame.ready.time));
         busy.filter(|_| frame.yielded < MOST_YIELDS).map(|(_, other)| other.free)
     }
@@ -221,7 +223,7 @@ impl Run<'_> {
         let network = self.network;
         let Node { stream, egress, ref next, .. } = network.nodes[frame.node];
         let (plan, port, speed) = (network.plan, network.ports[egress].port, self.speed(egress));
-        let own = self.latest[egress].iter().position(|(priority, _)| *priority == stream.priority);
+        let own = self.latest[egress].iter().position(|(priority, _)| *priority == frame.priority);
         let before = own.map(|own| self.latest[egress][own].1);
         let start = self.start(frame, before)?;
         let (slot, longer) = (speed.slot_time(stream.size), self.longer_by(frame));
@@ -240,9 +242,11 @@ impl Run<'_> {
         };
         match own {
             Some(own) => self.latest[egress][own].1 = latest,
-            None => self.latest[egress].push((stream.priority, latest)),
+            None => self.latest[egress].push((frame.priority, latest)),
         }
         let arrival = onward.after(plan.link_of(port).delay);
+        let is_demoted = self.size_of(Alteration::Demotion { port, priority: frame.priority }).is_some();
+        let priority = if is_demoted { 0 } else { frame.priority };
         for &node in next {
             let out = &network.ports[network.nodes[node].egress];
             let bridge = &plan[plan[out.port].device];
@@ -254,20 +258,20 @@ impl Run<'_> {
                 Some(index) => heard.after(self.unknowns[index]).counting(index),
                 None => heard.after(super::estimate::typical_forwarding(bridge)),
             };
-            self.add(Frame { node, ready, yielded: 0, ..frame });
+            self.add(Frame { node, priority, ready, yielded: 0, ..frame });
         }
         let stamp = speed.time_of(wire::PREAMBLE);
         Some(Passing { near: start.after(stamp), far: arrival.after(stamp) })
     }
 
     fn start(&self, frame: Frame, before: Option<Latest>) -> Option<Moment> {
-        let Node { stream, egress, .. } = self.network.nodes[frame.node];
+        let egress = self.network.nodes[frame.node].egress;
         let (plan, port) = (self.network.plan, self.network.ports[egress].port);
         let mut start =
             self.gate_opens(frame, before.map_or(frame.ready, |before| frame.ready.or_later(before.free)))?;
         let express = plan.link_of(port).express;
         for (priority, other) in &self.latest[egress] {
-            let interrupted = express.contains(stream.priority) && !express.contains(*priority);
+            let interrupted = express.contains(frame.priority) && !express.contains(*priority);
             if !interrupted && (other.start..other.free.time).contains(&start.time) {
                 start = self.gate_opens(frame, other.free)?;
             }
@@ -294,10 +298,10 @@ impl Run<'_> {
         let Some(planned) = &plan[gates.port].schedule else { return Some(ready) };
         let device = plan[gates.port].device;
         let mut schedule = Schedule { entries: Vec::new(), ..*planned };
-        let mut windows = self.network.scene.windows(gates.port, stream.priority);
+        let mut windows = self.network.scene.windows(gates.port, frame.priority);
         let (mut longest, mut opening) = (None, Moment::default());
         for (alteration, size) in &self.alterations {
-            let is_here = |port, priority| (port, priority) == (gates.port, stream.priority);
+            let is_here = |port, priority| (port, priority) == (gates.port, frame.priority);
             match *alteration {
                 Alteration::GateTime { bridge, only }
                     if bridge == device && only.is_none_or(|only| only == gates.port) =>

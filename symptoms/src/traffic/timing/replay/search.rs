@@ -106,7 +106,7 @@ impl Search<'_> {
             let is_gated =
                 |link| probe.ports().any(|port| scene.plan[port].link == link && scene.plan[port].schedule.is_some());
             let added = match alteration {
-                Alteration::OtherWindow { .. } => Nanos::ZERO,
+                Alteration::OtherWindow { .. } | Alteration::Demotion { .. } => Nanos::ZERO,
                 Alteration::ExtraHop { link } if is_gated(link) => Nanos::ZERO,
                 _ => alteration.added_scatter(scene.plan, probe),
             };

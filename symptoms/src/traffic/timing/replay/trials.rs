@@ -3,6 +3,7 @@
 use super::alteration::Alteration;
 use super::network::{Network, Node};
 use super::run::Outcome;
+use crate::traffic::hidden_tags::shows_planned_tag;
 use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
@@ -127,6 +128,7 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     trials.extend(
         links.into_iter().filter(|&link| network.plan[link].segment.is_none()).flat_map(|link| of_link(network, link)),
     );
+    trials.extend(demotions(network.scene, probes));
     for trial in of_gates(network, ways().collect(), usual) {
         // A gate that opens later first uses up the time that it is open before the frame comes.
         let is_moved = |place: &&PlaceInWindow| match trial.alteration {
@@ -206,6 +208,18 @@ fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
     let size = wake_time(plan[link].speed);
     trials.push(Trial { alteration: Alteration::Wake { link }, size, scatter: size / 150, share: 1.0 });
     trials
+}
+
+/// A port may change the tags unnoticed where the taps behind it hide them.
+fn demotions(scene: &Scene<'_>, probes: &[&Probe<'_>]) -> impl Iterator<Item = Trial> + use<> {
+    let blind = probes.iter().filter(|probe| scene.view(probe).hides_tags && probe.stream.priority > 0);
+    let ways = blind.flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
+    let is_open = |&(port, priority): &(PortId, u8)| {
+        let mut passing = scene.through[port.0].iter().map(|&index| &scene.probes[index]);
+        !passing.any(|probe| probe.stream.priority == priority && shows_planned_tag(scene, probe))
+    };
+    let open: BTreeSet<(PortId, u8)> = ways.filter(is_open).collect();
+    open.into_iter().map(|(port, priority)| Alteration::Demotion { port, priority }.fixed(1.0))
 }
 
 /// `ways`: the ports, each with the priority that leaves it.

@@ -71,6 +71,10 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
                 .with("trafficPriority", priority)
                 .with("windowOf", host.to_string())
         }
+        Alteration::Demotion { port, priority } => {
+            let how = format!("sends the frames of priority {priority} untagged or with a low priority");
+            fits("FitsLostPriority", Place::Port(port), how).with("trafficPriority", priority)
+        }
         Alteration::OtherCycle { port, cycle } => {
             fits("FitsOtherCycle", Place::Port(port), format!("has a cycle of {cycle}"))
                 .with("fittedCycle", cycle)
