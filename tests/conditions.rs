@@ -1,5 +1,6 @@
 //! Plans that leave things out, coarse taps, short captures, and one tap that is moved from place to place.
 
+use crate::support::classes;
 use crate::traffic::{assert_near, bed, diagnose, drawn, from_afar, likely, symptom, written};
 use serde_json::Value;
 use tsndiag_model::Nanos;
@@ -255,4 +256,32 @@ fn a_capture_from_before_a_tag_went_wrong_clears_no_port() {
 #[test]
 fn a_few_scattered_frames_are_no_switch_in_the_talkers_link() {
     assert_eq!(likely(&under(Condition::Short, drawn(Family::Plant, 7_200_064))), ["TalkerJitter at plc"]);
+}
+
+#[test]
+fn gates_at_another_pace_lose_no_frames() {
+    assert_eq!(likely(&under(Condition::NoOffsets, drawn(Family::Plant, 7_620_070))), ["GateCycleMismatch at sw1:p4"]);
+}
+
+#[test]
+fn a_late_stream_at_a_coarse_tap_shows_no_foreign_window() {
+    assert_eq!(likely(&under(Condition::NoPrecision, drawn(Family::Plant, 7_640_199))), ["TalkerOffsetWrong at plc"]);
+}
+
+#[test]
+fn what_a_coarse_tap_cannot_tell_apart_is_not_stated_as_certain() {
+    let cases = [
+        (Condition::SoftwareTimestamps, Family::Plant, 7_640_231, "PriorityMappingWrong"),
+        (Condition::MirrorPorts, Family::Plant, 7_640_210, "GateWindowTooShort"),
+        (Condition::BatchedTimestamps, Family::Plant, 7_640_196, "ClockNotSynchronized"),
+        (Condition::NoPrecision, Family::Plant, 7_640_017, "ClockNotSynchronized"),
+        (Condition::NoPrecision, Family::Plant, 7_620_040, "TalkerJitter"),
+        (Condition::SoftwareTimestamps, Family::Field, 7_640_054, "LaunchTimeMissed"),
+        (Condition::BatchedTimestamps, Family::Field, 7_620_045, "SegmentSlotMissed"),
+    ];
+    for (condition, family, seed, class) in cases {
+        let report = under(condition, drawn(family, seed));
+        assert!(classes(&report, "causes").contains(&class), "{seed}: {}", report["causes"]);
+        assert!(report["causes"][0]["probability"].as_f64() < Some(0.95), "{seed}: {}", report["causes"]);
+    }
 }

@@ -1,7 +1,10 @@
 //! Whose clock drifts: a talker's, or that of a bridge whose gates hold its frames.
 
-use crate::traffic::{assert_all_found, diagnose, drawn, from_afar, symptom};
-use tsndiag_sim::networks::{Family, Mechanism};
+use crate::conditions::under;
+use crate::traffic::{assert_all_found, diagnose, drawn, from_afar, likely, symptom};
+use tsndiag_model::Nanos;
+use tsndiag_sim::FaultSpec;
+use tsndiag_sim::networks::{Condition, Family, Mechanism};
 
 #[test]
 fn a_stream_that_stands_still_clears_its_talkers_clock() {
@@ -37,4 +40,28 @@ fn a_drift_is_not_put_down_to_frames_that_steadily_miss_their_window() {
 #[test]
 fn frames_that_still_pass_on_time_do_not_speak_against_drifting_gates_that_fit() {
     assert_all_found(&drawn(Family::Plant, 7_300_662));
+}
+
+#[test]
+fn a_stream_early_in_its_window_does_not_clear_gates_that_cut_later_ones_off() {
+    let report = under(Condition::HiddenTags, drawn(Family::Plant, 7_630_098));
+    assert_eq!(likely(&report), ["ClockNotSynchronized at sw1"]);
+}
+
+#[test]
+fn one_scattered_stream_that_seems_to_drift_is_no_free_clock() {
+    assert_all_found(&drawn(Family::Plant, 7_600_636));
+}
+
+#[test]
+fn a_drift_is_found_although_gates_hold_the_frames_for_most_of_the_capture() {
+    for (seed, drift) in [(7_600_003, "talker-drift,at=plc,size=-37ppm"), (7_600_147, "talker-drift,at=plc,size=90ppm")]
+    {
+        let mut scenario = drawn(Family::Plant, seed);
+        scenario.faults.clear();
+        scenario.inject(&drift.parse::<FaultSpec>().unwrap()).unwrap();
+        scenario.loads.clear();
+        scenario.duration = Nanos::millis(8_000);
+        assert_eq!(likely(&diagnose(&scenario)), ["ClockNotSynchronized at plc"], "{drift}");
+    }
 }

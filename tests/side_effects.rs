@@ -154,3 +154,15 @@ fn a_clock_that_is_fitted_to_the_streams_mirrors_one_that_drifts_or_stops() {
 fn what_a_sleeping_link_leaves_unfitted_is_no_second_fault() {
     assert_all_found(&drawn(Family::Field, 7_300_102));
 }
+
+#[test]
+fn frames_that_close_up_from_one_moment_on_show_what_stopped_or_stepped_unseen() {
+    for seed in [7_610_087, 7_610_321, 7_610_570] {
+        assert_all_found(&drawn(Family::Plant, seed));
+    }
+}
+
+#[test]
+fn streams_that_lose_nothing_by_luck_do_not_clear_a_lossy_link() {
+    assert_all_found(&drawn(Family::Field, 7_600_924));
+}

@@ -1,8 +1,8 @@
 //! Links that fall to a speed at which queues fill. The networks are those that the sweep draws for these seeds.
 
-use crate::traffic::{assert_found_alone, bed, diagnose, symptom, with_one_fault};
+use crate::traffic::{assert_all_found, assert_found_alone, bed, diagnose, drawn, symptom, with_one_fault};
 use tsndiag_sim::FaultKind::{LinkSpeed, LossyLink};
-use tsndiag_sim::networks::Mechanism;
+use tsndiag_sim::networks::{Family, Mechanism};
 
 #[test]
 fn a_full_queue_behind_a_gate_is_not_blamed_on_the_talker() {
@@ -75,4 +75,11 @@ fn a_link_too_slow_for_any_frame_to_reach_its_tap_is_not_healthy() {
     assert_eq!(report["verdict"], "inconclusive");
     assert_eq!(symptom(&report, "TapIsSilent")["tap"], "mp2");
     assert!(report["next_check"].to_string().contains("sw2:p2"), "{}", report["next_check"]);
+}
+
+#[test]
+fn fuller_and_emptier_periods_on_a_slow_link_are_no_wandering_delay() {
+    for seed in [7_600_334, 7_610_252] {
+        assert_all_found(&drawn(Family::Plant, seed));
+    }
 }

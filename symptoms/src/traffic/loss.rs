@@ -8,7 +8,7 @@ use super::stats::{self, percent};
 use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{Instant, LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
@@ -30,7 +30,9 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     let sufferers =
         lossy.iter().filter(|&&index| scene.probes[index].tally.loss_share() > excused[scene.probes[index].view]);
     let full = FullQueues::new(scene, courses);
-    let incidents = group(sufferers.map(|&index| (index, suspects(scene, courses, &full, index))).collect());
+    let mut suspected: Vec<_> = sufferers.map(|&index| (index, suspects(scene, courses, &full, index))).collect();
+    restore_lossy_links(scene, &mut suspected);
+    let incidents = group(suspected);
     let unplaced = |view: usize| {
         incidents
             .iter()
@@ -175,6 +177,30 @@ fn suspects(scene: &Scene<'_>, courses: &Courses, full: &FullQueues, index: usiz
     elements
 }
 
+/// Streams that lose nothing by luck do not clear a link that other streams are left to blame for as much loss.
+fn restore_lossy_links(scene: &Scene<'_>, suspected: &mut [(usize, Vec<Element>)]) {
+    let mut losses: BTreeMap<PortId, (u64, u64)> = BTreeMap::new();
+    let blames = |elements: &[Element], port: PortId| elements.contains(&Element::Link(scene.plan[port].link));
+    for (index, elements) in suspected.iter() {
+        let probe = &scene.probes[*index];
+        for port in probe.crossed().filter(|&port| blames(elements, port)) {
+            let (lost, expected) = losses.entry(port).or_default();
+            (*lost, *expected) = (*lost + probe.tally.lost, *expected + probe.tally.expected);
+        }
+    }
+    for (index, elements) in suspected {
+        let probe = &scene.probes[*index];
+        if probe.crossed().any(|port| blames(elements, port)) {
+            continue;
+        }
+        let loses_as_much = |port: &PortId| {
+            let share = |&(lost, expected): &(u64, u64)| stats::share(lost as usize, expected as usize);
+            losses.get(port).is_some_and(|loss| share(loss) * UNEVEN_DROPS >= probe.tally.loss_share())
+        };
+        elements.extend(probe.crossed().filter(loses_as_much).map(|port| Element::Link(scene.plan[port].link)));
+    }
+}
+
 /// Whether numbered traffic that crosses none of the suspect links lacks about as many frames at the same tap.
 fn bystander_loses_alike(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
     let (plan, probe) = (scene.plan, &scene.probes[incident.members[0]]);
@@ -253,6 +279,7 @@ fn describe(
             overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share.max(overflow))),
         )
         .with("mayBeASlip", members().all(|probe| probe.tally.lost == 1 && !probe.tally.by_counter))
+        .with("hasCounter", members().any(|probe| probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))

@@ -159,6 +159,8 @@ impl Gate<'_> {
             .placed("timedOver", self.view.timed_over())
             .placed("allPassed", [Place::Port(self.port)])
             .with("startsLate", starts_late)
+            .with("blurOfWindows", self.blur(all))
+            .with("onlyAtHandover", strays.iter().all(|frame| frame.evicted))
             .placed("passedThrough", [Place::Port(self.port)]);
         incident::record(findings, pattern.originating_at(places), [shown(sequence)]);
     }
@@ -281,6 +283,13 @@ impl Gate<'_> {
     fn chance_of_hidden_drift(&self, frames: &[Departure]) -> f64 {
         let watched = frames.first().zip(frames.last()).map(|(first, last)| last.start - first.start);
         (ratio(self.view.noise() * 2, watched.unwrap_or_default().max(Nanos(1))) / FREE_DRIFT).min(1.0)
+    }
+
+    /// How much of the streams' shortest window the tap's errors cover, up to all of it.
+    fn blur(&self, frames: &[Departure]) -> f64 {
+        let streams: Priorities = frames.iter().filter(|frame| frame.planned).map(|frame| frame.priority).collect();
+        let shortest = streams.iter().map(|priority| self.scene.longest_window(self.port, priority)).min();
+        ratio(self.view.noise() * 4, shortest.unwrap_or(self.layout.schedule.cycle).max(Nanos(1))).min(1.0)
     }
 
     /// Whether frames that a gate before this bridge let go can come so much later.

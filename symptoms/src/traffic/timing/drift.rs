@@ -23,8 +23,13 @@ pub(super) fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>
     let at_first = |course: &Course| median(course.points.iter().take(FRAMES_FOR_A_LEVEL).map(|point| point.value));
     let gets_ahead = |&(_, course): &Member<'_>| {
         let unheld = (course.passage.brisk - course.passage.queued).max(Nanos::ZERO) - course.tolerance;
-        let points = course.level_points();
-        let leaps = points.windows(2).any(|two| two[0].value - two[1].value > course.level_values().spread(0.0) / 2);
+        // A frame that a gate holds over seems early by less than a long drift takes it.
+        let (half, sudden) =
+            (course.level_values().spread(0.0) / 2, (course.usual_width() + course.passage.queued) * 3);
+        let leaps = course.level_points().windows(2).any(|two| {
+            let are_neighbours = two[1].time - two[0].time < course.period * 4;
+            two[0].value - two[1].value > if are_neighbours { half.min(sudden) } else { half }
+        });
         at_first(course) >= course.passage.brisk - course.tolerance && course.sorted.quantile(0.02) < unheld && !leaps
     };
     let waits = |&(index, course): &Member<'_>| {
@@ -68,8 +73,12 @@ pub(super) fn sibling_stands_still(scene: &Scene<'_>, courses: &Courses, (index,
         let (own, watched) = (scene.watched(probe)?, scene.watched(other)?);
         let (from, to) = (own.0.max(watched.0), own.1.min(watched.1));
         let stretch = from..from + (to - from) / 3;
-        let own = rise(scene, (probe, course), &stretch).filter(|&own| own > (course.noise + theirs.noise) * 2)?;
-        Some(rise(scene, (other, theirs), &stretch)?.abs() * 5 < own)
+        let ([first, last], still) =
+            levels(scene, (probe, course), &stretch).zip(levels(scene, (other, theirs), &stretch))?;
+        // Frames that have drifted out of their window stand still too, at the opening of the next one.
+        let is_unheld = still.iter().all(|&level| theirs.deviation(level, Nanos::ZERO) == Nanos::ZERO);
+        let risen = last - first;
+        Some(is_unheld && risen > (course.noise + theirs.noise) * 2 && (still[1] - still[0]).abs() * 5 < risen)
     };
     let sharing = scene.meanwhile_through(probe.stream.hops[0].port, probe);
     let siblings = sharing.filter(|other| other.stream.talker == probe.stream.talker);
@@ -91,11 +100,11 @@ fn waits_for_nothing(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> b
         && !waits_for_a_gate(scene, probe)
 }
 
-/// By how much the quickest frames get later within a stretch of the network's time, from its first third to its last.
-fn rise(scene: &Scene<'_>, (probe, course): (&Probe<'_>, &Course), stretch: &Range<Instant>) -> Option<Nanos> {
+/// The quickest frames in the first third of a stretch of the network's time, and in the last.
+fn levels(scene: &Scene<'_>, (probe, course): (&Probe<'_>, &Course), stretch: &Range<Instant>) -> Option<[Nanos; 2]> {
     let is_inside = |point: &&Point| scene.network_time(probe, point.time).is_some_and(|time| stretch.contains(&time));
     let values: Vec<Nanos> = course.points.iter().filter(is_inside).map(|point| point.value).collect();
     let third = Some(values.len() / 3).filter(|&third| third >= FRAMES_FOR_A_LEVEL)?;
     let level = |part: &[Nanos]| part.iter().copied().collect::<Sorted>().quantile(0.2);
-    Some(level(&values[values.len() - third..]) - level(&values[..third]))
+    Some([level(&values[..third]), level(&values[values.len() - third..])])
 }

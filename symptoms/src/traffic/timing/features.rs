@@ -194,7 +194,10 @@ fn by_shape(
         }
         Shape::MissedWindow { missed, rhythm, .. } => {
             let which = if missed > 0.99 { String::new() } else { format!(" in {} of their periods", percent(missed)) };
+            let has_slots =
+                |link: &LinkId| scene.plan[*link].segment.as_ref().is_some_and(|segment| segment.cycle.is_some());
             Finding::symptom("MissedWindow", format!("{subject} miss their window{which} and wait for a later one."))
+                .placed("waitsForSlotsAt", incident.links(scene.plan).filter(has_slots).map(Place::Link))
                 .with("shareAffected", missed)
                 .with("missedPercent", (missed * 1000.0).round() / 10.0)
                 .with("repeatsWithPlan", rhythm == Rhythm::OfThePlan)

@@ -3,8 +3,8 @@
 use super::course::{Basis, Course};
 use super::levelled::Round;
 use super::trend::{
-    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, pattern, ramp, sawtooth, short_ramp, step,
-    undulates,
+    CHUNKS, faint_ramp, floor_of, gradual, is_flat, last_run, onset, passing_ramp, pattern, ramp, sawtooth, short_ramp,
+    step, undulates,
 };
 use super::window::{Rhythm, Window, rhythm};
 use crate::Point;
@@ -115,7 +115,7 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     // A synchronised clock wanders too, and the frames with it.
     let swing = SYNC_ERROR * 2 + scene.allowed_offset();
     if course.sorted.spread(0.0) > course.usual_width() + course.beat(scene, probe) + swing
-        && [1, scene.round_of(probe)].into_iter().any(|round| undulates(course, tail, round))
+        && undulates(course, tail, scene.round_of(probe))
     {
         return (Shape::Wandering, onset);
     }
@@ -137,7 +137,9 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
         ramp(course, &alike)
             .or_else(|| short_ramp(course))
             .or_else(|| faint_ramp(course, view.noise() == view.precision))
-            .filter(|ramp| is_own(ramp) && !is_new_scatter(points, start, ramp))
+            .filter(|ramp| !is_new_scatter(points, start, ramp))
+            .or_else(|| passing_ramp(course))
+            .filter(is_own)
     };
     let is_drift = |ramp: &Shape| match *ramp {
         Shape::Ramp { slope, moved } => slope.abs() > STEEPEST_SWING || moved.abs() > swing,

@@ -126,7 +126,7 @@ fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
         let top = values.min() + wake;
         let late = values.share_within(top - wake / 2, values.max());
         let at_the_top = values.share_within(top - doubt, top + doubt);
-        at_the_top > late * 2.0 / 3.0 && at_the_top * course.points.len() as f64 >= 8.0
+        wake > course.noise * 2 && at_the_top > late * 2.0 / 3.0 && at_the_top * course.points.len() as f64 >= 8.0
     };
     // A frame that finds the link awake is on time, so streams that are do not clear it.
     let passed = incident.members.iter().take(1).flat_map(|member| scene.probes[member.0].ports());

@@ -222,6 +222,9 @@ impl<'a> Trouble<'a> {
             // A window that closes early spares the frames at its start; one that opens late, those at its end.
             let would_be_hit = match (self.course.shape, later_by) {
                 (Shape::MissedWindow { .. }, Some(later_by)) => later_by >= Nanos::ZERO,
+                (Shape::Ramp { .. }, Some(later_by)) if self.course.sorted.quantile(0.9) > schedule.cycle / 2 => {
+                    later_by >= Nanos::ZERO
+                }
                 (Shape::Delayed { .. } | Shape::Step { .. } | Shape::Ramp { .. }, Some(later_by)) => {
                     later_by < self.size / 2
                 }

@@ -1,7 +1,7 @@
 //! How a course changes over time: where its trouble begins, and whether it ramps, beats or steps.
 
 use super::course::Course;
-use super::shape::Shape;
+use super::shape::{STEEPEST_DRIFT, Shape};
 use crate::Point;
 use crate::traffic::stats::{Sorted, circular_quantile, median, median_of, ratio, share};
 use crate::traffic::view::SOFTWARE_PRECISION;
@@ -130,6 +130,18 @@ pub(super) fn short_ramp(course: &Course) -> Option<Shape> {
     ends.into_iter().filter_map(|end| ramp(course, end)).find(|ramp| ramp.movement() > Some(unrest() * 2))
 }
 
+/// In a long capture, drifting frames soon meet a gate that holds them, so the ramp is only a small part of the course.
+pub(super) fn passing_ramp(course: &Course) -> Option<Shape> {
+    let points = course.level_points();
+    if points.iter().all(|point| course.deviation(point.value, Nanos::ZERO) == Nanos::ZERO) {
+        return None;
+    }
+    let lengths = [4, 16, 64].map(|parts| points.len() / parts).into_iter().filter(|&length| length >= CHUNKS * 8);
+    let is_gentle = |ramp: &Shape| matches!(ramp, Shape::Ramp { slope, .. } if slope.abs() <= STEEPEST_DRIFT);
+    let stretches = lengths.flat_map(|length| points.windows(length).step_by(length / 2));
+    stretches.filter_map(|stretch| ramp(course, stretch)).filter(is_gentle).max_by_key(|ramp| ramp.movement())
+}
+
 /// A ramp that scatter or a short capture hides from the chunks. Most frames are further along than those half a
 /// capture before them, and each quarter lies as far from the next.
 pub(super) fn faint_ramp(course: &Course, has_own_clock: bool) -> Option<Shape> {
@@ -231,9 +243,11 @@ pub(super) fn pattern(course: &Course) -> Option<Nanos> {
 
 /// Whether the values glide up and down: each move is like the one before, and both ways are common. Queues seldom do.
 pub(super) fn undulates(course: &Course, points: &[Point], round: usize) -> bool {
+    let moves = |lag: usize| -> Vec<Nanos> {
+        points.iter().zip(points.iter().skip(lag)).map(|(one, later)| later.value - one.value).collect()
+    };
     let at_lag = |lag: usize| {
-        let moves: Vec<Nanos> =
-            points.iter().zip(points.iter().skip(lag)).map(|(one, later)| later.value - one.value).collect();
+        let moves = moves(lag);
         let is_glide = |moved: &Nanos| (course.noise * 2..course.period / 4).contains(&moved.abs());
         let pairs = || moves.iter().zip(moves.iter().skip(lag)).filter(|(one, _)| is_glide(one));
         let goes_on = |(one, next): &(&Nanos, &Nanos)| (0.6..1.6).contains(&(next.as_f64() / one.as_f64()));
@@ -241,7 +255,10 @@ pub(super) fn undulates(course: &Course, points: &[Point], round: usize) -> bool
         let (fewer, all) = (rising.len().min(falling.len()), rising.len() + falling.len());
         fewer >= GLIDES && fewer * 4 >= all && all * 2 >= pairs().count()
     };
-    [1, 2, 4].into_iter().any(|rounds| at_lag(round * rounds))
+    let over_rounds = |round: usize| [1, 2, 4].into_iter().any(|rounds| at_lag(round * rounds));
+    // Fuller and emptier periods also go up and down, but they are back where they were after a round.
+    let typical = |lag: usize| median(moves(lag).into_iter().map(Nanos::abs));
+    over_rounds(round) || round > 1 && typical(round) * 2 > typical(1) && over_rounds(1)
 }
 
 /// How far a value typically is from the one before.

@@ -327,7 +327,8 @@ pub(in crate::traffic) fn forwarding_delays(
 fn is_steady(course: &Course) -> bool {
     let now_and_then = matches!(course.shape, Shape::MissedWindow { missed: ..0.2, rhythm: Rhythm::None, .. });
     let moves = matches!(course.shape, Shape::Ramp { .. } | Shape::Sawtooth { .. } | Shape::Wandering);
-    let swells = course.shape == Shape::Irregular && wanders(course, &course.points);
+    let troubled = || course.troubled_points().copied().collect::<Vec<_>>();
+    let swells = course.shape == Shape::Irregular && wanders(course, &troubled());
     course.is_absolute() && !now_and_then && !moves && !swells && !course.is_of_torn_bursts
 }
 
