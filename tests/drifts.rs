@@ -1,10 +1,10 @@
 //! Whose clock drifts: a talker's, or that of a bridge whose gates hold its frames.
 
 use crate::conditions::under;
-use crate::traffic::{assert_all_found, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{assert_all_found, assert_near, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::Nanos;
-use tsndiag_sim::FaultSpec;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
+use tsndiag_sim::{FaultKind, FaultSpec};
 
 #[test]
 fn a_stream_that_stands_still_clears_its_talkers_clock() {
@@ -64,4 +64,14 @@ fn a_drift_is_found_although_gates_hold_the_frames_for_most_of_the_capture() {
         scenario.duration = Nanos::millis(8_000);
         assert_eq!(likely(&diagnose(&scenario)), ["ClockNotSynchronized at plc"], "{drift}");
     }
+}
+
+#[test]
+fn drifting_gates_that_only_a_slow_stream_passes_have_no_double_cycle() {
+    let mut scenario = Family::Plant.faulty(7_660_039, FaultKind::BridgeDrift, false).unwrap().scenario;
+    scenario.loads.clear();
+    scenario.duration = Nanos::millis(16_000);
+    let report = diagnose(&scenario);
+    assert_eq!(likely(&report), ["ClockNotSynchronized at sw1"]);
+    assert_near(&symptom(&report, "WindowsAtOtherPace")["values"]["driftPpm"], 36.0, 2.0);
 }

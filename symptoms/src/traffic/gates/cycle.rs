@@ -1,8 +1,8 @@
 //! Finds the pace of gates that do not keep the planned cycle. A result is the running cycle's excess over the planned
 //! one, as a share.
 
-use super::Departure;
 use super::fit::{Layout, priorities};
+use super::{Departure, FREE_DRIFT};
 use crate::traffic::stats::{Sorted, median_of, ratio};
 use tsndiag_model::{Instant, Nanos, Schedule};
 
@@ -65,8 +65,11 @@ pub(super) fn other_cycle(layout: &Layout<'_>, frames: &[Departure]) -> Option<f
     });
     let fits: Vec<Nanos> = fits.collect();
     let nearest = *fits.iter().min_by_key(|&&cycle| (cycle - planned).abs())?;
-    // What gathers in a cycle also gathers in half of it.
+    // What gathers in a cycle also gathers in half of it. But where that is the planned one on a free clock, it is the
+    // stream that has a longer period.
+    let is_drift = ratio(nearest - planned, planned).abs() <= FREE_DRIFT * 2.0;
     let multiples = fits.into_iter().filter(|cycle| cycle.centred(nearest).abs() <= layout.tolerance);
+    let multiples = multiples.filter(|&cycle| !is_drift || cycle == nearest);
     multiples.max().map(|cycle| ratio(cycle - planned, planned))
 }
 
