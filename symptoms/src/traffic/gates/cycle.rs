@@ -65,11 +65,13 @@ pub(super) fn other_cycle(layout: &Layout<'_>, frames: &[Departure]) -> Option<f
     });
     let fits: Vec<Nanos> = fits.collect();
     let nearest = *fits.iter().min_by_key(|&&cycle| (cycle - planned).abs())?;
-    // What gathers in a cycle also gathers in half of it. But where that is the planned one on a free clock, it is the
-    // stream that has a longer period.
-    let is_drift = ratio(nearest - planned, planned).abs() <= FREE_DRIFT * 2.0;
+    // A stream with a longer period also gathers in multiples of the planned cycle on a free clock.
+    let excess = ratio(nearest - planned, planned);
+    if excess.abs() <= FREE_DRIFT * 2.0 {
+        return Some(excess);
+    }
+    // What gathers in a cycle also gathers in half of it.
     let multiples = fits.into_iter().filter(|cycle| cycle.centred(nearest).abs() <= layout.tolerance);
-    let multiples = multiples.filter(|&cycle| !is_drift || cycle == nearest);
     multiples.max().map(|cycle| ratio(cycle - planned, planned))
 }
 

@@ -109,6 +109,10 @@ fn frames_of(
     chosen.flat_map(|course| &course.points).map(|point| point.number).collect()
 }
 
+fn stream_priorities(frames: &[Departure]) -> Priorities {
+    frames.iter().filter(|frame| frame.planned).map(|frame| frame.priority).collect()
+}
+
 struct Gate<'a> {
     scene: &'a Scene<'a>,
     view: &'a View<'a>,
@@ -170,7 +174,7 @@ impl Gate<'_> {
         let held = self.layout.released_by(all, Nanos::ZERO);
         // The gates may have changed while the tap ran.
         let to_the_end = &all[all.len() * 3 / 4..];
-        let streams: Priorities = all.iter().filter(|frame| frame.planned).map(|frame| frame.priority).collect();
+        let streams = stream_priorities(all);
         let ends_seen = !streams.is_empty() && streams.iter().all(|priority| self.layout.handover_seen(all, priority));
         let management_strays = all.iter().any(|frame| frame.management && !self.layout.admits(frame));
         Finding::in_order("GatesRespected", format!("{} frames left {name} within their planned windows.", all.len()))
@@ -287,7 +291,7 @@ impl Gate<'_> {
 
     /// How much of the streams' shortest window the tap's errors cover, up to all of it.
     fn blur(&self, frames: &[Departure]) -> f64 {
-        let streams: Priorities = frames.iter().filter(|frame| frame.planned).map(|frame| frame.priority).collect();
+        let streams = stream_priorities(frames);
         let shortest = streams.iter().map(|priority| self.scene.longest_window(self.port, priority)).min();
         ratio(self.view.noise() * 4, shortest.unwrap_or(self.layout.schedule.cycle).max(Nanos(1))).min(1.0)
     }

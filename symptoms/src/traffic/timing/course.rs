@@ -201,6 +201,11 @@ impl Course {
         early.max(late).max(Nanos::ZERO)
     }
 
+    /// Whether a value lies outside the prediction, beyond the tolerance.
+    pub fn is_off(&self, value: Nanos) -> bool {
+        self.deviation(value, Nanos::ZERO) > Nanos::ZERO
+    }
+
     /// The points without the plan's pattern.
     pub fn level_points(&self) -> &[Point] {
         self.levelled.as_ref().map_or(&self.points, |levelled| &levelled.points)
@@ -237,10 +242,8 @@ impl Course {
         self.points.first().zip(self.points.last()).map_or(Nanos::ZERO, |(first, last)| last.time - first.time)
     }
 
-    /// The slope of a ramp that is gentle enough for a clock.
     pub fn drift(&self) -> Option<f64> {
-        let Shape::Ramp { slope, .. } = self.shape else { return None };
-        (slope.abs() <= STEEPEST_DRIFT).then_some(slope)
+        self.shape.drift()
     }
 
     /// For how much of the capture the frames drift.

@@ -76,7 +76,7 @@ pub(super) fn sibling_stands_still(scene: &Scene<'_>, courses: &Courses, (index,
         let ([first, last], still) =
             levels(scene, (probe, course), &stretch).zip(levels(scene, (other, theirs), &stretch))?;
         // Frames that have drifted out of their window stand still too, at the opening of the next one.
-        let is_unheld = still.iter().all(|&level| theirs.deviation(level, Nanos::ZERO) == Nanos::ZERO);
+        let is_unheld = still.iter().all(|&level| !theirs.is_off(level));
         let risen = last - first;
         Some(is_unheld && risen > (course.noise + theirs.noise) * 2 && (still[1] - still[0]).abs() * 5 < risen)
     };

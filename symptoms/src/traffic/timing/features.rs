@@ -67,7 +67,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
             .deviation(point.value, Nanos::ZERO)
             .max((point.value - course.floor()).abs() * i64::from(matches!(course.shape, Shape::Varying { .. })))
     });
-    let is_off = |point: &&Point| course.deviation(point.value, Nanos::ZERO) > Nanos::ZERO;
+    let is_off = |point: &&Point| course.is_off(point.value);
     if examples.iter().any(is_off) {
         examples.retain(is_off);
     }
@@ -194,10 +194,8 @@ fn by_shape(
         }
         Shape::MissedWindow { missed, rhythm, .. } => {
             let which = if missed > 0.99 { String::new() } else { format!(" in {} of their periods", percent(missed)) };
-            let has_slots =
-                |link: &LinkId| scene.plan[*link].segment.as_ref().is_some_and(|segment| segment.cycle.is_some());
             Finding::symptom("MissedWindow", format!("{subject} miss their window{which} and wait for a later one."))
-                .placed("waitsForSlotsAt", incident.links(scene.plan).filter(has_slots).map(Place::Link))
+                .placed("waitsForSlotsAt", slotted_segments(scene, incident).map(|(link, _)| Place::Link(link)))
                 .with("shareAffected", missed)
                 .with("missedPercent", (missed * 1000.0).round() / 10.0)
                 .with("repeatsWithPlan", rhythm == Rhythm::OfThePlan)
@@ -271,24 +269,24 @@ fn constant(
     finding
 }
 
+/// The suspect segments that send in a cycle of their own, each with that cycle.
+fn slotted_segments<'a>(
+    scene: &'a Scene<'a>,
+    incident: &'a Incident<Member<'a>>,
+) -> impl Iterator<Item = (LinkId, Nanos)> + 'a {
+    incident.links(scene.plan).filter_map(|link| Some((link, scene.plan[link].segment.as_ref()?.cycle?)))
+}
+
 /// The suspect segments by whose cycle the late frames are late.
 fn one_slot_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course: &Course) -> Vec<Place> {
-    let late: Vec<Nanos> = course
-        .points
-        .iter()
-        .map(|point| point.value)
-        .filter(|&value| course.deviation(value, Nanos::ZERO) > Nanos::ZERO)
-        .collect();
-    let segments =
-        incident.links(scene.plan).filter_map(|link| Some((link, scene.plan[link].segment.as_ref()?.cycle?)));
-    let fitting = segments.filter(|&(_, cycle)| {
+    let late: Vec<Nanos> =
+        course.points.iter().map(|point| point.value).filter(|&value| course.is_off(value)).collect();
+    let fitting = slotted_segments(scene, incident).filter(|&(_, cycle)| {
         if course.basis == Basis::Interval {
             return intervals::are_off_by(course, cycle);
         }
         let earlier = |value: Nanos| [value - cycle, value - cycle + course.period];
-        let mended = late
-            .iter()
-            .filter(|&&value| earlier(value).iter().any(|&value| course.deviation(value, Nanos::ZERO) == Nanos::ZERO));
+        let mended = late.iter().filter(|&&value| earlier(value).iter().any(|&value| !course.is_off(value)));
         // Frames that are late by less than the cycle also fit when the budget is wide, but then leave no gap.
         let hole =
             course.sorted.share_within(course.passage.latest, cycle.min(course.period) - course.tolerance * 2) == 0.0;

@@ -137,7 +137,7 @@ impl Pair<'_> {
         let (own, other) = (self.passage(first, self.port)?.usual, self.passage(second, self.port)?.usual);
         let lead = (late.due + own - other - self.scene.plan.network.base_time).modulo(theirs.period);
         let value = self.value_of_second(late.due + own - other - lead).filter(|_| lead * JUST_BEFORE < late.by)?;
-        Some(theirs.deviation(value, Nanos::ZERO) == Nanos::ZERO)
+        Some(!theirs.is_off(value))
     }
 
     /// Thinning keeps the frames that are furthest off, so one that it dropped was no later than the latest kept.

@@ -23,7 +23,7 @@ pub(super) fn add_hidden_periods(scene: &Scene<'_>, courses: &mut [Option<Course
     let is_late = |probe: &&Probe<'_>| {
         courses[probe.index].as_ref().is_some_and(|course| {
             let margin = (course.tolerance + scene.allowed_offset()) * 2;
-            course.deviation(course.floor(), Nanos::ZERO) == Nanos::ZERO
+            !course.is_off(course.floor())
                 && may_be_a_period_late(scene, probe, course)
                 && least_value(scene, courses, probe).is_some_and(|least| course.sorted.quantile(0.9) + margin < least)
         })

@@ -1,7 +1,7 @@
 //! The random part of a course whose main trouble is steady. A second fault may hide there.
 
 use super::course::{Course, Standing};
-use super::shape::{STEEPEST_DRIFT, Shape};
+use super::shape::Shape;
 use super::trend::pattern;
 use super::window::Rhythm;
 use crate::Point;
@@ -48,7 +48,7 @@ pub(super) fn left_over(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course, s
 /// `None` for shapes whose frames leap about.
 fn slope_of(shape: Shape) -> Option<f64> {
     match shape {
-        Shape::Ramp { slope, .. } => (slope.abs() <= STEEPEST_DRIFT).then_some(slope),
+        Shape::Ramp { .. } => shape.drift(),
         Shape::MissedWindow { rhythm, .. } => (rhythm == Rhythm::OfThePlan).then_some(0.0),
         Shape::Sawtooth { .. } | Shape::Wandering => None,
         _ => Some(0.0),

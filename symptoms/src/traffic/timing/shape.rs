@@ -90,6 +90,12 @@ impl Shape {
         }
     }
 
+    /// The slope of a ramp that is gentle enough for a clock.
+    pub(super) fn drift(self) -> Option<f64> {
+        let Self::Ramp { slope, .. } = self else { return None };
+        (slope.abs() <= STEEPEST_DRIFT).then_some(slope)
+    }
+
     /// How far the course moved for good.
     pub(super) fn movement(self) -> Option<Nanos> {
         match self {
@@ -102,9 +108,7 @@ impl Shape {
 /// The shape, and where it begins if the course was in order before.
 pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> (Shape, Option<Point>) {
     let points = course.points.as_slice();
-    if course.sorted.spread(0.0) <= course.tolerance
-        && course.deviation(course.sorted.median(), Nanos::ZERO) == Nanos::ZERO
-    {
+    if course.sorted.spread(0.0) <= course.tolerance && !course.is_off(course.sorted.median()) {
         return (level(course, &course.sorted), None);
     }
     if course.basis == Basis::Interval {

@@ -1,7 +1,7 @@
 //! How a course changes over time: where its trouble begins, and whether it ramps, beats or steps.
 
 use super::course::Course;
-use super::shape::{STEEPEST_DRIFT, Shape};
+use super::shape::Shape;
 use crate::Point;
 use crate::traffic::stats::{Sorted, circular_quantile, median, median_of, ratio, share};
 use crate::traffic::view::SOFTWARE_PRECISION;
@@ -28,8 +28,7 @@ pub(super) fn onset(course: &Course) -> usize {
     let floor = course.points.iter().take(16).map(|point| point.value).min().unwrap_or_default();
     let beyond_jitter =
         |value: Nanos| course.jitter.is_some_and(|limit| (value - floor).abs() > limit + course.noise * 2);
-    let troubled =
-        |point: &Point| course.deviation(point.value, Nanos::ZERO) > Nanos::ZERO || beyond_jitter(point.value);
+    let troubled = |point: &Point| course.is_off(point.value) || beyond_jitter(point.value);
     let Some(first) = course.points.iter().position(troubled) else { return 0 };
     let tail = &course.points[first..];
     let hits = tail.iter().filter(|point| troubled(point)).count();
@@ -133,11 +132,11 @@ pub(super) fn short_ramp(course: &Course) -> Option<Shape> {
 /// In a long capture, drifting frames soon meet a gate that holds them, so the ramp is only a small part of the course.
 pub(super) fn passing_ramp(course: &Course) -> Option<Shape> {
     let points = course.level_points();
-    if points.iter().all(|point| course.deviation(point.value, Nanos::ZERO) == Nanos::ZERO) {
+    if !points.iter().any(|point| course.is_off(point.value)) {
         return None;
     }
     let lengths = [4, 16, 64].map(|parts| points.len() / parts).into_iter().filter(|&length| length >= CHUNKS * 8);
-    let is_gentle = |ramp: &Shape| matches!(ramp, Shape::Ramp { slope, .. } if slope.abs() <= STEEPEST_DRIFT);
+    let is_gentle = |ramp: &Shape| ramp.drift().is_some();
     let stretches = lengths.flat_map(|length| points.windows(length).step_by(length / 2));
     stretches.filter_map(|stretch| ramp(course, stretch)).filter(is_gentle).max_by_key(|ramp| ramp.movement())
 }
@@ -258,7 +257,7 @@ pub(super) fn undulates(course: &Course, points: &[Point], round: usize) -> bool
     let over_rounds = |round: usize| [1, 2, 4].into_iter().any(|rounds| at_lag(round * rounds));
     // Fuller and emptier periods also go up and down, but they are back where they were after a round.
     let typical = |lag: usize| median(moves(lag).into_iter().map(Nanos::abs));
-    over_rounds(round) || round > 1 && typical(round) * 2 > typical(1) && over_rounds(1)
+    over_rounds(round) || round > 1 && over_rounds(1) && typical(round) * 2 > typical(1)
 }
 
 /// How far a value typically is from the one before.

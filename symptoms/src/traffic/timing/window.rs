@@ -64,7 +64,7 @@ impl<'a> Window<'a> {
     pub(super) fn is_missed(&self, course: &Course, value: Nanos) -> bool {
         let (own, used) = (self.opening(Nanos::ZERO, course.tolerance), self.opening(value, course.tolerance));
         let wrapped = value < -course.tolerance && course.period <= self.cycle;
-        course.deviation(value, Nanos::ZERO) > Nanos::ZERO && used.is_some() && (used != own || wrapped)
+        course.is_off(value) && used.is_some() && (used != own || wrapped)
     }
 }
 
