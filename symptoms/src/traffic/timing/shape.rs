@@ -162,9 +162,12 @@ pub(super) fn classify(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) ->
     }
 
     let missed = share(tail.iter().filter(|point| is_missed(point)).count(), tail.len());
-    if let Some((by, at)) = step(course, start).filter(|&(by, _)| {
+    let is_clear = |&(by, _): &(Nanos, Point)| {
         missed < 0.5 && by.abs() > SYNC_ERROR * 2 && by.abs() * 2 > course.deviation(points[0].value, Nanos::ZERO)
-    }) {
+    };
+    // The onset may be that of another trouble.
+    let elsewhere = || step(course, 0).filter(|_| start > 0);
+    if let Some((by, at)) = step(course, start).or_else(elsewhere).filter(is_clear) {
         return (gradual(course, by).unwrap_or(Shape::Step { by }), Some(at));
     }
     let rest: Sorted = tail.iter().filter(|point| !is_missed(point)).map(|point| point.value).collect();

@@ -40,10 +40,17 @@ impl Fits {
         matches!(self.likeliest, Source::HiddenSwitch(_))
     }
 
-    /// Only a backlog carries delays over from one period to the next. The replay counts periods and cannot tell.
+    /// The replay counts periods, so it cannot tell by itself what order they come in.
     fn can_give(&self, shape: Shape) -> bool {
-        shape != Shape::Irregular
-            || matches!(self.likeliest, Source::Outsider { .. } | Source::Slower(..) | Source::ShortWindow(..))
+        match shape {
+            Shape::Early { .. } => false,
+            Shape::Step { .. } => self.is_close,
+            // Only a backlog carries delays over from one period to the next.
+            Shape::Irregular | Shape::Ramp { .. } if shape.drift().is_none() => {
+                matches!(self.likeliest, Source::Outsider { .. } | Source::Slower(..) | Source::ShortWindow(..))
+            }
+            _ => true,
+        }
     }
 
     /// Whether they fit most of the members. `is_scatter`: a fit that leaves out the member's shift will do.
