@@ -159,6 +159,11 @@ pub(super) fn steady_surplus(probe: &Probe<'_>) -> Option<u32> {
     (is_whole && (1.5..MOST_TIMES).contains(&times) && !starts_late(probe)).then_some(times.round() as u32)
 }
 
+/// Whether each frame is followed by one copy, from some moment on at least.
+pub(super) fn comes_twice(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    (share_since_onset(probe) - 1.0).abs() < 0.1 && are_copies(scene, probe)
+}
+
 fn starts_late(probe: &Probe<'_>) -> bool {
     calm_periods(probe) as f64 * share(probe) > EXPECTED_COPIES
 }

@@ -8,6 +8,7 @@ use crate::traffic::latency::Latency;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::sizes::{head_start, least_to_go};
 use crate::traffic::stats::{Sorted, median};
+use crate::traffic::surplus::comes_twice;
 use crate::{Finding, Point};
 use std::ops::Range;
 use tsndiag_model::predict::Passage;
@@ -32,8 +33,9 @@ pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findin
     let mut untimed = Vec::new();
     let mut courses: Courses = Vec::new();
     for ((index, probe), phase) in scene.probes.iter().enumerate().zip(phases) {
-        // Surplus frames have no time of their own to be held against.
-        let judged = probe.samples.len() >= 2 && probe.tally.surplus * 5 <= probe.tally.expected;
+        // Surplus frames have no time of their own to be held against, but copies leave their originals in place.
+        let is_in_place = probe.tally.surplus * 5 <= probe.tally.expected || comes_twice(scene, probe);
+        let judged = probe.samples.len() >= 2 && is_in_place;
 
         let candidates = [phase, by_latency(scene, probe, nearest(index)), by_interval(scene, probe)];
         let settled = candidates.into_iter().flatten().filter(|_| judged).map(|course| course.settled(scene, probe));

@@ -36,11 +36,15 @@ pub(super) enum Alteration {
         port: PortId,
         cycle: Nanos,
     },
-    /// A stream that no tap sees has this many times its planned frames: spread over its period, or soon after each other.
+    /// A stream has this many times its planned frames: spread over its period, or soon after each other.
     FrameCount {
         stream: StreamId,
         times: u32,
         bunched: bool,
+    },
+    /// The port sends each frame twice.
+    Copies {
+        port: PortId,
     },
     /// The frames of a stream that no tap sees take longer by the size, on their talker's link.
     FrameLength {

@@ -141,6 +141,7 @@ pub(super) fn run(network: &Network<'_>, settled: Settled, alteration: Alteratio
             outcome.overfull = true;
             continue;
         };
+        run.send_copy(frame);
         if frame.place_in_burst == 0 && (Nanos::ZERO..network.round).contains(&frame.due) {
             outcome.passings[frame.node].push(passing);
         }
@@ -262,6 +263,14 @@ impl Run<'_> {
         }
         let stamp = speed.time_of(wire::PREAMBLE);
         Some(Passing { near: start.after(stamp), far: arrival.after(stamp) })
+    }
+
+    /// The copy follows its original at once, and counts as a later frame of its burst.
+    fn send_copy(&mut self, frame: Frame) {
+        let Node { stream, egress, .. } = self.network.nodes[frame.node];
+        if self.size_of(Alteration::Copies { port: self.network.ports[egress].port }).is_some() {
+            self.send(Frame { place_in_burst: frame.place_in_burst.saturating_add(stream.frames), ..frame });
+        }
     }
 
     fn start(&self, frame: Frame, before: Option<Latest>) -> Option<Moment> {

@@ -5,9 +5,10 @@ use super::network::{Network, Node};
 use super::run::Outcome;
 use crate::traffic::hidden_tags::shows_planned_tag;
 use crate::traffic::link::{slower_speeds, wake_time};
+use crate::traffic::presence::stop;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
-use crate::traffic::surplus::steady_surplus;
+use crate::traffic::surplus::{comes_twice, steady_surplus};
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId, wire};
 
@@ -122,7 +123,8 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     let mut trials: Vec<Trial> =
         send_times(network, &streams).into_iter().flat_map(|trial| trial.cut_at(&cuts)).collect();
     trials.extend(of_unseen_streams(network, probes));
-    trials.extend(of_seen_surplus(network));
+    trials.extend(of_counted_streams(network));
+    trials.extend(copies(network.scene, probes));
     let ways = || probes.iter().flat_map(|probe| probe.ports().map(|port| (port, probe.stream.priority)));
     let links: BTreeSet<LinkId> = ways().map(|(port, _)| network.plan[port].link).collect();
     trials.extend(
@@ -275,13 +277,33 @@ pub(super) fn of_hasty_stream(network: &Network<'_>, id: StreamId) -> impl Itera
     shifts.map(move |trial| Trial { size: -trial.size, share: trial.share / tapped, ..trial })
 }
 
-/// A tap has counted these frames, so the only question is whether they hold the others up.
-fn of_seen_surplus(network: &Network<'_>) -> Vec<Trial> {
+/// A tap has seen these streams stop or have too many frames, so the only question is whether that moves the others.
+fn of_counted_streams(network: &Network<'_>) -> Vec<Trial> {
+    let scene = network.scene;
     let streams: BTreeSet<StreamId> = network.nodes.iter().map(|node| node.id).collect();
-    let times = |stream| network.scene.probes_of(stream).filter_map(|(_, probe)| steady_surplus(probe)).max();
-    let surplus = streams.into_iter().filter_map(|stream| Some((stream, times(stream)?))).take(MOST_UNSEEN);
-    let both_ways = |(stream, times)| [false, true].map(|bunched| Alteration::FrameCount { stream, times, bunched });
-    surplus.flat_map(both_ways).map(|alteration| alteration.fixed(SEEN)).collect()
+    let counted = |probe: &Probe<'_>| steady_surplus(probe).or(stop(scene, probe).map(|_| 0));
+    let times = |stream| scene.probes_of(stream).filter_map(|(_, probe)| counted(probe)).max();
+    let altered = streams.into_iter().filter_map(|stream| Some((stream, times(stream)?))).take(MOST_UNSEEN);
+    altered.flat_map(|(stream, times)| frame_counts(stream, times, SEEN)).collect()
+}
+
+fn frame_counts(stream: StreamId, times: u32, share: f64) -> impl Iterator<Item = Trial> {
+    let ways: &[bool] = if times == 0 { &[false] } else { &[false, true] };
+    ways.iter().map(move |&bunched| Alteration::FrameCount { stream, times, bunched }.fixed(share / ways.len() as f64))
+}
+
+/// The ports behind which every tap has each frame twice. A tap that doubles all frames may do so itself.
+fn copies(scene: &Scene<'_>, probes: &[&Probe<'_>]) -> Vec<Trial> {
+    let ports: BTreeSet<PortId> =
+        probes.iter().flat_map(|probe| probe.stream.hops.iter().map(|hop| hop.port)).collect();
+    let trial = |port: PortId| {
+        let behind = || scene.through[port.0].iter().map(|&index| &scene.probes[index]);
+        let is_counted = |probe: &Probe<'_>| comes_twice(scene, probe);
+        let all_twice = behind().all(|probe| is_counted(probe) || scene.view(probe).doubled);
+        let share = if behind().any(is_counted) { SEEN } else { 1.0 };
+        (all_twice && behind().next().is_some()).then(|| Alteration::Copies { port }.fixed(share))
+    };
+    ports.into_iter().filter_map(trial).collect()
 }
 
 /// A stream that passes no tap shows only in the frames that it pushes along, or that close up behind it.
@@ -294,11 +316,7 @@ fn of_unseen_streams(network: &Network<'_>, probes: &[&Probe<'_>]) -> Vec<Trial>
     let counts = [(0, 1.0), (2, 0.3), (3, 0.2), (4, 0.2), (5, 0.15), (6, 0.15)];
     let trials = unseen.flat_map(|&stream| {
         let share = 1.0 / streams.len() as f64;
-        let counts = counts.into_iter().flat_map(move |(times, chance)| {
-            let ways: &[bool] = if times == 0 { &[false] } else { &[false, true] };
-            let chance = chance * share / ways.len() as f64;
-            ways.iter().map(move |&bunched| Alteration::FrameCount { stream, times, bunched }.fixed(chance))
-        });
+        let counts = counts.into_iter().flat_map(move |(times, chance)| frame_counts(stream, times, chance * share));
         let moved = Alteration::SendTime { talker: scene.plan[stream].talker, only: Some(stream) };
         let shifts = moved.shifts(scene.plan[stream].period.min(SMALL_SHIFT * 2), 0.0);
         let own = &scene.plan[stream];

@@ -83,11 +83,12 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
         Alteration::FrameCount { stream, times, .. } => {
             let (name, talker) = (plan[stream].name.as_str(), Place::Device(plan[stream].talker));
             let finding = match times {
-                0 => fits("FitsSilentStream", talker, format!("sends no frames of {name}, which passes no tap")),
+                0 => fits("FitsSilentStream", talker, format!("sends no frames of {name}")),
                 _ => fits("FitsSurplusFrames", talker, format!("sends {times} times the frames of {name}")),
             };
             finding.with("shiftedStreams", name).with("timesPlanned", times)
         }
+        Alteration::Copies { port } => fits("FitsCopies", Place::Port(port), "sends each frame twice".to_owned()),
         Alteration::FrameLength { stream } => {
             let stream = &plan[stream];
             let spare = size.as_f64() * plan.link_of(stream.hops[0].port).speed.0 as f64 / 8e9;
