@@ -75,3 +75,10 @@ fn drifting_gates_that_only_a_slow_stream_passes_have_no_double_cycle() {
     assert_eq!(likely(&report), ["ClockNotSynchronized at sw1"]);
     assert_near(&symptom(&report, "WindowsAtOtherPace")["values"]["driftPpm"], 36.0, 2.0);
 }
+
+#[test]
+fn frames_that_begin_to_leave_just_outside_their_window_may_show_a_drifting_bridge() {
+    let report = diagnose(&drawn(Family::Field, 7_701_892));
+    let drift = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == "ClockNotSynchronized");
+    assert_eq!(drift.unwrap()["location"][0], "sw1");
+}

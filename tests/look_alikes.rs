@@ -264,3 +264,14 @@ fn a_station_whose_own_streams_get_round_a_tap_has_been_moved() {
     assert_all_found(&drawn(Family::Field, 7_000_759));
     assert_all_found(&drawn(Family::Field, 7_200_067));
 }
+
+#[test]
+fn a_stream_that_comes_in_place_of_another_shows_swapped_cables() {
+    assert_all_found(&drawn(Family::Field, 7_700_377));
+}
+
+#[test]
+fn streams_that_find_a_sleeping_link_awake_do_not_clear_it() {
+    assert_all_found(&drawn(Family::Field, 7_701_098));
+    assert_all_found(&drawn(Family::Field, 7_701_676));
+}

@@ -241,3 +241,16 @@ fn a_full_queue_explains_no_gentle_drift() {
 fn gates_that_were_seen_wrong_explain_no_delay_that_arose_before_them() {
     assert_all_found(&drawn(Family::Plant, 7_000_119));
 }
+
+#[test]
+fn a_delay_that_a_replay_fits_is_not_put_down_to_frames_out_of_place() {
+    assert_all_found(&drawn(Family::Field, 7_701_347));
+    assert_all_found(&drawn(Family::Plant, 7_700_283));
+}
+
+#[test]
+fn random_waits_do_not_account_for_early_frames_or_a_step() {
+    for seed in [7_700_534, 7_701_651, 7_701_719, 7_701_622, 7_700_160] {
+        assert_all_found(&drawn(Family::Field, seed));
+    }
+}

@@ -166,3 +166,21 @@ fn frames_that_close_up_from_one_moment_on_show_what_stopped_or_stepped_unseen()
 fn streams_that_lose_nothing_by_luck_do_not_clear_a_lossy_link() {
     assert_all_found(&drawn(Family::Field, 7_600_924));
 }
+
+#[test]
+fn frames_that_copies_push_along_have_no_fault() {
+    for seed in [7_701_565, 7_700_137, 7_700_795] {
+        assert_all_found(&drawn(Family::Field, seed));
+    }
+}
+
+#[test]
+fn frames_that_close_up_behind_a_stream_that_was_seen_to_stop_have_no_fault() {
+    assert_all_found(&drawn(Family::Plant, 7_701_638));
+    assert_all_found(&drawn(Family::Plant, 7_700_069));
+}
+
+#[test]
+fn surplus_frames_fill_windows_that_other_streams_seem_to_clear() {
+    assert_all_found(&drawn(Family::Field, 7_700_675));
+}

@@ -1,9 +1,9 @@
 //! The size of a fault, as the report states it.
 
-use crate::traffic::{assert_near, bed, diagnose, symptom, with_one_fault};
+use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, symptom, with_one_fault};
 use serde_json::Value;
 use tsndiag_sim::FaultKind;
-use tsndiag_sim::networks::Mechanism;
+use tsndiag_sim::networks::{Family, Mechanism};
 
 fn setting(report: &Value) -> &str {
     report["causes"][0]["setting"].as_str().unwrap_or_else(|| panic!("no setting in {}", report["causes"][0]))
@@ -35,4 +35,11 @@ fn a_segment_is_over_its_budget_by_no_more_than_was_added() {
     let report = diagnose(&with_one_fault(FaultKind::SegmentOverBudget, 3_900_245));
     assert!(setting(&report).ends_with("µs more than its budget"));
     assert_near(&size(&report), 300.0, 96.0);
+}
+
+#[test]
+fn a_cycle_is_not_mistaken_for_the_grid_that_it_shares_with_the_planned_one() {
+    // 400 µs in place of 500 µs, behind a slow link.
+    let report = assert_all_found(&drawn(Family::Plant, 7_700_443));
+    assert_eq!(symptom(&report, "WindowsAtOtherPace")["values"]["fittedCycle"], 400_000);
 }

@@ -83,3 +83,9 @@ fn fuller_and_emptier_periods_on_a_slow_link_are_no_wandering_delay() {
         assert_all_found(&drawn(Family::Plant, seed));
     }
 }
+
+#[test]
+fn the_heavy_loss_and_the_odd_shifts_behind_a_slow_link_are_no_second_fault() {
+    assert_all_found(&drawn(Family::Field, 7_701_358));
+    assert_all_found(&drawn(Family::Plant, 7_701_764));
+}

@@ -90,7 +90,11 @@ pub(super) fn fraction(layout: &Layout<'_>, frames: &[Departure]) -> Option<f64>
     };
     // Half the cycle fits wherever a quarter does, so the shortest one counts.
     let cycles = (2..=MOST_PARTS).rev().filter(|parts| planned.0 % parts == 0).map(|parts| planned / parts);
-    cycles.filter(|&cycle| cycle > layout.tolerance * 8).find(fits).map(|cycle| ratio(cycle - planned, planned))
+    let part = cycles.filter(|&cycle| cycle > layout.tolerance * 8).find(fits)?;
+    // Gates of 400 µs open on a grid of 100 µs, which also divides a planned 500 µs.
+    let multiples = (2..planned.0 / part.0 * 3).rev().map(|times| part * times);
+    let own = multiples.filter(|cycle| planned.0 % cycle.0 != 0 && cycle.0 % planned.0 != 0).find(fits);
+    Some(ratio(own.unwrap_or(part) - planned, planned))
 }
 
 /// Frames that waited for the gate are whole cycles apart, so the common gaps are multiples of the cycle.

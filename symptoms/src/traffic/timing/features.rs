@@ -3,7 +3,7 @@
 use super::course::{Basis, Course};
 use super::limits::range_in_words;
 use super::shape::{STEEPEST_DRIFT, Shape};
-use super::spread::{comes_at_random, is_even_scatter, varying};
+use super::spread::{comes_at_random, is_even_scatter, may_sleep, varying};
 use super::suspects::{self, Witnesses};
 use super::window::Rhythm;
 use super::{Member, drift, intervals, overtaking};
@@ -184,7 +184,9 @@ fn by_shape(
                 "ConstantDelay",
                 format!("{subject} are all late, even the quickest by about {extra}."),
             );
-            constant(scene, incident, (probe, course), finding, extra)
+            let wakes = |link: &LinkId| (0.95..1.05).contains(&ratio(extra, wake_time(scene.plan[*link].speed)));
+            let asleep = may_sleep(scene, incident).into_iter().filter(wakes).map(Place::Link);
+            constant(scene, incident, (probe, course), finding.placed("wakeTimeFitsAt", asleep), extra)
         }
         Shape::Early { by } => {
             Finding::symptom("EarlyArrival", format!("{subject} come about {by} earlier than planned."))

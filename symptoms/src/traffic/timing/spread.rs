@@ -7,7 +7,7 @@ use super::trend::median_leap;
 use super::window::Rhythm;
 use crate::traffic::link::{slower_speeds, wake_time};
 use crate::traffic::locate::Incident;
-use crate::traffic::scene::Scene;
+use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{LEAST_RECURRENCES, Sorted, median_of, percent, ratio, recur_regularly};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
@@ -128,11 +128,15 @@ fn one_wake_time_late(scene: &Scene<'_>, incident: &Incident<Member<'_>>, course
         let at_the_top = values.share_within(top - doubt, top + doubt);
         wake > course.noise * 2 && at_the_top > late * 2.0 / 3.0 && at_the_top * course.points.len() as f64 >= 8.0
     };
-    // A frame that finds the link awake is on time, so streams that are do not clear it.
-    let passed = incident.members.iter().take(1).flat_map(|member| scene.probes[member.0].ports());
-    let passed = passed.filter(|_| incident.is_one_streams_own());
-    let links = incident.ports().chain(passed).map(|port| scene.plan[port].link).chain(incident.links(scene.plan));
-    links.collect::<BTreeSet<_>>().into_iter().filter(fits).map(Place::Link).collect()
+    may_sleep(scene, incident).into_iter().filter(fits).map(Place::Link).collect()
+}
+
+/// The links that all members cross. A frame that finds one awake is on time, so streams that are do not clear it.
+pub(super) fn may_sleep(scene: &Scene<'_>, incident: &Incident<Member<'_>>) -> BTreeSet<LinkId> {
+    let ways = || incident.members.iter().map(|member| &scene.probes[member.0]);
+    let is_shared = |&port: &PortId| ways().all(|probe| probe.ports().any(|own| own == port));
+    let passed = ways().take(1).flat_map(Probe::ports).filter(is_shared);
+    incident.ports().chain(passed).map(|port| scene.plan[port].link).chain(incident.links(scene.plan)).collect()
 }
 
 /// The suspect links on which, at the next lower speed, the longest frame would take as long as the frames are spread.
