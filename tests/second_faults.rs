@@ -1,7 +1,9 @@
 //! Second faults that could pass for consequences of the first, and consequences that could pass for faults.
 
 use crate::support::classes;
-use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{
+    assert_all_found, assert_near, assert_ranked_first, bed, diagnose, drawn, from_afar, likely, symptom,
+};
 use tsndiag_model::{Direction, Nanos};
 use tsndiag_sim::networks::{Family, Mechanism};
 
@@ -244,13 +246,13 @@ fn gates_that_were_seen_wrong_explain_no_delay_that_arose_before_them() {
 
 #[test]
 fn a_delay_that_a_replay_fits_is_not_put_down_to_frames_out_of_place() {
-    assert_all_found(&drawn(Family::Field, 7_701_347));
-    assert_all_found(&drawn(Family::Plant, 7_700_283));
+    assert_ranked_first(&drawn(Family::Field, 7_701_347));
+    assert_ranked_first(&drawn(Family::Plant, 7_700_283));
 }
 
 #[test]
 fn random_waits_do_not_account_for_early_frames_or_a_step() {
     for seed in [7_700_534, 7_701_651, 7_701_719, 7_701_622, 7_700_160] {
-        assert_all_found(&drawn(Family::Field, seed));
+        assert_ranked_first(&drawn(Family::Field, seed));
     }
 }

@@ -1,6 +1,6 @@
 //! The size of a fault, as the report states it.
 
-use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, symptom, with_one_fault};
+use crate::traffic::{assert_near, assert_ranked_first, bed, diagnose, drawn, symptom, with_one_fault};
 use serde_json::Value;
 use tsndiag_sim::FaultKind;
 use tsndiag_sim::networks::{Family, Mechanism};
@@ -40,6 +40,6 @@ fn a_segment_is_over_its_budget_by_no_more_than_was_added() {
 #[test]
 fn a_cycle_is_not_mistaken_for_the_grid_that_it_shares_with_the_planned_one() {
     // 400 µs in place of 500 µs, behind a slow link.
-    let report = assert_all_found(&drawn(Family::Plant, 7_700_443));
+    let report = assert_ranked_first(&drawn(Family::Plant, 7_700_443));
     assert_eq!(symptom(&report, "WindowsAtOtherPace")["values"]["fittedCycle"], 400_000);
 }

@@ -54,6 +54,28 @@ pub fn assert_all_found(scenario: &Scenario) -> Value {
     report
 }
 
+/// As in the sweep: each of n faults is among the first 2n - 1 causes, and no other class is likely. Returns the report.
+#[track_caller]
+pub fn assert_ranked_first(scenario: &Scenario) -> Value {
+    let (report, truth) = (diagnose(scenario), scenario.truth());
+    let causes = report["causes"].as_array().unwrap();
+    let has_class = |cause: &Value, fault: &TrueFault| fault.classes.contains(&cause["class"].as_str().unwrap());
+    for fault in &truth.faults {
+        let is_there =
+            |cause: &Value| fault.at.iter().any(|at| cause["location"].as_array().unwrap().contains(&json!(at)));
+        let mut first = causes.iter().take(2 * truth.faults.len() - 1);
+        assert!(
+            first.any(|cause| has_class(cause, fault) && is_there(cause)),
+            "{} for {}",
+            report["causes"],
+            truth.note
+        );
+    }
+    let mut likely = causes.iter().filter(|cause| cause["probability"].as_f64() >= Some(0.5));
+    assert!(likely.all(|cause| truth.faults.iter().any(|fault| has_class(cause, fault))), "{}", report["causes"]);
+    report
+}
+
 pub fn written(scenario: &Scenario) -> Folder {
     let folder = Folder::new();
     scenario.write_case(folder.path()).unwrap();

@@ -269,6 +269,7 @@ fn describe(
     let ends = incident.links(scene.plan).flat_map(|link| scene.plan[link].ends);
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
     let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
+    let gates = probe.ports().filter(|&port| scene.plan[port].schedule.is_some());
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", since_onset * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
@@ -278,6 +279,7 @@ fn describe(
             "overfullWhenSlowAt",
             overfull_when_slow(scene, queues.into_iter(), probe.stream.priority, Some(share.max(overflow))),
         )
+        .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, Some(share.max(overflow))))
         .with("mayBeASlip", members().all(|probe| probe.tally.lost == 1 && !probe.tally.by_counter))
         .with("hasCounter", members().any(|probe| probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
