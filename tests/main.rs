@@ -22,6 +22,7 @@ mod query;
 mod random_delays;
 mod reports;
 mod restless;
+mod rings;
 mod second_faults;
 mod shell;
 mod side_effects;

@@ -92,7 +92,14 @@ impl Tapped<'_> {
             _ if peak >= SATURATED => {
                 Finding::measured("SaturatedPort", format!("{name} has a load of {}.", percent(peak)))
             }
-            limit if own + unknown > limit.unwrap_or(SATURATED) => return None,
+            limit if own + unknown > limit.unwrap_or(SATURATED) => {
+                let reason = format!(
+                    "{name} has a load of {} to {}. In a ring, a tap on both directions cannot tell which way unplanned frames go.",
+                    percent(own),
+                    percent((own + unknown).min(1.0))
+                );
+                return Some(Finding::not_checked("NetLoad", reason));
+            }
             _ => Finding::in_order("LoadInOrder", format!("{name} has a load of {}.", percent(peak))),
         };
         (peak > 0.0).then(|| finding.with("loadPercent", (peak * 1000.0).round() / 10.0))

@@ -158,9 +158,10 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
         let seats = plan.ports_of(talker).map(|port| Place::Port(plan[port].peer));
         Finding::symptom("StreamsOnWrongPort", text).with("hasShape", true).originating_at(seats)
     } else if !replaced {
+        let detour = if scene.graph.has_way_round(port) { ", or they take another way through the ring" } else { "" };
         Finding::remark(
             "FloodedStream",
-            format!("Frames of {names} also pass {}, off their route: a bridge floods them.", view.name),
+            format!("Frames of {names} also pass {}, off their route: a bridge floods them{detour}.", view.name),
         )
         .placed("sentBy", strays.iter().map(|(id, _)| Place::Device(plan[*id].talker)).collect::<BTreeSet<_>>())
     } else {

@@ -88,6 +88,11 @@ impl<'a> Graph<'a> {
         sender == goal || self.toward(goal, Some(port))[sender.0].is_some()
     }
 
+    /// Whether frames could get to the other end of the port's link without it.
+    pub fn has_way_round(&self, port: PortId) -> bool {
+        self.can_reach(self.plan[port].device, self.plan[port].peer)
+    }
+
     /// The ports that face an outside device whose frames can come to leave one of `ports`, by way of no `barred` port.
     /// The nearest come first.
     pub fn entries_before(&self, ports: impl Iterator<Item = PortId>, barred: impl Fn(PortId) -> bool) -> Vec<PortId> {

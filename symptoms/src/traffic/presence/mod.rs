@@ -1,5 +1,6 @@
 //! Streams that never come, stop, or pause; and what else fell silent with them.
 
+mod detour;
 mod event;
 
 use super::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
@@ -8,6 +9,7 @@ use super::scene::{Probe, Scene};
 use super::slips;
 use super::view::View;
 use crate::{Finding, Place};
+use detour::Detour;
 use event::{Event, passers};
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, Instant, PortId};
@@ -32,19 +34,26 @@ enum Member {
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let mut absences: Vec<(usize, Absence)> = Vec::new();
+    let mut detours = Vec::new();
     let unrecorded = slips::unrecorded_sides(scene, findings);
     let is_recorded = |probe: &Probe<'_>| !unrecorded.contains(&(probe.view, probe.port));
     for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_recorded(probe)) {
         match absence(scene, probe) {
-            Some(absence) if !is_the_taps(scene, probe, absence, findings) => absences.push((index, absence)),
+            Some(absence) => match Detour::find(scene, probe, absence) {
+                Some(detour) => detours.push(detour),
+                None if is_the_taps(scene, probe, absence, findings) => {}
+                None => absences.push((index, absence)),
+            },
             None if probe.trace.is_none() => {
                 let reason =
                     format!("{}: the capture is too short to tell whether the stream is there.", scene.label(probe));
                 findings.push(Finding::not_checked("ConnectionLoss", reason));
             }
-            _ => {}
+            None => {}
         }
     }
+    absences.retain(|&(index, hole)| !detours.iter().any(|detour| detour.made(scene, &scene.probes[index], hole)));
+    detour::report(scene, detours, findings);
     findings.extend(scene.views.iter().filter_map(|view| ends_early(scene, view)));
     if is_one_whole_run(scene, &absences) {
         let text = "All streams start after the capture does and end before it, so their end is taken as intended.";
@@ -150,7 +159,9 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
         others_pause && streams_pause && !elsewhere && !alone || !probe.tally.catches_up && view.observation.source.dropped >= probe.tally.missed_in_outages
     });
     if seen_behind || all_silent {
-        let why = if seen_behind {
+        let why = if seen_behind && hole == Absence::Never && scene.graph.has_way_round(probe.port) {
+            "a tap further on saw them. Unless a capture filter hides them, they take another way through the ring"
+        } else if seen_behind {
             "a tap further on saw them"
         } else {
             "the tap recorded nothing else then either, or reports drops"

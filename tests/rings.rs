@@ -1,0 +1,72 @@
+//! Rings, in which frames have a second way to go.
+
+use crate::support::{Folder, classes, wire};
+use crate::traffic::{diagnose, drawn, likely};
+use serde_json::Value;
+use std::ops::Range;
+use tsndiag_sim::networks::Family;
+
+const FILE_HEADER: usize = 24;
+const CYCLES: u64 = 300;
+
+/// The stream goes through sw1, sw2 and sw3, with taps behind the first and the last. `closed` links these two.
+fn plan(closed: bool) -> String {
+    let bridge = |name| format!("[[device]]\nname = \"{name}\"\nkind = \"bridge\"\nforwarding_delay = \"2 µs\"\n");
+    let link = |one, other| format!("[[link]]\nends = [\"{one}\", \"{other}\"]\nspeed = \"1Gbit/s\"\n");
+    let line = wire::PLAN
+        .replace("[\"sw1:p2\", \"io1:p1\"]", "[\"sw3:p2\", \"io1:p1\"]")
+        .replace("port = \"sw1:p2\"", "port = \"sw3:p2\"")
+        .replace("port = \"plc:p1\"", "port = \"sw1:p2\"")
+        .replace("priority = 6", "priority = 6\nroute = [\"plc\", \"sw1\", \"sw2\", \"sw3\", \"io1\"]");
+    let closing = if closed { link("sw1:p3", "sw3:p3") } else { String::new() };
+    [line, bridge("sw2"), bridge("sw3"), link("sw1:p2", "sw2:p1"), link("sw2:p2", "sw3:p1"), closing].concat()
+}
+
+/// The first tap has the stream in these cycles, and other frames until the end.
+fn first_tap(cycles: Range<u64>) -> Vec<u8> {
+    let other = |cycle| {
+        let mut record = wire::pcap(2, [cycle]).split_off(FILE_HEADER);
+        // Behind the record's header: another receiver, no priority, another frame ID.
+        (record[16 + 5], record[16 + 14], record[16 + 18]) = (9, 0, 0xfe);
+        record
+    };
+    [wire::pcap(1, []), other(0), wire::pcap(1, cycles).split_off(FILE_HEADER), other(CYCLES)].concat()
+}
+
+fn analyze(closed: bool, first: Vec<u8>, second: Vec<u8>) -> Value {
+    let folder = Folder::new();
+    folder.write("plan.toml", plan(closed));
+    folder.write("mp1.pcap", first);
+    folder.write("mp2.pcap", second);
+    folder.analyze(&["."])
+}
+
+#[test]
+fn a_ring_that_switches_over_has_lost_a_link() {
+    // The other way is one bridge shorter. The switch takes no time, a few cycles, or many.
+    for gap in [0, 5, 30] {
+        let second = [wire::pcap(3, 1..150), wire::pcap(2, 150 + gap..CYCLES).split_off(FILE_HEADER)].concat();
+        let report = analyze(true, first_tap(1..150), second);
+        assert_eq!(likely(&report), ["LinkDown at sw2:p2, sw3:p1"], "{gap}: {}", report["symptoms"]);
+    }
+}
+
+#[test]
+fn without_a_second_way_the_frames_are_missing_only_from_the_capture() {
+    let report = analyze(false, first_tap(1..150), wire::pcap(3, 1..CYCLES));
+    assert_eq!(report["verdict"], "healthy");
+    assert!(classes(&report, "remarks").contains(&"TapDropsFrames"));
+}
+
+#[test]
+fn a_stream_that_a_tap_in_a_ring_never_has_may_be_filtered_out_or_go_round() {
+    let report = analyze(true, first_tap(0..0), wire::pcap(3, 1..CYCLES));
+    assert_eq!(report["verdict"], "healthy");
+    assert!(report["remarks"].to_string().contains("Unless a capture filter hides them, they take another way"));
+}
+
+#[test]
+fn a_load_that_may_be_too_high_in_one_direction_is_listed_as_not_checked() {
+    let report = diagnose(&drawn(Family::Field, 7_700_518));
+    assert!(report["not_checked"].to_string().contains("cannot tell which way unplanned frames go"), "{report}");
+}
