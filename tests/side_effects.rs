@@ -182,6 +182,13 @@ fn frames_that_close_up_behind_a_stream_that_was_seen_to_stop_have_no_fault() {
 }
 
 #[test]
+fn frames_that_close_up_do_not_tell_a_stopped_talker_from_its_link_being_down() {
+    let report = diagnose(&drawn(Family::Plant, 4_600_077));
+    let link_down = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == "LinkDown").unwrap();
+    assert!(link_down["probability"].as_f64() > Some(0.4), "{}", report["causes"]);
+}
+
+#[test]
 fn surplus_frames_fill_windows_that_other_streams_seem_to_clear() {
     assert_all_found(&drawn(Family::Field, 7_700_675));
 }
