@@ -256,3 +256,8 @@ fn random_waits_do_not_account_for_early_frames_or_a_step() {
         assert_ranked_first(&drawn(Family::Field, seed));
     }
 }
+
+#[test]
+fn a_slow_link_does_not_explain_a_stop_that_other_traffic_shares() {
+    assert_all_found(&drawn(Family::Plant, 7_801_899));
+}
