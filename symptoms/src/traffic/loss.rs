@@ -269,7 +269,7 @@ fn describe(
     let ends = incident.links(scene.plan).flat_map(|link| scene.plan[link].ends);
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
     let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
-    let gates = probe.ports().filter(|&port| scene.plan[port].schedule.is_some());
+    let gates = probe.gated_ports(scene.plan);
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", since_onset * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))

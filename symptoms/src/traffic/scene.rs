@@ -64,13 +64,17 @@ impl Probe<'_> {
         self.path.iter().map(|&hop| self.stream.hops[hop].port)
     }
 
+    pub fn gated_ports(&self, plan: &Plan) -> impl Iterator<Item = PortId> {
+        self.ports().filter(|&port| plan[port].schedule.is_some())
+    }
+
     /// The ports whose link the frames had crossed when the tap saw them.
     pub fn crossed(&self) -> impl Iterator<Item = PortId> + '_ {
         self.ports().filter(|&port| port != self.port || self.behind_link)
     }
 
     pub fn passes_gates(&self, plan: &Plan) -> bool {
-        self.ports().any(|port| plan[port].schedule.is_some())
+        self.gated_ports(plan).next().is_some()
     }
 
     pub fn crosses_segment(&self, plan: &Plan) -> bool {

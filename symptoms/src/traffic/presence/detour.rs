@@ -1,6 +1,6 @@
 //! Streams that leave their route through a ring, and still pass a tap further on.
 
-use super::{Absence, SILENT_PERIODS, absence, shown, wording};
+use super::{Absence, SILENT_PERIODS, absence, is_watching, shown, wording};
 use crate::Finding;
 use crate::traffic::incident;
 use crate::traffic::locate::{Element, group};
@@ -21,20 +21,19 @@ impl<'a> Detour<'a> {
     /// Only a stream that stops counts: no capture filter lets it through at first and then no more.
     pub fn find(scene: &'a Scene<'a>, left: &'a Probe<'a>, hole: Absence) -> Option<Self> {
         let Absence::Since(last) = hole else { return None };
-        let clock = scene.view(left).absolute_clock().filter(|_| scene.graph.has_way_round(left.port))?;
-        let overdue = clock.to_network(last + left.stream.period * SILENT_PERIODS);
+        let overdue = last + left.stream.period * SILENT_PERIODS;
         let behind = scene.probes_of(left.id).map(|(_, later)| later).filter(|later| left.is_before(later));
-        behind.map(|later| Self { left, later, last }).find(|detour| {
-            scene.watched(detour.later).is_some_and(|(from, to)| (from..to).contains(&overdue))
+        let detour = behind.map(|later| Self { left, later, last }).find(|detour| {
+            is_watching(scene, detour.later, left, overdue)
                 && absence(scene, detour.later).is_none_or(|hole| detour.made(scene, detour.later, hole))
-        })
+        });
+        detour.filter(|_| scene.graph.has_way_round(left.port))
     }
 
     /// Whether the hole is the stream's pause while the ring switched over.
     pub fn made(&self, scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence) -> bool {
         let Absence::Between(from, _) = hole else { return false };
-        let in_network_time = |probe, time| Some(scene.view(probe).absolute_clock()?.to_network(time));
-        let moments = in_network_time(probe, from).zip(in_network_time(self.left, self.last));
+        let moments = scene.network_time(probe, from).zip(scene.network_time(self.left, self.last));
         let is_behind = probe.id == self.left.id && self.left.is_before(probe);
         is_behind && moments.is_some_and(|(from, last)| (from - last).abs() <= probe.stream.period * SILENT_PERIODS)
     }

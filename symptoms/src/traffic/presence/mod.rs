@@ -132,15 +132,19 @@ fn is_one_whole_run(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> bool {
     !absences.is_empty() && stopped.all(starts_late) && all_end()
 }
 
+/// Whether `later` has frames before and after this time of `probe`'s tap.
+fn is_watching(scene: &Scene<'_>, later: &Probe<'_>, probe: &Probe<'_>, time: Instant) -> bool {
+    scene
+        .network_time(probe, time)
+        .zip(scene.watched(later))
+        .is_some_and(|(time, (from, to))| (from..to).contains(&time))
+}
+
 /// Whether the capture, and not the network, has the hole.
 fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &mut Vec<Finding>) -> bool {
     let view = scene.view(probe);
     let seen_behind = scene.probes_of(probe.id).any(|(_, later)| {
-        let watching = |time| {
-            view.absolute_clock()
-                .zip(scene.watched(later))
-                .is_some_and(|(clock, (from, to))| (from..to).contains(&clock.to_network(time)))
-        };
+        let watching = |time| is_watching(scene, later, probe, time);
         let arrives = match hole {
             Absence::Never => later.trace.is_some(),
             Absence::Since(last) => {
@@ -204,7 +208,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         )
     });
     let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
-    let gates = probe.ports().filter(|&port| scene.plan[port].schedule.is_some());
+    let gates = probe.gated_ports(scene.plan);
     // A queue that fills up drops some frames of a stream before it drops all.
     let ends_cleanly = |&(index, absence): &(usize, Absence)| {
         matches!(absence, Absence::Since(_)) && scene.probes[index].silences().is_empty()

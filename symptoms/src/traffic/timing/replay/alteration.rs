@@ -82,7 +82,7 @@ impl Alteration {
     pub fn added_scatter(self, plan: &Plan, probe: &Probe<'_>) -> Nanos {
         let crosses = |link: LinkId| probe.ports().any(|port| plan[port].link == link);
         // A gate further on evens the frames out again, and one on the link keeps other traffic away.
-        let last_gate = probe.ports().filter(|&port| plan[port].schedule.is_some()).last();
+        let last_gate = probe.gated_ports(plan).last();
         let shares = |link: LinkId| probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none());
         match self {
             Self::OtherWindow { port, .. } if last_gate == Some(port) => probe.stream.period,
