@@ -170,9 +170,11 @@ fn streams_that_lose_nothing_by_luck_do_not_clear_a_lossy_link() {
 
 #[test]
 fn frames_that_copies_push_along_have_no_fault() {
-    for seed in [7_701_565, 7_700_137, 7_700_795] {
-        assert_ranked_first(&drawn(Family::Field, seed));
+    for seed in [7_701_565, 7_700_137] {
+        assert_all_found(&drawn(Family::Field, seed));
     }
+    // Here a true cause stays below 50%.
+    assert_ranked_first(&drawn(Family::Field, 7_700_795));
 }
 
 #[test]

@@ -54,7 +54,7 @@ pub fn assert_all_found(scenario: &Scenario) -> Value {
     report
 }
 
-/// As in the sweep: each of n faults is among the first 2n - 1 causes, and no other class is likely. Returns the report.
+/// Each of n faults is among the first 2n - 1 causes, and no other class is likely. Returns the report.
 #[track_caller]
 pub fn assert_ranked_first(scenario: &Scenario) -> Value {
     let (report, truth) = (diagnose(scenario), scenario.truth());
