@@ -1,7 +1,7 @@
 //! Shortest paths through a plan's bridges.
 
 use std::collections::VecDeque;
-use tsndiag_model::{DeviceId, DeviceKind, Hop, Plan, PortId};
+use tsndiag_model::{DeviceId, DeviceKind, Hop, LinkId, Plan, PortId};
 
 /// The shortest paths from one device to all that it can reach.
 pub(crate) struct Tree<'a> {
@@ -61,5 +61,12 @@ pub(crate) fn neighbour(plan: &Plan, port: PortId) -> DeviceId {
 pub(crate) fn route(plan: &Plan, talker: DeviceId, listeners: &[DeviceId]) -> Vec<Hop> {
     let mut hops = Vec::new();
     Tree::new(plan, talker, |_| true).add_hops(listeners, 0, &mut hops);
+    hops
+}
+
+/// The route that a ring opens when `failed` is down.
+pub(crate) fn route_without(plan: &Plan, talker: DeviceId, listeners: &[DeviceId], failed: LinkId) -> Vec<Hop> {
+    let mut hops = Vec::new();
+    Tree::new(plan, talker, |port| plan[port].link != failed).add_hops(listeners, 0, &mut hops);
     hops
 }

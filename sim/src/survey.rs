@@ -39,7 +39,7 @@ pub(crate) struct View {
     byte: ByteTime,
     pub streams: Vec<Seen>,
     pub others_outside_gate: bool,
-    /// Frames of no stream carried a priority.
+    /// Frames from outside the domain carried a priority.
     pub intruders: bool,
     pub pauses: bool,
     busy: Nanos,
@@ -221,8 +221,8 @@ impl View {
                 seen.back_to_back += u64::from(piece.frame_start - seen.latest_end < self.byte.of(2 * GAP));
                 seen.latest_end = piece.end;
             }
-            Content::Load { .. } => {
-                self.intruders |= packet.tagged;
+            Content::Load { from, .. } => {
+                self.intruders |= packet.tagged && !plan.devices[from as usize].in_domain;
                 self.others_outside_gate |= outside_gate;
             }
             Content::Pause { .. } => self.pauses = true,

@@ -209,7 +209,7 @@ impl<'a> Engine<'a> {
         }
         let local = self.local_time(index);
         let port = &mut self.ports[index];
-        if port.egress.settings.down {
+        if port.egress.settings.down || port.egress.settings.blocks(&packet) {
             return;
         }
         let copies = 1 + usize::from(packet.node.is_some() && port.dice.chance(port.egress.settings.doubling));

@@ -3,7 +3,7 @@
 use super::gates::{Gates, shorten};
 use super::packet::{ByteTime, Content, Packet, SMALLEST};
 use crate::{Fault, FaultKind};
-use tsndiag_model::{DeviceKind, Nanos, Plan, PortId, Priorities};
+use tsndiag_model::{DeviceKind, Nanos, Plan, PortId, Priorities, StreamId};
 
 const BRIDGE_QUEUE: u32 = 64 * 1024;
 const STATION_QUEUE: u32 = 1024 * 1024;
@@ -28,6 +28,12 @@ pub(crate) struct Settings {
     pub missed_slots: f64,
     /// The peak of a delay that swells and ebbs before the queues.
     pub wander: Nanos,
+    /// What its bridge takes beyond its usual time, and whether that stores frames which it should cut through.
+    pub slowness: Nanos,
+    pub stores: bool,
+    /// The stream that it does not send, and whether it sends no tagged frame of any.
+    blocked: Option<StreamId>,
+    blocks_tagged: bool,
     /// The planned priority whose frames are retagged, and their new one or none.
     retags: Option<(u8, Option<u8>)>,
 }
@@ -51,6 +57,10 @@ impl Settings {
             extra_delay: Nanos::ZERO,
             missed_slots: 0.0,
             wander: Nanos::ZERO,
+            slowness: Nanos::ZERO,
+            stores: false,
+            blocked: None,
+            blocks_tagged: false,
             retags: None,
         }
     }
@@ -65,7 +75,7 @@ impl Settings {
             ..Self::plain(ByteTime::at(link.speed.0))
         };
         let mut schedule = plan[port].schedule.clone();
-        let mut shapers = plan[port].shapers.as_slice();
+        let (mut shapers, mut slope_left) = (plan[port].shapers.as_slice(), 1.0);
         for fault in active.filter(|fault| fault.alters(plan, port)) {
             let priority = top_priority(plan, port).unwrap_or(0);
             match (fault.kind, &mut schedule) {
@@ -80,6 +90,8 @@ impl Settings {
                     schedule.entries.iter_mut().for_each(|entry| entry.open.0 &= !(1 << priority));
                 }
                 (FaultKind::ShaperOff, _) => shapers = &[],
+                (FaultKind::SlopeLow, _) => slope_left = fault.size.max(1e-3),
+                (FaultKind::StreamBlocked, _) => this.blocked = most_likely_blocked(plan, port),
                 _ => this.suffer(fault, priority),
             }
         }
@@ -88,7 +100,7 @@ impl Settings {
             let queue = usize::from(shaper.priority & 7);
             // The standard scales the slope so that the reserved rate holds although the gate is shut at times.
             let duty = this.gates.as_ref().map_or(1.0, |gates| gates.duty(queue).max(1e-6));
-            this.idle_slope[queue] = shaper.idle_slope.0 as f64 / 1e9 / duty;
+            this.idle_slope[queue] = shaper.idle_slope.0 as f64 * slope_left / 1e9 / duty;
         }
         this
     }
@@ -99,6 +111,10 @@ impl Settings {
             FaultKind::PriorityMap => self.queue_of[usize::from(priority)] = fault.size as u8 & 7,
             FaultKind::LinkSpeed => self.byte = ByteTime::at(fault.size as u64),
             FaultKind::LinkDown | FaultKind::DeadRedundantPath | FaultKind::MissingDevice => self.down = true,
+            FaultKind::RingSwitchOver => self.down = true,
+            FaultKind::VlanBlocked => self.blocks_tagged = true,
+            FaultKind::SlowBridge => self.slowness = fault.time(),
+            FaultKind::CutThroughOff => self.stores = true,
             FaultKind::LossyLink => self.loss = fault.size,
             FaultKind::Duplication => self.doubling = fault.size,
             FaultKind::UnplannedSwitch => {
@@ -116,6 +132,11 @@ impl Settings {
         }
     }
 
+    pub fn blocks(&self, packet: &Packet) -> bool {
+        let Content::Stream { stream, .. } = packet.content else { return false };
+        self.blocked == Some(stream) || self.blocks_tagged && packet.tagged
+    }
+
     pub fn retag(&self, packet: Packet) -> Packet {
         match (self.retags, packet.content) {
             (Some((from, to)), Content::Stream { .. }) if packet.tagged && packet.priority == from => match to {
@@ -131,4 +152,10 @@ impl Settings {
 pub(crate) fn top_priority(plan: &Plan, port: PortId) -> Option<u8> {
     let crossing = plan.streams.iter().filter(|stream| stream.hops.iter().any(|hop| hop.port == port));
     crossing.map(|stream| stream.priority & 7).max()
+}
+
+/// Multicast and redundant streams need entries of their own, which bridges do not learn.
+fn most_likely_blocked(plan: &Plan, port: PortId) -> Option<StreamId> {
+    let leaving = (0..plan.streams.len()).map(StreamId).filter(|&id| plan[id].hops.iter().any(|hop| hop.port == port));
+    leaving.min_by_key(|&id| plan[id].listeners.len() == 1 && plan[id].redundancy.is_none())
 }

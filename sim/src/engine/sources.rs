@@ -6,7 +6,7 @@ use super::packet::{ByteTime, Content, GAP, PREAMBLE, Packet, Piece, SMALLEST};
 use super::routes::Routes;
 use super::settings::top_priority;
 use crate::random::Dice;
-use crate::routing::{Tree, neighbour, route};
+use crate::routing::{Tree, neighbour, route, route_without};
 use crate::{Fault, FaultKind, Load, Place, Scenario};
 use tsndiag_model::{DeviceId, Nanos, Plan, PortId};
 
@@ -19,6 +19,8 @@ const FOLLOW_UP_SIZE: u32 = 94;
 struct Source {
     load: Load,
     root: u32,
+    /// Its route once a ring has switched over, and the index of that fault.
+    detour: Option<(usize, u32)>,
     mean_wait: f64,
     /// The fault that this traffic is, and the priority that it carries.
     fault: Option<(usize, u8)>,
@@ -64,8 +66,12 @@ impl Sources {
             let slots: Nanos = LOAD_SIZES.iter().map(|size| byte.of(PREAMBLE + size + GAP)).sum();
             let mean_wait = slots.as_f64() / LOAD_SIZES.len() as f64 / load.share;
             let root = *routes.add(plan, None, &hops, &[]).first()?;
+            let detour = scenario.faults.iter().enumerate().find_map(|(index, fault)| {
+                let hops = route_without(plan, load.from, &[load.to], fault.ring_link(plan)?);
+                Some((index, *routes.add(plan, None, &hops, &[]).first()?))
+            });
             let dice = Dice::new(scenario.seed, "load", index);
-            (load.share > 0.0).then_some(Source { load, root, mean_wait, fault, number: 0, left: 0, dice })
+            (load.share > 0.0).then_some(Source { load, root, detour, mean_wait, fault, number: 0, left: 0, dice })
         };
         let loads = all.enumerate().filter_map(source).collect();
         Self { loads, sync_ports: sync_ports(plan), syncs: 0, pause_dice: Dice::new(scenario.seed, "pause", 0) }
@@ -132,6 +138,9 @@ impl Engine<'_> {
             Some((fault, _)) => self.is_active(fault),
             None => !self.sources.loads.iter().rev().take(self.scenario.faults.len()).any(replaces),
         };
+        let diverts =
+            |&(fault, _): &(usize, u32)| self.scenario.faults[fault].diverts(self.now - self.scenario.start, self.cycle);
+        let root = source.detour.filter(diverts).map_or(source.root, |(_, root)| root);
         let source = &mut self.sources.loads[index];
         let priority = source.fault.map_or(0, |(_, priority)| priority);
         source.number = source.number.wrapping_add(1);
@@ -141,9 +150,9 @@ impl Engine<'_> {
             size: source.dice.one_of(LOAD_SIZES),
             priority,
             tagged: priority > 0,
-            node: Some(source.root),
+            node: Some(root),
         };
-        let port = self.routes.nodes[source.root as usize].port;
+        let port = self.routes.nodes[root as usize].port;
         self.agenda.add(self.now + source.wait(self.scenario.unrest.load_burst), Event::Load(index));
         if sends {
             self.enqueue(port.0, packet);

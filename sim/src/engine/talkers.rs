@@ -6,12 +6,14 @@ use super::packet::{Content, LONGEST, Packet, SMALLEST};
 use super::routes::Routes;
 use crate::random::Dice;
 use crate::{Fault, FaultKind, Place, Scenario, routing};
-use tsndiag_model::{DeviceId, Instant, Nanos, Stream, StreamId};
+use tsndiag_model::{DeviceId, Hop, Instant, Nanos, Plan, Stream, StreamId};
 
 pub(super) struct Talker {
     roots: Vec<u32>,
-    /// The routes that bridges learn once cables are swapped, by the index of the fault.
+    /// The routes that bridges learn once cables are swapped or a ring has switched over, by the index of the fault.
     detours: Vec<(usize, Vec<u32>)>,
+    /// The route of unplanned frames that go with the stream's, and how many there were.
+    company: Option<(u32, u32)>,
     /// The start of the period whose frames are released next.
     due: Instant,
     /// An unsynchronised talker's period, by its own oscillator.
@@ -35,30 +37,37 @@ impl Talker {
                 due = scenario.start + dice.time(Nanos::ZERO, period);
             }
             let roots = routes.add(plan, Some(StreamId(index)), &stream.hops, &stream.listeners);
-            Self { roots, detours: Vec::new(), due, period, ahead: Nanos::ZERO, number: 0, dice }
+            Self { roots, detours: Vec::new(), company: None, due, period, ahead: Nanos::ZERO, number: 0, dice }
         };
         let mut talkers: Vec<Self> = plan.streams.iter().enumerate().map(new).collect();
-        for (fault, place) in scenario.faults.iter().map(|fault| fault.place).enumerate() {
-            let Place::Pair(a, b) = place else { continue };
-            let seat = |&device: &DeviceId| {
-                if device == a {
-                    b
-                } else if device == b {
-                    a
-                } else {
-                    device
-                }
-            };
+        for (number, fault) in scenario.faults.iter().enumerate() {
             for (index, (stream, talker)) in plan.streams.iter().zip(&mut talkers).enumerate() {
-                let listeners: Vec<DeviceId> = stream.listeners.iter().map(seat).collect();
-                if listeners != stream.listeners || seat(&stream.talker) != stream.talker {
-                    let hops = routing::route(plan, seat(&stream.talker), &listeners);
-                    talker.detours.push((fault, routes.add(plan, Some(StreamId(index)), &hops, &listeners)));
+                if let Some((hops, listeners)) = detour(plan, stream, fault) {
+                    talker.detours.push((number, routes.add(plan, Some(StreamId(index)), &hops, &listeners)));
+                }
+                let places = [Place::Stream(StreamId(index)), Place::Device(stream.talker)];
+                if fault.kind == FaultKind::UnplannedStream && places.contains(&fault.place) {
+                    let hops: Vec<Hop> = stream.hops.iter().copied().take_while(|hop| hop.path == 0).collect();
+                    talker.company = routes.add(plan, None, &hops, &[]).first().map(|&root| (root, 0));
                 }
             }
         }
         talkers
     }
+}
+
+/// The hops and the listeners of a stream that the fault sends another way.
+fn detour(plan: &Plan, stream: &Stream, fault: &Fault) -> Option<(Vec<Hop>, Vec<DeviceId>)> {
+    if let Some(link) = fault.ring_link(plan) {
+        let is_cut = stream.redundancy.is_none() && stream.hops.iter().any(|hop| plan[hop.port].link == link);
+        let hops = || routing::route_without(plan, stream.talker, &stream.listeners, link);
+        return is_cut.then(|| (hops(), stream.listeners.clone()));
+    }
+    let Place::Pair(a, b) = fault.place else { return None };
+    let seat = |&device: &DeviceId| [(a, b), (b, a)].iter().find(|pair| pair.0 == device).map_or(device, |pair| pair.1);
+    let listeners: Vec<DeviceId> = stream.listeners.iter().map(seat).collect();
+    let is_moved = listeners != stream.listeners || seat(&stream.talker) != stream.talker;
+    is_moved.then(|| (routing::route(plan, seat(&stream.talker), &listeners), listeners))
 }
 
 impl<'a> Engine<'a> {
@@ -109,8 +118,12 @@ impl<'a> Engine<'a> {
     pub(super) fn release(&mut self, id: StreamId) {
         let (stream, due) = (&self.plan[id], self.talkers[id.0].due);
         let (mut bursts, mut size) = (1, stream.size.saturating_sub(self.scenario.unrest.spare_bytes).max(SMALLEST));
+        let (mut frames, mut stretch) = (stream.frames, Nanos::ZERO);
         for fault in self.faults_of(id, due) {
             match fault.kind {
+                FaultKind::TalkerPeriod => stretch = Nanos::from_f64(stream.period.as_f64() * fault.size),
+                FaultKind::BurstShort => frames = frames.saturating_sub(1),
+                FaultKind::UnplannedStream => (0..fault.size as u32).for_each(|_| self.send_company(id)),
                 FaultKind::TalkerStopped => bursts = 0,
                 FaultKind::Babbling => bursts *= fault.size as i64,
                 FaultKind::FramesTooLarge => size = size.saturating_mul(fault.size as u32).min(LONGEST).max(size),
@@ -120,14 +133,14 @@ impl<'a> Engine<'a> {
         let elapsed = self.now - self.scenario.start;
         let talker = &mut self.talkers[id.0];
         let detour =
-            talker.detours.iter().find(|(fault, _)| self.scenario.faults[*fault].is_active(elapsed, self.cycle));
+            talker.detours.iter().find(|(fault, _)| self.scenario.faults[*fault].diverts(elapsed, self.cycle));
         let roots = detour.map_or(&talker.roots, |(_, roots)| roots);
         let content = Content::Stream { stream: id, due, lane: 0 };
         let tagged = stream.matches.vlan.is_some() || stream.priority > 0;
         // Babblers come in two sorts: a runaway loop, and a period that is set too short.
         let spacing = stream.period / bursts / if self.scenario.seed.is_multiple_of(3) { 1 } else { 6 };
         for burst in 0..bursts {
-            for _ in 0..stream.frames {
+            for _ in 0..frames {
                 for &root in roots {
                     let priority = stream.priority;
                     let packet = Packet { content, number: talker.number, size, priority, tagged, node: Some(root) };
@@ -137,7 +150,16 @@ impl<'a> Engine<'a> {
                 talker.number = talker.number.wrapping_add(1);
             }
         }
-        talker.due = due + talker.period;
+        talker.due = due + talker.period + stretch;
         self.plan_release(id);
+    }
+
+    fn send_company(&mut self, id: StreamId) {
+        let (stream, talker) = (&self.plan[id], &mut self.talkers[id.0]);
+        let (Some((root, number)), Some(listener)) = (talker.company, stream.listeners.first()) else { return };
+        talker.company = Some((root, number.wrapping_add(1)));
+        let content = Content::Load { from: stream.talker.0 as u32, to: listener.0 as u32 };
+        let packet = Packet { content, number, size: LONGEST, priority: stream.priority, tagged: true, node: Some(root) };
+        self.agenda.add(self.now, Event::Enqueue(self.routes.nodes[root as usize].port.0, packet));
     }
 }

@@ -98,7 +98,17 @@ catalogue! {
     PauseFrames "pause-frames" Port Time ["FlowControlActive"] "A port is told to pause for SIZE now and then";
     SegmentOverBudget "segment-over-budget" Link Time ["SegmentOverBudget"] "A foreign segment takes SIZE longer";
     SegmentSlotMissed "segment-slot-missed" Link Share ["SegmentSlotMissed"] "SIZE of the frames miss a foreign segment's slot";
+    // From here on, the sweep draws them only on request.
     FramesTooLarge "frames-too-large" Talker Factor ["BabblingTalker"] "A talker's frames are SIZE times as long, up to the longest";
+    TalkerPeriod "talker-period" Talker Share ["TalkerFault"] "A talker's periods are SIZE longer";
+    BurstShort "burst-short" Talker None ["TalkerFault"] "Each burst of a stream lacks its last frame";
+    UnplannedStream "unplanned-stream" Talker Factor ["BabblingTalker"] "SIZE long frames of no planned stream go ahead of a stream, with its priority";
+    StreamBlocked "stream-blocked" Port None ["StreamNotForwarded"] "A port does not send one of its streams";
+    VlanBlocked "vlan-blocked" Port None ["StreamNotForwarded"] "A port sends no tagged frames of streams";
+    SlopeLow "slope-low" Port Share ["IdleSlopeTooLow"] "A credit-based shaper has SIZE of its idle slope";
+    SlowBridge "slow-bridge" Device Time ["BridgeTooSlow"] "A bridge takes SIZE longer to forward";
+    CutThroughOff "cut-through-off" Device None ["BridgeTooSlow"] "A cut-through bridge stores each frame";
+    RingSwitchOver "ring-switch-over" Link Time ["LinkDown"] "A link of a ring fails, and after SIZE the traffic goes the other way";
     WanderingDelay "wandering-delay" Port Time [] "A bridge's delay swells by SIZE and ebbs again; no rule covers it";
 }
 

@@ -12,7 +12,7 @@ pub(crate) use sizes::{Severity, Sizer};
 pub use spec::{FaultError, FaultSpec};
 
 use tsndiag_model::format::{duration_text, share_text, speed_text};
-use tsndiag_model::{DeviceId, Nanos, Plan, PortId, Speed, StreamId};
+use tsndiag_model::{DeviceId, LinkId, Nanos, Plan, PortId, Speed, StreamId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
@@ -70,11 +70,28 @@ impl Fault {
         Some(cycle * next)
     }
 
+    /// The link of a ring that fails.
+    pub(crate) fn ring_link(&self, plan: &Plan) -> Option<LinkId> {
+        match (self.kind, self.place) {
+            (FaultKind::RingSwitchOver, Place::Port(port)) => Some(plan[port].link),
+            _ => None,
+        }
+    }
+
+    /// Whether traffic takes the routes that the fault leads to. A ring needs time to open them.
+    pub(crate) fn diverts(&self, elapsed: Nanos, cycle: Nanos) -> bool {
+        let since = if self.kind == FaultKind::RingSwitchOver { elapsed - self.time() } else { elapsed };
+        self.is_active(elapsed, cycle) && self.is_active(since, cycle)
+    }
+
     /// Whether it changes how `port` sends.
     pub(crate) fn alters(&self, plan: &Plan, port: PortId) -> bool {
         let peer = plan[port].peer;
         match self.place {
             Place::Port(at) => at == port || (at == peer && self.kind.info().site == Site::Link),
+            Place::Device(at) if matches!(self.kind, FaultKind::SlowBridge | FaultKind::CutThroughOff) => {
+                plan[port].device == at
+            }
             Place::Device(at) => {
                 self.kind == FaultKind::MissingDevice && [port, peer].iter().any(|&end| plan[end].device == at)
             }

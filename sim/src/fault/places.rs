@@ -2,7 +2,7 @@
 
 use super::{FaultKind, Place};
 use crate::engine::sources::load_of;
-use crate::routing::neighbour;
+use crate::routing::{neighbour, route_without};
 use crate::{Fault, Scenario};
 use tsndiag_model::{DeviceId, DeviceKind, Nanos, Plan, PortId, StreamId};
 
@@ -54,7 +54,7 @@ pub(crate) fn places(scenario: &Scenario, kind: FaultKind) -> Vec<Place> {
             devices(&|device| talks(device, true)).into_iter().chain(streams(true)).collect()
         }
         TalkerLate | TalkerEarly => streams(true).chain(devices(&|device| talks(device, true))).collect(),
-        TalkerStopped | Babbling | FramesTooLarge => {
+        TalkerStopped | Babbling | FramesTooLarge | TalkerPeriod => {
             streams(false).chain(devices(&|device| talks(device, false))).collect()
         }
         Boundary => {
@@ -69,12 +69,27 @@ pub(crate) fn places(scenario: &Scenario, kind: FaultKind) -> Vec<Place> {
         }
         SwappedCables => pairs(plan),
         MissingDevice => devices(&|device| !is_bridge(device) && talks(device, false)).into_iter().rev().collect(),
-        ShaperOff => ports(&|port| !plan[port].shapers.is_empty()),
+        ShaperOff | SlopeLow => ports(&|port| !plan[port].shapers.is_empty()),
+        BurstShort => {
+            streams(false).filter(|&place| matches!(place, Place::Stream(id) if plan[id].frames > 1)).collect()
+        }
+        UnplannedStream => streams(true).collect(),
+        StreamBlocked => ports(&|port| is_bridge(plan[port].device) || plan.ports_of(plan[port].device).count() > 1),
+        VlanBlocked => ports(&|port| is_bridge(plan[port].device)),
+        SlowBridge => devices(&is_bridge),
+        CutThroughOff => devices(&|device| plan[device].cut_through.is_some()),
+        RingSwitchOver => ports(&|port| relied_on[plan[port].link.0] && is_in_a_ring(plan, port)),
         Overload => devices(&|device| !is_bridge(device) && !talks(device, false) && adds_load(Place::Device(device))),
         SegmentOverBudget => ports(&|port| segment(port).is_some()),
         SegmentSlotMissed => ports(&|port| segment(port).is_some_and(|segment| segment.cycle.is_some())),
         WanderingDelay => ports(&|port| is_bridge(plan[port].device)),
     }
+}
+
+fn is_in_a_ring(plan: &Plan, port: PortId) -> bool {
+    let ends = [plan[port].device, neighbour(plan, port)];
+    ends.iter().all(|&end| plan[end].kind == DeviceKind::Bridge)
+        && !route_without(plan, ends[0], &ends[1..], plan[port].link).is_empty()
 }
 
 /// Whether a station can be plugged in elsewhere: it has one cable, and no redundant stream.

@@ -44,6 +44,8 @@ impl Sizer<'_> {
         };
         let onset = match kind {
             FaultKind::ClockStep | FaultKind::LinkDown | FaultKind::TalkerStopped => Some(self.halfway(dice)),
+            // Half of the rings have switched over before the taps start.
+            FaultKind::RingSwitchOver => Some(if dice.chance(0.5) { self.halfway(dice) } else { Nanos::secs(-1) }),
             // Gates must have moved by more than their margins before anything shows.
             FaultKind::BridgeDrift => Some(Nanos::millis(-(dice.count(0, 1500) as i64))),
             _ => None,
@@ -63,7 +65,7 @@ impl Sizer<'_> {
         let window = port.and_then(|port| self.window_use(port)).unwrap_or_default();
         let speed = port.map_or(1e9, |port| plan.link_of(port).speed.0 as f64);
         let cycle = Scenario::cycle(plan).as_f64();
-        let slack = self.slack(place);
+        let slack = self.slack(kind, place);
         let excess =
             if barely { slack * 0.1 + dice.real(1.0..2.5) * MICROSECOND } else { dice.real(8.0..60.0) * MICROSECOND };
         let too_much = slack + excess;
@@ -78,7 +80,11 @@ impl Sizer<'_> {
             TalkerDrift if barely => dice.sign() * (too_much / self.scenario.duration.as_f64() * 1.2e6).max(3.0),
             TalkerDrift | BridgeDrift => dice.sign() * dice.real(20.0..100.0),
             ClockStep => dice.sign() * too_much,
-            TalkerLate | TalkerJitter => too_much,
+            TalkerLate | TalkerJitter | SlowBridge => too_much,
+            TalkerPeriod => dice.one_of([0.024, 0.1, 0.25, 0.5, 1.0, 1.0]),
+            UnplannedStream => dice.count(2, 3) as f64,
+            SlopeLow => dice.real(0.15..0.6),
+            RingSwitchOver => dice.real(1.0..50.0) * 1_000.0 * MICROSECOND,
             TalkerEarly => excess,
             Babbling | FramesTooLarge => dice.count(2, if barely { 2 } else { 6 }) as f64,
             LaunchTimeMissed | LossyLink | SegmentSlotMissed if barely => dice.real(0.003..0.01),
@@ -101,10 +107,13 @@ impl Sizer<'_> {
     }
 
     /// The delay that the streams at a place can take before a limit breaks: the median of theirs.
-    fn slack(&self, place: Place) -> f64 {
+    fn slack(&self, kind: FaultKind, place: Place) -> f64 {
         let plan = &self.scenario.plan;
         let here = |id: usize, stream: &Stream| match place {
             Place::Port(port) => stream.hops.iter().any(|hop| hop.port == port),
+            Place::Device(device) if kind == FaultKind::SlowBridge => {
+                stream.hops.iter().any(|hop| plan[hop.port].device == device)
+            }
             Place::Device(device) => stream.talker == device,
             Place::Stream(stream) => stream.0 == id,
             Place::Pair(..) => false,

@@ -58,9 +58,7 @@ impl Family {
                 LossyLink,
                 UnplannedSwitch,
             ],
-            Self::Field => {
-                FaultKind::ALL.iter().copied().filter(|kind| ![FramesTooLarge, WanderingDelay].contains(kind)).collect()
-            }
+            Self::Field => FaultKind::ALL.iter().copied().take_while(|&kind| kind != FramesTooLarge).collect(),
         }
     }
 
@@ -127,8 +125,9 @@ impl Family {
         let keep_to_usual = !usual.is_empty() && dice.chance(if self == Self::Plant { 0.9 } else { 0.6 });
         let mut fault = sizer.draw(kind, dice.pick(if keep_to_usual { &usual } else { &places })?, dice);
         if self == Self::Field {
-            // An offset that changes halfway is a step of the clock, and cabling does not change under way.
-            let can_begin = !matches!(kind, TalkerLate | TalkerEarly | SwappedCables | MissingDevice | UnplannedSwitch);
+            // An offset that changes halfway is a step of the clock. Cabling, bridges and periods do not change under way.
+            let can_begin = !matches!(kind, TalkerLate | TalkerEarly | SwappedCables | MissingDevice | UnplannedSwitch)
+                && !matches!(kind, SlowBridge | CutThroughOff | TalkerPeriod);
             if matches!(kind, TalkerLate | Babbling | WindowShort) && dice.chance(0.2) {
                 fault.every = Some(dice.count(20, 80) as u32);
             } else if can_begin && fault.onset.is_none() && dice.chance(0.2) {

@@ -18,6 +18,10 @@ pub(super) struct Needs {
     pub odd_cycle: bool,
     pub camera: bool,
     pub redundancy: bool,
+    /// A ring whose streams take one way only.
+    pub ring: bool,
+    pub bursts: bool,
+    pub cut_through: bool,
     pub radio: bool,
     pub slots: bool,
 }
@@ -34,7 +38,10 @@ impl Needs {
         Self {
             mechanism,
             odd_cycle: kind == BaseTimeUtc,
-            camera: kind == ShaperOff,
+            camera: matches!(kind, ShaperOff | SlopeLow),
+            ring: kind == RingSwitchOver,
+            bursts: kind == BurstShort,
+            cut_through: kind == CutThroughOff,
             redundancy: kind == DeadRedundantPath,
             radio: matches!(kind, SegmentOverBudget | SegmentSlotMissed),
             slots: kind == SegmentSlotMissed,

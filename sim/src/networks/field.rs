@@ -18,11 +18,11 @@ pub(super) fn draw(needs: Needs, dice: &mut Dice) -> (Scenario, Survey) {
     let slow_leaves = dice.one_of([0.0, 0.0, 0.5]);
     let leaf = |dice: &mut Dice| if dice.chance(slow_leaves) { FAST_ETHERNET } else { trunk.min(GIGABIT) };
     let mut plant = Plant::new(protocol, trunk, leaf, dice);
-    let bursts = dice.one_of([0.0, 0.0, 0.3]);
+    let bursts = if needs.bursts { 0.3 } else { dice.one_of([0.0, 0.0, 0.3]) };
     plant.add_cyclic_streams(|dice| if dice.chance(bursts) { dice.count(2, 3) as u32 } else { 1 }, dice);
     add_streams(&mut plant, dice);
     let mut watched = add_parts(&mut plant, needs, dice);
-    vary_bridges(&mut plant, dice);
+    vary_bridges(&mut plant, needs, dice);
     let mut ports = plant.tap_places(false);
     dice.shuffle(&mut ports);
     ports.retain(|port| !watched.contains(port));
@@ -121,10 +121,13 @@ fn add_parts(plant: &mut Plant, needs: Needs, dice: &mut Dice) -> Vec<PortId> {
         };
         watched.push(plant.net.add_radio(any_bridge, plant.plc, least, segment));
     }
-    if needs.redundancy || dice.chance(0.25) {
+    if needs.redundancy || needs.ring || dice.chance(0.25) {
         let distance = |&bridge: &_| route(&plant.net.plan, plant.bridges[0], &[bridge]).len();
         let farthest = plant.bridges.iter().copied().max_by_key(distance).filter(|bridge| distance(bridge) > 1);
         match (dice.one_of([Redundancy::Frer, Redundancy::Hsr, Redundancy::Prp]), farthest) {
+            (kind, Some(farthest)) if needs.ring => {
+                plant.net.close_ring([plant.bridges[0], farthest], kind, || false);
+            }
             (Redundancy::Prp, _) | (_, None) => plant.net.add_second_lan(plant.plc, &plant.devices[..2]),
             (kind, Some(farthest)) => {
                 let share = dice.one_of([0.0, 0.5, 1.0, 1.0]);
@@ -135,8 +138,8 @@ fn add_parts(plant: &mut Plant, needs: Needs, dice: &mut Dice) -> Vec<PortId> {
     watched
 }
 
-fn vary_bridges(plant: &mut Plant, dice: &mut Dice) {
-    let cut_through = dice.one_of([0.0, 0.0, 0.5, 1.0]);
+fn vary_bridges(plant: &mut Plant, needs: Needs, dice: &mut Dice) {
+    let cut_through = if needs.cut_through { 1.0 } else { dice.one_of([0.0, 0.0, 0.5, 1.0]) };
     for bridge in &plant.bridges {
         let bridge = &mut plant.net.plan.devices[bridge.0];
         bridge.cut_through = dice.chance(cut_through).then(|| dice.one_of([24, 64]));

@@ -63,8 +63,14 @@ fn build(mechanism: Mechanism, kinds: &[FaultKind], seed: u64) -> Scenario {
         let port = net.add_radio(sw3, plc, Nanos::micros(500), segment);
         net.tap(net.plan[port].peer, TapClock::Ptp).direction = Direction::Ingress;
     }
-    if needs(|needs| needs.redundancy) {
-        net.close_ring([sw1, sw3], Redundancy::Frer, || true);
+    if needs(|needs| needs.redundancy || needs.ring) {
+        net.close_ring([sw1, sw3], Redundancy::Frer, || needs(|needs| needs.redundancy));
+    }
+    if needs(|needs| needs.bursts) {
+        net.plan.streams.iter_mut().filter(|stream| stream.listeners == [io4]).for_each(|stream| stream.frames = 2);
+    }
+    if needs(|needs| needs.cut_through) {
+        [sw1, sw2, sw3].iter().for_each(|bridge| net.plan.devices[bridge.0].cut_through = Some(24));
     }
     let cycle = Nanos::micros(if needs(|needs| needs.odd_cycle) { 750 } else { 1000 });
     let (mut plan, _) = Timetable { mechanism, cycle, margin: Nanos::micros(30), per_port: false }.apply(net);
