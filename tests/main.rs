@@ -4,6 +4,7 @@
 mod slips;
 mod support;
 
+mod bridges;
 mod bursts;
 mod collect;
 mod conditions;
@@ -20,6 +21,7 @@ mod no_plan;
 mod plan;
 mod query;
 mod random_delays;
+mod rates;
 mod reports;
 mod restless;
 mod rings;

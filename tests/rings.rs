@@ -1,9 +1,10 @@
 //! Rings, in which frames have a second way to go.
 
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{diagnose, drawn, likely};
+use crate::traffic::{assert_all_found, bed_for, diagnose, drawn, likely};
 use serde_json::Value;
 use std::ops::Range;
+use tsndiag_model::{Tap, TapClock};
 use tsndiag_sim::networks::Family;
 
 const FILE_HEADER: usize = 24;
@@ -49,6 +50,34 @@ fn a_ring_that_switches_over_has_lost_a_link() {
         let report = analyze(true, first_tap(1..150), second);
         assert_eq!(likely(&report), ["LinkDown at sw2:p2, sw3:p1"], "{gap}: {}", report["symptoms"]);
     }
+}
+
+#[test]
+fn a_switch_over_shows_at_taps_that_run_free() {
+    let folder = Folder::new();
+    folder.write("plan.toml", plan(true).replace("clock = \"ptp\"", "clock = \"free\""));
+    folder.write("mp1.pcap", first_tap(1..150));
+    folder.write("mp2.pcap", [wire::pcap(3, 1..150), wire::pcap(2, 180..CYCLES).split_off(FILE_HEADER)].concat());
+    assert_eq!(likely(&folder.analyze(&["."])), ["LinkDown at sw2:p2, sw3:p1"]);
+}
+
+#[test]
+fn streams_on_the_other_way_round_are_no_swapped_cables() {
+    for onset in ["-1s", "80ms"] {
+        let mut scenario = bed_for(&[&format!("ring-switch-over,at=sw1:p2,size=20ms,from={onset}")]);
+        let closing = scenario.plan.links.last().unwrap().ends[0];
+        scenario.plan.taps[0] = Tap { port: closing, clock: TapClock::Ptp, ..scenario.plan.taps[0].clone() };
+        let report = assert_all_found(&scenario);
+        assert!(classes(&report, "symptoms").contains(&"TakesAnotherWay"), "{onset}");
+    }
+}
+
+#[test]
+fn a_talker_that_stops_in_a_ring_is_no_switch_over() {
+    let mut scenario = bed_for(&["ring-switch-over,at=sw1:p2"]);
+    scenario.faults.clear();
+    scenario.inject(&"talker-stopped,at=plc-io4,from=80ms".parse().unwrap()).unwrap();
+    assert!(!classes(&assert_all_found(&scenario), "measured").contains(&"FitsOpenRing"));
 }
 
 #[test]

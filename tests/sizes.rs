@@ -1,17 +1,8 @@
 //! The size of a fault, as the report states it.
 
-use crate::traffic::{assert_near, assert_ranked_first, bed, diagnose, drawn, symptom, with_one_fault};
-use serde_json::Value;
+use crate::traffic::{assert_near, assert_ranked_first, bed, diagnose, drawn, setting, size, symptom, with_one_fault};
 use tsndiag_sim::FaultKind;
 use tsndiag_sim::networks::{Family, Mechanism};
-
-fn setting(report: &Value) -> &str {
-    report["causes"][0]["setting"].as_str().unwrap_or_else(|| panic!("no setting in {}", report["causes"][0]))
-}
-
-fn size(report: &Value) -> Value {
-    setting(report).split(' ').find_map(|word| word.trim_end_matches('%').parse::<f64>().ok()).into()
-}
 
 #[test]
 fn loss_that_starts_halfway_is_sized_from_then_on() {

@@ -1,9 +1,9 @@
 //! Mistakes in the plan or in naming the captures, which must not be blamed on a sound network.
 
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{bed, diagnose, likely, symptom, written};
+use crate::traffic::{assert_near, bed, diagnose, likely, size, symptom, written};
 use serde_json::Value;
-use tsndiag_model::{Direction, Plan, format};
+use tsndiag_model::{Direction, Nanos, Plan, format};
 use tsndiag_sim::networks::Mechanism;
 use tsndiag_sim::{Container, Scenario};
 
@@ -154,4 +154,34 @@ fn fragments_that_a_filter_took_out_are_no_damage() {
     // A continuation has one byte of preamble less.
     let report = filtered(Mechanism::Preemption, |packet| packet[6] == 0x55);
     assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+}
+
+/// The test bed runs `by` later than the plan that it is judged by.
+fn with_later_base_time(mechanism: Mechanism, direction: Direction, by: Nanos) -> Value {
+    let mut scenario = bed(mechanism, &[]);
+    scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = direction);
+    let planned = format::write(&scenario.plan);
+    scenario.plan.network.base_time = scenario.plan.network.base_time + by;
+    for schedule in scenario.plan.ports.iter_mut().filter_map(|port| port.schedule.as_mut()) {
+        schedule.base_time = schedule.base_time + by;
+    }
+    let folder = written(&scenario);
+    folder.write("plan.toml", planned);
+    folder.analyze(&["."])
+}
+
+#[test]
+fn a_network_that_counts_from_another_origin_has_one_cause() {
+    for direction in [Direction::Both, Direction::Egress] {
+        let report = with_later_base_time(Mechanism::Gates, direction, Nanos::micros(337));
+        let found = likely(&report);
+        assert!(found.len() == 1 && found[0].starts_with("BaseTimeNotAsPlanned at plc"), "{found:?}");
+        assert_near(&size(&report), 337.0, 3.0);
+    }
+}
+
+#[test]
+fn one_talker_without_gates_may_have_wrong_offsets_or_another_origin() {
+    let report = with_later_base_time(Mechanism::Preemption, Direction::Egress, Nanos::micros(337));
+    assert_eq!(classes(&report, "causes")[..2], ["TalkerOffsetWrong", "BaseTimeNotAsPlanned"]);
 }

@@ -3,11 +3,20 @@
 use crate::support::{Folder, classes};
 use serde_json::{Value, json};
 use tsndiag_model::{Nanos, TapClock};
-use tsndiag_sim::networks::{Family, Mechanism, test_bed};
+use tsndiag_sim::networks::{Family, Mechanism, test_bed, test_bed_for};
 use tsndiag_sim::{FaultKind, FaultSpec, Scenario, TrueFault};
 
 pub fn bed(mechanism: Mechanism, faults: &[&str]) -> Scenario {
-    let mut scenario = test_bed(mechanism, 7);
+    with_faults(test_bed(mechanism, 7), faults)
+}
+
+/// The test bed with the parts that the faults need.
+pub fn bed_for(faults: &[&str]) -> Scenario {
+    let kinds: Vec<FaultKind> = faults.iter().map(|fault| fault.parse::<FaultSpec>().unwrap().kind).collect();
+    with_faults(test_bed_for(&kinds, 7), faults)
+}
+
+fn with_faults(mut scenario: Scenario, faults: &[&str]) -> Scenario {
     scenario.duration = Nanos::millis(200);
     for fault in faults {
         scenario.inject(&fault.parse::<FaultSpec>().unwrap()).unwrap();
@@ -43,7 +52,13 @@ pub fn assert_found_alone(kind: FaultKind, seed: u64) -> Value {
 /// The likely causes are the network's faults, each at its place. Returns the report.
 #[track_caller]
 pub fn assert_all_found(scenario: &Scenario) -> Value {
-    let (report, truth) = (diagnose(scenario), scenario.truth());
+    assert_all_found_with(scenario, &[])
+}
+
+/// The same with further arguments, such as answers.
+#[track_caller]
+pub fn assert_all_found_with(scenario: &Scenario, args: &[&str]) -> Value {
+    let (report, truth) = (written(scenario).analyze(&[&["."], args].concat()), scenario.truth());
     let found = likely(&report);
     let is_found = |fault: &TrueFault| {
         found.iter().filter_map(|cause| cause.split_once(" at ")).any(|(class, places)| {
@@ -97,6 +112,16 @@ pub fn likely(report: &Value) -> Vec<String> {
     let mut named: Vec<String> = named.collect();
     named.sort();
     named
+}
+
+/// Of the first cause.
+pub fn setting(report: &Value) -> &str {
+    report["causes"][0]["setting"].as_str().unwrap_or_else(|| panic!("no setting in {}", report["causes"][0]))
+}
+
+/// The first number in it.
+pub fn size(report: &Value) -> Value {
+    setting(report).split(' ').find_map(|word| word.trim_end_matches('%').parse::<f64>().ok()).into()
 }
 
 pub fn symptom<'a>(report: &'a Value, class: &str) -> &'a Value {
@@ -174,7 +199,7 @@ fn faults_are_named_located_and_sized() {
 #[test]
 fn every_demo_names_its_fault_first() {
     // With the test bed's two taps, these have rivals of equal standing.
-    let open = ["missing-device", "dead-redundant-path", "wandering-delay"];
+    let open = ["missing-device", "dead-redundant-path", "vlan-blocked", "wandering-delay"];
     let list = Folder::new().run(&["simulate", "--list"]).stdout;
     let names = list.lines().skip(1).take_while(|line| !line.is_empty()).filter_map(|line| line.split(' ').next());
     for name in names.filter(|name| !open.contains(name)) {

@@ -138,8 +138,9 @@ impl Engine<'_> {
             Some((fault, _)) => self.is_active(fault),
             None => !self.sources.loads.iter().rev().take(self.scenario.faults.len()).any(replaces),
         };
-        let diverts =
-            |&(fault, _): &(usize, u32)| self.scenario.faults[fault].diverts(self.now - self.scenario.start, self.cycle);
+        let diverts = |&(fault, _): &(usize, u32)| {
+            self.scenario.faults[fault].diverts(self.now - self.scenario.start, self.cycle)
+        };
         let root = source.detour.filter(diverts).map_or(source.root, |(_, root)| root);
         let source = &mut self.sources.loads[index];
         let priority = source.fault.map_or(0, |(_, priority)| priority);

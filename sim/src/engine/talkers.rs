@@ -132,8 +132,7 @@ impl<'a> Engine<'a> {
         }
         let elapsed = self.now - self.scenario.start;
         let talker = &mut self.talkers[id.0];
-        let detour =
-            talker.detours.iter().find(|(fault, _)| self.scenario.faults[*fault].diverts(elapsed, self.cycle));
+        let detour = talker.detours.iter().find(|(fault, _)| self.scenario.faults[*fault].diverts(elapsed, self.cycle));
         let roots = detour.map_or(&talker.roots, |(_, roots)| roots);
         let content = Content::Stream { stream: id, due, lane: 0 };
         let tagged = stream.matches.vlan.is_some() || stream.priority > 0;
@@ -159,7 +158,8 @@ impl<'a> Engine<'a> {
         let (Some((root, number)), Some(listener)) = (talker.company, stream.listeners.first()) else { return };
         talker.company = Some((root, number.wrapping_add(1)));
         let content = Content::Load { from: stream.talker.0 as u32, to: listener.0 as u32 };
-        let packet = Packet { content, number, size: LONGEST, priority: stream.priority, tagged: true, node: Some(root) };
+        let packet =
+            Packet { content, number, size: LONGEST, priority: stream.priority, tagged: true, node: Some(root) };
         self.agenda.add(self.now, Event::Enqueue(self.routes.nodes[root as usize].port.0, packet));
     }
 }

@@ -94,8 +94,9 @@ impl Engine<'_> {
             let state = &mut self.ports[out];
             let settings = &state.egress.settings;
             // A faster link would run dry, and a preemptable frame may be interrupted on its way in.
-            let cut_through =
-                self.plan[device].cut_through.filter(|_| settings.byte >= byte && piece.fragment.is_none() && !settings.stores);
+            let cut_through = self.plan[device]
+                .cut_through
+                .filter(|_| settings.byte >= byte && piece.fragment.is_none() && !settings.stores);
             let heard = cut_through.map_or(piece.end, |bytes| piece.start + byte.of(PREAMBLE + bytes.min(packet.size)));
             let delay = timing.forwarding_delay - state.dice.time(Nanos::ZERO, timing.forwarding_spread);
             let wander = wander(settings.wander, self.now - self.scenario.start, self.cycle);

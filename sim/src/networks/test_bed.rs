@@ -71,6 +71,8 @@ fn build(mechanism: Mechanism, kinds: &[FaultKind], seed: u64) -> Scenario {
     }
     if needs(|needs| needs.cut_through) {
         [sw1, sw2, sw3].iter().for_each(|bridge| net.plan.devices[bridge.0].cut_through = Some(24));
+        // Only a long frame loses much by being stored.
+        (net.plan.streams[0].size, net.plan.streams[0].offset) = (1200, Some(FIRST_OFFSET - Nanos::micros(10)));
     }
     let cycle = Nanos::micros(if needs(|needs| needs.odd_cycle) { 750 } else { 1000 });
     let (mut plan, _) = Timetable { mechanism, cycle, margin: Nanos::micros(30), per_port: false }.apply(net);

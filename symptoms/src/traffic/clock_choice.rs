@@ -123,7 +123,7 @@ impl View<'_> {
 }
 
 /// Takes the stream as the clock that puts most of the others on time.
-fn fit_to_streams(references: &[Reference]) -> Option<Clock> {
+pub(super) fn fit_to_streams(references: &[Reference]) -> Option<Clock> {
     let longest = references.iter().map(|reference| reference.period).max()?;
     let candidates = references.iter().take(6).flat_map(|reference| {
         let (period, turns) = (reference.period, longest.periods(reference.period).min(16));

@@ -34,6 +34,11 @@ pub(super) fn slower_speeds(planned: Speed) -> impl Iterator<Item = Speed> + Clo
     [1_000, 100, 10].map(Speed::mbit).into_iter().filter(move |&speed| speed < planned)
 }
 
+/// What auto-negotiation gives if the ports are not held to a planned speed below gigabit.
+pub(super) fn faster_speed(planned: Speed) -> Option<Speed> {
+    [100, 1_000].map(Speed::mbit).into_iter().find(|&speed| speed > planned)
+}
+
 /// The time that a link needs to leave low power idle (IEEE 802.3, table 78-4).
 pub(super) fn wake_time(speed: Speed) -> Nanos {
     match speed {

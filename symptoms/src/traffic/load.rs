@@ -1,9 +1,11 @@
 //! How much each tapped port carries, in all and by priority, and who uses a stream's priority without being planned.
 
+use super::queue_mates::held_up;
 use super::record::{Flow, Load};
-use super::scene::Scene;
+use super::scene::{Probe, Scene};
 use super::stats::percent;
 use super::tally::BUNCH_PERIODS;
+use super::timing::Courses;
 use super::view::View;
 use crate::{Finding, Place};
 use std::collections::BTreeMap;
@@ -17,7 +19,7 @@ const NOTICEABLE: f64 = 0.002;
 /// Surplus frames may take this many times their mean share in the busiest moments.
 const UNEVEN: f64 = 2.0;
 
-pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
         let span = view.duration();
         let shortest = scene.leaving[port.0].iter().map(|stream| stream.period).min().unwrap_or_default();
@@ -32,7 +34,7 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         let mut found: Vec<Finding> = tapped.total(load, side == 0).into_iter().collect();
         for priority in (1..8).filter(|&priority| scene.plan.streams.iter().any(|stream| stream.priority == priority)) {
             let flows: Vec<&Flow> = flows().filter(|flow| flow.priority == priority).collect();
-            found.extend(tapped.class(load, priority, &flows));
+            found.extend(tapped.class(load, priority, &flows, held_up(scene, courses, view, side, priority)));
         }
         findings.extend(found.into_iter().map(|finding| view.about(port, finding)));
         if !view.hides_tags {
@@ -130,12 +132,12 @@ impl Tapped<'_> {
         (is_of_streams || self.view.hides_tags).then(|| (carried - self.planned(priority)).max(0.0))
     }
 
-    fn class(&self, load: &Load, priority: u8, flows: &[&Flow]) -> Vec<Finding> {
+    fn class(&self, load: &Load, priority: u8, flows: &[&Flow], held_up: Option<&Probe<'_>>) -> Vec<Finding> {
         let (plan, planned) = (self.scene.plan, self.planned(priority));
         let carried = self.share(load.by_priority[usize::from(priority)], self.span);
         let overloaded = carried > planned * CLASS_FACTOR && carried > planned + NOTICEABLE;
         let mut findings: Vec<Finding> =
-            flows.iter().filter_map(|flow| self.intruder(flow, overloaded)).take(16).collect();
+            flows.iter().filter_map(|flow| self.intruder(flow, overloaded, held_up)).take(16).collect();
         let has_surplus = |index: &usize| self.scene.probes[*index].tally.surplus > 0;
         let intruded = findings.iter().any(|finding| finding.status == crate::Status::Symptom);
         if overloaded && (intruded || self.scene.through[self.port.0].iter().any(has_surplus)) {
@@ -199,7 +201,7 @@ impl Tapped<'_> {
     }
 
     /// Unplanned frames that carry a stream's priority.
-    fn intruder(&self, flow: &Flow, overloaded: bool) -> Option<Finding> {
+    fn intruder(&self, flow: &Flow, overloaded: bool, held_up: Option<&Probe<'_>>) -> Option<Finding> {
         let plan = self.scene.plan;
         let sender = self.scene.graph.owner(flow.src);
         let ports = self.scene.ports_of_flow(self.view, flow);
@@ -208,11 +210,20 @@ impl Tapped<'_> {
         let name = sender.map_or(flow.src.to_string(), |sender| plan[sender].name.clone());
         let what =
             format!("{} frames from {name} pass {} with priority {}", flow.frames, self.view.name, flow.priority);
+        let culprit = sender
+            .zip(held_up)
+            .filter(|(_, probe)| flow.frames * 2 >= probe.tally.frames / u64::from(probe.stream.frames.max(1)));
         let finding = match self.entry(&ports) {
             _ if !inside(self.port) => return None,
             Some(entry) if flow.frames >= 2 => {
                 let text = format!("{what}, although {name} is outside the TSN domain.");
                 Finding::symptom("OutsiderUsesStreamPriority", text).originating_at([Place::Port(entry)])
+            }
+            _ if culprit.is_some() => {
+                let (sender, probe) = culprit?;
+                let text =
+                    format!("{what}. They belong to no planned stream, and {} waits behind them.", probe.stream.name);
+                Finding::symptom("UnplannedFramesGoFirst", text).originating_at([Place::Device(sender)])
             }
             _ if overloaded && share > NOTICEABLE => {
                 let text = format!("{what}. They belong to no planned stream and take {} of the link.", percent(share));

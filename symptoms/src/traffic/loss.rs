@@ -2,6 +2,7 @@
 
 use super::backlog::{self, FullQueues, may_be_backed_up, overfull_when_slow, rest_is_late};
 use super::locate::{Element, Incident, group};
+use super::rate::Slow;
 use super::record::Flow;
 use super::scene::{Probe, Scene};
 use super::stats::{self, percent};
@@ -22,13 +23,20 @@ const DROPS_BY_CHANCE: f64 = 0.06;
 const BY_CHANCE: f64 = 0.02;
 const MOST_BYSTANDERS: usize = 16;
 
-pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
-    let seen = || scene.probes.iter().enumerate().filter(|(_, probe)| probe.trace.is_some());
+pub(super) fn check(scene: &Scene<'_>, courses: &Courses, slow: &Slow, findings: &mut Vec<Finding>) {
+    let seen = || {
+        scene
+            .probes
+            .iter()
+            .enumerate()
+            .filter(|(index, probe)| probe.trace.is_some() && !slow.by_talker.contains(index))
+    };
     let lossy: BTreeSet<usize> =
         seen().filter(|&(index, probe)| is_lossy(scene, courses, index, probe)).map(|(index, _)| index).collect();
     let excused: Vec<f64> = (0..scene.views.len()).map(|view| tap_drops(scene, &lossy, view, findings)).collect();
-    let sufferers =
-        lossy.iter().filter(|&&index| scene.probes[index].tally.loss_share() > excused[scene.probes[index].view]);
+    let sufferers = lossy.iter().filter(|&&index| {
+        scene.probes[index].tally.loss_share() > excused[scene.probes[index].view] || slow.steady.contains(&index)
+    });
     let full = FullQueues::new(scene, courses);
     let mut suspected: Vec<_> = sufferers.map(|&index| (index, suspects(scene, courses, &full, index))).collect();
     restore_lossy_links(scene, &mut suspected);
@@ -43,7 +51,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
     };
     for incident in &incidents {
         let probe = &scene.probes[incident.members[0]];
-        let confirmed = is_confirmed(scene, incident);
+        let confirmed = is_confirmed(scene, incident) || slow.steady.contains(&probe.index);
         let lost: u64 = incident.members.iter().map(|&index| scene.probes[index].tally.lost).sum();
         let trifling = lost <= 1 || incident.links(scene.plan).next().is_none() && probe.tally.lost <= 2;
         let trifling = trifling || bystander_loses_alike(scene, incident);

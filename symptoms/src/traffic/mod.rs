@@ -2,6 +2,7 @@
 
 mod background;
 mod backlog;
+mod base_time;
 mod blind_spots;
 mod clock;
 mod clock_choice;
@@ -16,8 +17,11 @@ mod locate;
 mod loss;
 mod precision;
 mod presence;
+mod queue_mates;
+mod rate;
 mod record;
 mod reference;
+mod ring;
 mod scene;
 mod shaper;
 mod sizes;
@@ -47,18 +51,20 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let mut scene = scene::Scene::new(case, &estimates, findings);
     blind_spots::report(&scene, case, findings);
     let latencies = latency::measure(&scene);
-    let courses = timing::judge(&scene, &latencies, findings);
+    let mut courses = timing::judge(&scene, &latencies, findings);
+    let slow = rate::check(&scene, &mut courses, findings);
     hidden_tags::allow_for(&mut scene, &courses, findings);
     gates::check(&scene, &courses, findings);
     link::check(&scene, &courses, findings);
     shaper::check(&scene, findings);
-    presence::check(&scene, findings);
-    loss::check(&scene, &courses, findings);
+    let bypassed = ring::check(&scene, &estimates, &courses, findings);
+    presence::check(&scene, &bypassed, findings);
+    loss::check(&scene, &courses, &slow, findings);
     surplus::check(&scene, &courses, findings);
     sizes::check(&scene, (planned, &estimates), &courses, findings);
     slips::check(&scene, findings);
     tagging::check(&scene, findings);
-    load::check(&scene, findings);
+    load::check(&scene, &courses, findings);
     timing::report(&scene, &courses, findings);
     if findings.iter().all(|finding| finding.status != Status::Symptom) {
         findings.extend(blind_spots::silent_taps(&scene, case));

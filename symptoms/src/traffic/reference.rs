@@ -5,7 +5,7 @@ use super::record::Sample;
 use super::stats::circular_median;
 use super::view::{SYNC_ERROR, View};
 use tsndiag_model::predict::{Passage, Prediction};
-use tsndiag_model::{DeviceId, Instant, Nanos, Plan, StreamId, wire};
+use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, StreamId, wire};
 
 const MOST_STREAMS: usize = 16;
 const STRETCHES: usize = 16;
@@ -18,6 +18,8 @@ pub(super) struct Reference {
     passage: Passage,
     precision: Nanos,
     pub talker: DeviceId,
+    /// From the talker to the tap.
+    pub ports: Vec<PortId>,
     /// The last bridge at whose gate it is planned to wait, or else its talker.
     pub timed_by: DeviceId,
 }
@@ -36,6 +38,7 @@ impl Reference {
                 passage: view.passage(plan, prediction, id, hop)?,
                 precision: view.precision,
                 talker: stream.talker,
+                ports: stream.hops_to(hop).into_iter().map(|hop| stream.hops[hop].port).collect(),
                 timed_by: gate.map_or(stream.talker, |hop| plan[stream.hops[hop].port].device),
             })
         };
@@ -55,6 +58,17 @@ impl Reference {
         let chunks = self.samples.chunks((self.samples.len() / STRETCHES).max(1)).take(STRETCHES);
         let typical = chunks.map(|chunk| circular_median(chunk.iter().take(5).map(lateness), self.period));
         typical.filter(|&late| late <= self.passage.latest - self.passage.earliest + slack * 2).count()
+    }
+
+    /// How much later than is likely its frames pass, by this clock and modulo its period.
+    pub fn lateness(&self, clock: &Clock) -> Nanos {
+        let due = self.origin + (self.passage.brisk + self.passage.usual) / 2;
+        let some = self.samples.iter().step_by(self.samples.len().div_ceil(STRETCHES * 4).max(1));
+        circular_median(some.map(|sample| clock.to_network(sample.time) - due), self.period)
+    }
+
+    pub fn is_always_on_time(&self, clock: &Clock) -> bool {
+        self.agreement(clock) * 8 >= self.samples.len().clamp(1, STRETCHES) * 7
     }
 
     /// For a fair part of the capture at least, since trouble may begin in it.

@@ -10,7 +10,7 @@ use crate::{Case, Finding, Place};
 use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use tsndiag_model::predict::{Estimates, Passage, Prediction, predict_with};
-use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Stream, StreamId, Window};
+use tsndiag_model::{DeviceId, Instant, Nanos, Plan, PortId, Shaper, Stream, StreamId, Window};
 
 const MOST_PERIODS_IN_A_ROUND: i64 = 64;
 
@@ -68,6 +68,10 @@ impl Probe<'_> {
         self.ports().filter(|&port| plan[port].schedule.is_some())
     }
 
+    pub fn shaper_at(&self, plan: &Plan, port: PortId) -> Option<Shaper> {
+        plan[port].shapers.iter().copied().find(|shaper| shaper.priority == self.stream.priority)
+    }
+
     /// The ports whose link the frames had crossed when the tap saw them.
     pub fn crossed(&self) -> impl Iterator<Item = PortId> + '_ {
         self.ports().filter(|&port| port != self.port || self.behind_link)
@@ -94,6 +98,11 @@ impl Probe<'_> {
     pub fn ports_of_all_paths(&self) -> impl Iterator<Item = PortId> {
         let ends = std::iter::once(&self.hop).chain(&self.spare_hops);
         ends.flat_map(|&end| self.stream.hops_to(end)).map(|hop| self.stream.hops[hop].port)
+    }
+
+    /// Where copies are left out of the samples, so are the frames of a burst that look alike.
+    pub fn has_whole_bursts(&self, scene: &Scene<'_>) -> bool {
+        self.stream.frames == 1 || !scene.view(self).doubled && (self.tally.by_counter || self.spare_hops.is_empty())
     }
 
     /// The stream is redundant, and the tap sees only one of its paths.

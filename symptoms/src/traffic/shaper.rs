@@ -1,10 +1,18 @@
 //! Whether a class keeps to the rate of its credit-based shaper (IEEE 802.1Q, annex L).
 
-use super::record::WireFrame;
-use super::scene::Scene;
+use super::backlog::overfull_when_slow;
+use super::rate::trickles;
+use super::record::{Sample, WireFrame};
+use super::scene::{Probe, Scene};
+use super::stats::{Sorted, ratio};
 use super::view::View;
 use crate::{Finding, Place};
-use tsndiag_model::{Nanos, Plan, PortId, Shaper, wire};
+use tsndiag_model::{Nanos, Plan, PortId, Shaper, Speed, wire};
+
+/// A throttled stream takes this many times as long for its frames, and has the closer ones so much further apart.
+const LEAST_SHORTFALL: f64 = 1.02;
+const LEAST_STRETCH: f64 = 1.15;
+const FEWEST_FRAMES: usize = 16;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
@@ -18,7 +26,7 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for probe in &scene.probes {
         let shaper_at = |hop: usize| {
             let port = probe.stream.hops[hop].port;
-            Some((hop, port, *scene.plan[port].shapers.iter().find(|shaper| shaper.priority == probe.stream.priority)?))
+            Some((hop, port, probe.shaper_at(scene.plan, port)?))
         };
         let Some((hop, port, shaper)) = probe.path.iter().rev().find_map(|&hop| shaper_at(hop)) else { continue };
         let wait =
@@ -35,6 +43,57 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             findings.extend(finding.filter(|finding| finding.status == crate::Status::Symptom));
         }
     }
+    let short = scene.probes.iter().filter(|probe| probe.tally.is_short && probe.has_whole_bursts(scene));
+    findings.extend(short.filter_map(|probe| throttled(scene, probe)));
+}
+
+/// A shaper's slope is scaled to make up for the time that its gate is shut.
+fn open_share(plan: &Plan, port: PortId, shaper: Shaper) -> f64 {
+    plan[port].schedule.as_ref().map_or(1.0, |schedule| {
+        ratio(schedule.windows(shaper.priority).iter().map(|window| window.length).sum(), schedule.cycle)
+    })
+}
+
+/// A stream that has fewer frames than planned, and these further apart than its shapers need them.
+fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
+    let (plan, stream, view) = (scene.plan, probe.stream, scene.view(probe));
+    let shaper_at = |port: PortId| probe.shaper_at(plan, port);
+    let cost = |port: PortId, shaper: Shaper| {
+        Nanos::from_f64(shaper.idle_slope.time_of(stream.size).as_f64() * open_share(plan, port, shaper))
+    };
+    let planned = probe.ports().filter_map(|port| Some(cost(port, shaper_at(port)?))).max()?;
+    let due = stream.period / i64::from(stream.frames.max(1));
+    let mean_gap = |samples: &[Sample]| samples.iter().map(|sample| sample.gap).sum::<Nanos>() / samples.len() as i64;
+    let is_throttled = |samples: &&[Sample]| {
+        let gaps: Sorted = samples.iter().map(|sample| sample.gap).collect();
+        // A talker may space its frames evenly by itself.
+        let closer = gaps.quantile(0.25) - view.precision * 2;
+        let is_spaced = ratio(closer, planned) > LEAST_STRETCH && ratio(closer, due) > LEAST_SHORTFALL;
+        let mean = mean_gap(samples);
+        (mean - due) * samples.len() as i64 > stream.period * 2
+            && ratio(mean, due) > LEAST_SHORTFALL
+            && (is_spaced || trickles(scene, probe))
+    };
+    // The trouble may have begun under way.
+    let stretches = [probe.samples.len() * 3 / 4, probe.samples.len() / 2, 1].map(|from| probe.samples.get(from..));
+    let recent = stretches.into_iter().flatten().filter(|samples| samples.len() >= FEWEST_FRAMES).find(is_throttled)?;
+    let keeps_up = |other: &Probe<'_>| other.id == probe.id && other.trace.is_some() && !other.tally.is_short;
+    let is_open = |port: &PortId| !scene.through[port.0].iter().any(|&other| keeps_up(&scene.probes[other]));
+    let shaped: Vec<PortId> = probe.ports().filter(|&port| shaper_at(port).is_some()).filter(is_open).collect();
+    let slope = shaper_at(*shaped.first()?)?.idle_slope;
+    let bits = f64::from(stream.size + wire::PREAMBLE + wire::GAP) * 8.0;
+    let carried = Speed((bits / mean_gap(recent).as_f64() * 1e4).round() as u64 * 100_000);
+    let text = format!(
+        "{}: the frames are spaced as by a shaper, and get {carried}; the idle slope is {slope}.",
+        scene.label(probe)
+    );
+    let finding = Finding::symptom("SpacedForLowerSlope", text).against(carried, slope).with("hasShape", true);
+    let finding = finding
+        .with("trafficPriority", stream.priority)
+        .placed("overfullWhenSlowAt", overfull_when_slow(scene, probe.ports(), stream.priority, None))
+        .placed("passedThrough", probe.ports().map(Place::Port))
+        .originating_at(shaped.into_iter().map(Place::Port));
+    Some(scene.about(probe, finding, recent.iter().map(|sample| sample.number)))
 }
 
 /// Lets the frames through a leaky bucket, and holds the fullest that it gets against the most credit possible.
@@ -47,10 +106,6 @@ fn judge(
     closing_up: Nanos,
 ) -> Option<Finding> {
     let speed = plan.link_of(port).speed;
-    let open_share = plan[port].schedule.as_ref().map_or(1.0, |schedule| {
-        schedule.windows(shaper.priority).iter().map(|window| window.length).sum::<Nanos>().as_f64()
-            / schedule.cycle.as_f64()
-    });
     let higher = plan
         .streams
         .iter()
@@ -58,11 +113,11 @@ fn judge(
     let held_up = speed.slot_time(wire::MAX_FRAME) * 2
         + higher.map(|stream| speed.slot_time(stream.size) * i64::from(stream.frames)).sum();
     let limit = held_up + closing_up + view.precision * 2;
-    let mut owed = Nanos::ZERO;
+    let (mut owed, open) = (Nanos::ZERO, open_share(plan, port, shaper));
     let mut ahead = Vec::new();
     let mut most = Nanos::ZERO;
     for two in frames.windows(2) {
-        let cost = Nanos::from_f64(shaper.idle_slope.time_of(two[0].size).as_f64() * open_share);
+        let cost = Nanos::from_f64(shaper.idle_slope.time_of(two[0].size).as_f64() * open);
         owed = (owed + cost - (two[1].time - two[0].time)).max(Nanos::ZERO);
         most = most.max(owed);
         if owed > limit {

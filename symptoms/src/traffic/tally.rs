@@ -32,6 +32,8 @@ pub(super) struct Tally {
     /// All frames came within a few periods and were too many for these, as when a port that has held them lets go once.
     pub is_one_bunch: bool,
     pub measured_period: Option<Nanos>,
+    /// Fewer frames came than time has passed for, be they lost or never sent.
+    pub is_short: bool,
 }
 
 impl Tally {
@@ -72,6 +74,7 @@ impl Tally {
             lost: beyond_edges(expected - frames),
             surplus: if catches_up { 0 } else { beyond_edges(frames - expected) },
             catches_up,
+            is_short: frames < (by_span - drift_allowance).saturating_mul(burst),
             outages,
             missed_in_outages: in_outages.saturating_mul(burst).unsigned_abs(),
             measured_period: (periods > 1).then(|| span / (periods - 1)),
@@ -135,6 +138,11 @@ impl Tally {
     /// The periods for which the stream's loss may silence it, with a chance of one in a million.
     pub fn silent_by_chance(&self) -> i64 {
         (-14.0 / self.loss_share().clamp(1e-9, 0.9).ln()) as i64
+    }
+
+    /// Singly or in outages.
+    pub fn missed(&self) -> u64 {
+        self.lost.saturating_add(self.missed_in_outages)
     }
 
     pub fn loss_share(&self) -> f64 {

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use std::collections::{BTreeSet, VecDeque};
-use tsndiag_model::{DeviceId, DeviceKind, Mac, Plan, PortId, Stream, TapId};
+use tsndiag_model::{DeviceId, DeviceKind, Hop, LinkId, Mac, Plan, PortId, Stream, TapId};
 
 /// Which of a tap's ports a frame left, told from its stream or its sender.
 pub(super) struct Sides {
@@ -14,7 +14,7 @@ impl Sides {
     pub fn new(plan: &Plan, tap: TapId) -> Self {
         let ports = plan.ports_seen_by(tap);
         let graph = Graph::new(plan);
-        let behind: Vec<_> = ports.iter().map(|&port| graph.toward(plan[port].device, Some(port))).collect();
+        let behind: Vec<_> = ports.iter().map(|&port| graph.toward(plan[port].device, &[port])).collect();
         let mut senders = FxHashMap::default();
         for (index, device) in plan.devices.iter().enumerate() {
             let at_the_link = ports.iter().position(|&port| plan[port].device == DeviceId(index));
@@ -64,11 +64,11 @@ impl<'a> Graph<'a> {
     }
 
     /// For each device, the port through which it reaches `goal` in the fewest hops without using `avoided`.
-    fn toward(&self, goal: DeviceId, avoided: Option<PortId>) -> Vec<Option<PortId>> {
+    fn toward(&self, goal: DeviceId, avoided: &[PortId]) -> Vec<Option<PortId>> {
         let mut exits = vec![None; self.ports.len()];
         let mut queue = VecDeque::from([goal]);
         while let Some(device) = queue.pop_front() {
-            for &port in self.ports[device.0].iter().filter(|&&port| Some(port) != avoided) {
+            for &port in self.ports[device.0].iter().filter(|port| !avoided.contains(port)) {
                 let peer = self.plan[port].peer;
                 let neighbour = self.plan[peer].device;
                 if neighbour != goal && exits[neighbour.0].is_none() {
@@ -85,7 +85,7 @@ impl<'a> Graph<'a> {
     /// Whether frames of `sender` can come to leave `port`, even if bridges flood them.
     pub fn can_reach(&self, sender: DeviceId, port: PortId) -> bool {
         let goal = self.plan[port].device;
-        sender == goal || self.toward(goal, Some(port))[sender.0].is_some()
+        sender == goal || self.toward(goal, &[port])[sender.0].is_some()
     }
 
     /// Whether frames could get to the other end of the port's link without it.
@@ -114,7 +114,22 @@ impl<'a> Graph<'a> {
 
     /// The egress ports that lead from one device to another in the fewest hops.
     pub fn shortest_way(&self, from: DeviceId, to: DeviceId) -> Vec<PortId> {
-        self.way_from(from, &self.toward(to, None))
+        self.way_from(from, &self.toward(to, &[]))
+    }
+
+    /// The shortest route of a stream that does without a link.
+    pub fn route_without(&self, stream: &Stream, link: LinkId) -> Vec<Hop> {
+        let exits = self.toward(stream.talker, &self.plan[link].ends);
+        let mut hops: Vec<Hop> = Vec::new();
+        for &listener in &stream.listeners {
+            let mut parent = None;
+            for port in self.way_from(listener, &exits).into_iter().rev().map(|exit| self.plan[exit].peer) {
+                let known = hops.iter().position(|hop| hop.port == port);
+                hops.extend(known.is_none().then_some(Hop { port, parent, path: 0 }));
+                parent = known.or(Some(hops.len() - 1));
+            }
+        }
+        hops
     }
 
     fn way_from(&self, sender: DeviceId, exits: &[Option<PortId>]) -> Vec<PortId> {
@@ -124,7 +139,7 @@ impl<'a> Graph<'a> {
     /// The egress ports that lead from `sender` to `port`, with `port` last. In a ring the plan does not say which way
     /// unplanned traffic goes, so there only the certain ports are given.
     pub fn ports_up_to(&self, sender: DeviceId, port: PortId) -> Vec<PortId> {
-        let mut path = self.way_from(sender, &self.toward(self.plan[port].device, Some(port)));
+        let mut path = self.way_from(sender, &self.toward(self.plan[port].device, &[port]));
         if self.plan.links.len() >= self.plan.devices.len() {
             path.truncate(usize::from(self.only_port(sender).is_some()));
         }

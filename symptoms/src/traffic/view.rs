@@ -39,6 +39,7 @@ impl<'a> View<'a> {
         let mut views: Vec<Self> = case.taps.iter().filter_map(|seen| Self::new(case.plan, seen)).collect();
         choose_clocks(case.plan, prediction, &mut views, findings);
         super::timescale::settle(case.plan, prediction, &mut views, findings);
+        super::base_time::settle(case.plan, prediction, &mut views, findings);
         views.iter().for_each(|view| view.remark_on_habits(case.plan, findings));
         views
     }
@@ -208,18 +209,19 @@ fn records_twice(plan: &Plan, record: &Observed, precision: Nanos) -> bool {
         let by_counter = trace.counting.is_some() && trace.twins * 5 >= trace.frames * 2;
         by_counter || trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66
     };
-    let is_single = |&(stream, trace): &(&Stream, &Trace)| {
-        let due = (trace.span().periods(stream.period) + 2).unsigned_abs().saturating_mul(stream.frames.into());
-        let has_copies = trace.counting.is_some() && trace.twins * 8 >= trace.frames;
-        !has_copies && (8..=due).contains(&trace.frames)
-    };
-    // A shaper spreads a burst over its period, so that its frames cannot be counted by their gaps.
-    let countable = || traces.iter().filter(|(stream, _)| stream.frames == 1 || stream.offset.is_some());
     let slowest = record.ports.iter().map(|&port| plan.link_of(port).speed).min();
     let at_once = |&(stream, trace): &(&Stream, &Trace)| {
         let soon = slowest.map(|speed| speed.slot_time(stream.size) * 2 + precision.max(Nanos::micros(2)));
         trace.bunched_examples.iter().any(|sample| Some(sample.gap) <= soon)
     };
+    let is_single = |&(stream, trace): &(&Stream, &Trace)| {
+        let due = (trace.span().periods(stream.period) + 2).unsigned_abs().saturating_mul(stream.frames.into());
+        let is_telling = trace.counting.is_some() || stream.frames == 1 && at_once(&(stream, trace));
+        let has_copies = is_telling && trace.twins * 8 >= trace.frames;
+        !has_copies && (8..=due).contains(&trace.frames)
+    };
+    // A shaper spreads a burst over its period, so that its frames cannot be counted by their gaps.
+    let countable = || traces.iter().filter(|(stream, _)| stream.frames == 1 || stream.offset.is_some());
     let (twins, others) = record.flows.iter().fold((0, 0), |sums, flow| (sums.0 + flow.twins, sums.1 + flow.frames));
     let others_doubled = if others >= 4 { twins * 4 >= others } else { countable().any(at_once) };
     others_doubled && countable().all(is_doubled) && !traces.iter().any(is_single)

@@ -1,6 +1,5 @@
 //! Streams that never come, stop, or pause; and what else fell silent with them.
 
-mod detour;
 mod event;
 
 use super::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
@@ -9,13 +8,12 @@ use super::scene::{Probe, Scene};
 use super::slips;
 use super::view::View;
 use crate::{Finding, Place};
-use detour::Detour;
 use event::{Event, passers};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, Instant, PortId};
+use tsndiag_model::{DeviceId, Instant, PortId, Stream, StreamId};
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
-const SILENT_PERIODS: i64 = 4;
+pub(super) const SILENT_PERIODS: i64 = 4;
 
 /// Times on the tap's clock.
 #[derive(Clone, Copy, PartialEq)]
@@ -32,18 +30,16 @@ enum Member {
     Witness,
 }
 
-pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+/// `bypassed`: the probes that their streams are known to get round.
+pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, findings: &mut Vec<Finding>) {
     let mut absences: Vec<(usize, Absence)> = Vec::new();
-    let mut detours = Vec::new();
     let unrecorded = slips::unrecorded_sides(scene, findings);
-    let is_recorded = |probe: &Probe<'_>| !unrecorded.contains(&(probe.view, probe.port));
-    for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_recorded(probe)) {
+    let is_open =
+        |probe: &Probe<'_>| !unrecorded.contains(&(probe.view, probe.port)) && !bypassed.contains(&probe.index);
+    for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_open(probe)) {
         match absence(scene, probe) {
-            Some(absence) => match Detour::find(scene, probe, absence) {
-                Some(detour) => detours.push(detour),
-                None if is_the_taps(scene, probe, absence, findings) => {}
-                None => absences.push((index, absence)),
-            },
+            Some(absence) if is_the_taps(scene, probe, absence, findings) => {}
+            Some(absence) => absences.push((index, absence)),
             None if probe.trace.is_none() => {
                 let reason =
                     format!("{}: the capture is too short to tell whether the stream is there.", scene.label(probe));
@@ -52,8 +48,6 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             None => {}
         }
     }
-    absences.retain(|&(index, hole)| !detours.iter().any(|detour| detour.made(scene, &scene.probes[index], hole)));
-    detour::report(scene, detours, findings);
     findings.extend(scene.views.iter().filter_map(|view| ends_early(scene, view)));
     if is_one_whole_run(scene, &absences) {
         let text = "All streams start after the capture does and end before it, so their end is taken as intended.";
@@ -76,6 +70,11 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
 /// When a stream that stops passed for the last time.
 pub(super) fn stop(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Instant> {
     if let Some(Absence::Since(last)) = absence(scene, probe) { Some(last) } else { None }
+}
+
+/// Whether nothing shows that the stream is missing as the capture ends.
+pub(super) fn lasts(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    matches!(absence(scene, probe), None | Some(Absence::Between(..)))
 }
 
 fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
@@ -226,6 +225,8 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
         .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, None))
         .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
+        .placed("mayBeDroppedAt", dropping_ports(scene, &indices))
+        .with("needsEntry", indices.iter().all(|&index| needs_entry(scene.probes[index].stream)))
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("onSilentSideOf", one_way_tap(scene, &absent))
         .placed("boundFor", listeners_port(scene, &absent))
@@ -244,6 +245,30 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         pattern.shown_by(scene.view(probe).observation.evidence([flow.first_number], filter))
     });
     super::incident::record(findings, pattern, lost);
+}
+
+/// Bridges learn where single stations are. Other streams need entries of their own.
+fn needs_entry(stream: &Stream) -> bool {
+    stream.redundancy.is_some() || stream.matches.dst.map_or(stream.listeners.len() > 1, |dst| dst.is_multicast())
+}
+
+/// The ports that may keep just these streams back. Several streams are then all of their VLAN that should pass there.
+pub(super) fn dropping_ports(scene: &Scene<'_>, probes: &[usize]) -> Vec<Place> {
+    let streams: BTreeSet<StreamId> = probes.iter().map(|&index| scene.probes[index].id).collect();
+    let Some(first) = probes.first().map(|&index| &scene.probes[index]) else { return Vec::new() };
+    let is_struck = |other: &Probe<'_>| {
+        other.id == first.id || streams.len() > 1 && other.stream.matches.vlan == first.stream.matches.vlan
+    };
+    let goes_on = |other: &Probe<'_>| {
+        let is_whole = other.trace.is_some() && lasts(scene, other) && !probes.contains(&other.index);
+        is_whole && is_struck(other) && !scene.view(other).is_over_before(scene.view(first))
+    };
+    let chooses = |port: PortId| scene.graph.only_port(scene.plan[port].device).is_none();
+    let may_drop = |place: &Place| {
+        matches!(*place, Place::Port(port) if chooses(port)
+            && !scene.through[port.0].iter().any(|&other| goes_on(&scene.probes[other])))
+    };
+    scene.passed_by_all(probes).into_iter().filter(may_drop).collect()
 }
 
 /// The port of a tap on both directions, if each absence lies in a direction of which its tap has no frame at all.

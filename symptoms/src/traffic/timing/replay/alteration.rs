@@ -59,6 +59,14 @@ pub(super) enum Alteration {
     ExtraHop {
         link: LinkId,
     },
+    /// A bridge takes longer by the size.
+    Forwarding {
+        bridge: DeviceId,
+    },
+    /// A cut-through bridge stores each frame.
+    Storing {
+        bridge: DeviceId,
+    },
     /// A frame on an idle link waits for the size.
     Wake {
         link: LinkId,
@@ -78,6 +86,11 @@ impl Alteration {
         }
     }
 
+    /// Nobody puts a switch into a link without cutting it for a while, and a bridge keeps its pace.
+    pub fn can_begin_under_way(self) -> bool {
+        !matches!(self, Self::ExtraHop { .. } | Self::Forwarding { .. } | Self::Storing { .. })
+    }
+
     /// For how much longer than planned other traffic can then hold up the probe's frames.
     pub fn added_scatter(self, plan: &Plan, probe: &Probe<'_>) -> Nanos {
         let crosses = |link: LinkId| probe.ports().any(|port| plan[port].link == link);
@@ -89,6 +102,7 @@ impl Alteration {
             Self::Demotion { port, .. } if probe.ports().skip_while(|&own| own != port).count() > 1 => {
                 probe.stream.period
             }
+            Self::LinkSpeed { link, speed } if speed > plan[link].speed => Nanos::ZERO,
             Self::LinkSpeed { link, speed } if shares(link) && plan[link].express.contains(probe.stream.priority) => {
                 speed.slot_time(wire::MAX_UNPREEMPTABLE) * 3 / 2
             }

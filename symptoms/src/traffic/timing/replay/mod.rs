@@ -200,9 +200,8 @@ impl<'a> Replayer<'a> {
         if members.iter().any(|member| member.1.onset.is_some() && member.1.misses_windows()) {
             trials.iter_mut().for_each(Trial::allow_for_a_drift);
         }
-        // Nobody puts a switch into a link without cutting it for a while.
         if self.onset(members).is_some() {
-            trials.retain(|trial| !matches!(trial.alteration, Alteration::ExtraHop { .. }));
+            trials.retain(|trial| trial.alteration.can_begin_under_way());
         }
         trials.extend(hasty.iter().flat_map(|&id| trials::of_hasty_stream(network, id)));
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());

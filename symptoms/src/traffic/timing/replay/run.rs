@@ -250,8 +250,10 @@ impl Run<'_> {
         let priority = if is_demoted { 0 } else { frame.priority };
         for &node in next {
             let out = &network.ports[network.nodes[node].egress];
-            let bridge = &plan[plan[out.port].device];
-            let cut_through = bridge.cut_through.filter(|_| self.speed(network.nodes[node].egress) <= speed);
+            let (id, bridge) = (plan[out.port].device, &plan[plan[out.port].device]);
+            let stores = self.speed(network.nodes[node].egress) > speed
+                || self.size_of(Alteration::Storing { bridge: id }).is_some();
+            let cut_through = bridge.cut_through.filter(|_| !stores);
             let heard =
                 arrival.after(speed.frame_time(cut_through.map_or(stream.size, |bytes| bytes.min(stream.size))));
             let heard = if cut_through.is_some() { heard } else { heard.plus(longer) };
@@ -259,6 +261,7 @@ impl Run<'_> {
                 Some(index) => heard.after(self.unknowns[index]).counting(index),
                 None => heard.after(super::estimate::typical_forwarding(bridge)),
             };
+            let ready = self.size_of(Alteration::Forwarding { bridge: id }).map_or(ready, |size| ready.plus(size));
             self.add(Frame { node, priority, ready, yielded: 0, ..frame });
         }
         let stamp = speed.time_of(wire::PREAMBLE);

@@ -4,7 +4,7 @@ use super::alteration::Alteration;
 use super::network::{Network, Node};
 use super::run::Outcome;
 use crate::traffic::hidden_tags::shows_planned_tag;
-use crate::traffic::link::{slower_speeds, wake_time};
+use crate::traffic::link::{faster_speed, slower_speeds, wake_time};
 use crate::traffic::presence::stop;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
@@ -22,6 +22,8 @@ const STEP: f64 = 1.6;
 /// The forwarding delays of plain switches, and of slow devices such as media converters.
 const QUICK_HOPS: [Nanos; 2] = [Nanos(800), Nanos::micros(12)];
 const SLOWEST_HOP: Nanos = Nanos::micros(80);
+/// Beside a link that falls back, the chance that one was not held to its planned speed.
+const FASTER: f64 = 0.3;
 const MOST_WINDOW_LENGTHS: usize = 24;
 const TIGHT_LENGTHS: i64 = 6;
 const MOST_CYCLES: usize = 128;
@@ -130,6 +132,8 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     trials.extend(
         links.into_iter().filter(|&link| network.plan[link].segment.is_none()).flat_map(|link| of_link(network, link)),
     );
+    let bridges = probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| network.plan[port].device);
+    trials.extend(bridges.collect::<BTreeSet<_>>().into_iter().flat_map(|bridge| of_bridge(network, bridge)));
     trials.extend(demotions(network.scene, probes));
     for trial in of_gates(network, ways().collect(), usual) {
         // A gate that opens later first uses up the time that it is open before the frame comes.
@@ -203,6 +207,8 @@ fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
         let trial = Alteration::LinkSpeed { link, speed }.fixed(if ending.is_some() { share / 2.0 } else { share });
         trials.extend([trial].into_iter().chain(ending.map(|size| Trial { size, scatter: size / 3, ..trial })));
     }
+    let faster = faster_speed(plan[link].speed);
+    trials.extend(faster.map(|speed| Alteration::LinkSpeed { link, speed }.fixed(FASTER)));
     // Half of the plain switches are taken to be spread evenly over their range, and half to crowd at its quick end.
     let evenly = |trial: Trial| Trial { share: trial.share + 0.49 * ratio(trial.scatter * 2, QUICK_HOPS[1]), ..trial };
     trials.extend(Alteration::ExtraHop { link }.ladder(QUICK_HOPS[0], QUICK_HOPS[1], 0.49).map(evenly));
@@ -210,6 +216,14 @@ fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
     let size = wake_time(plan[link].speed);
     trials.push(Trial { alteration: Alteration::Wake { link }, size, scatter: size / 150, share: 1.0 });
     trials
+}
+
+/// A bridge without a data sheet has no time to exceed.
+fn of_bridge(network: &Network<'_>, bridge: DeviceId) -> Vec<Trial> {
+    let planned = &network.plan[bridge];
+    let slower = Alteration::Forwarding { bridge }.ladder(LEAST_SHIFT, SLOWEST_HOP, 1.0);
+    let storing = planned.cut_through.map(|_| Alteration::Storing { bridge }.fixed(1.0));
+    slower.filter(|_| planned.forwarding_delay.is_some()).chain(storing).collect()
 }
 
 /// A port may change the tags unnoticed where the taps behind it hide them.

@@ -20,8 +20,9 @@ impl Wording<'_> {
         Finding::measured(class, text).observed_at(place)
     }
 
-    pub fn lower_speed(&self, link: LinkId, speed: Speed) -> Finding {
-        self.fits("FitsLowerSpeed", Place::Link(link), format!("runs at {speed}"))
+    pub fn other_speed(&self, link: LinkId, speed: Speed) -> Finding {
+        let class = if speed < self.scene.plan[link].speed { "FitsLowerSpeed" } else { "FitsHigherSpeed" };
+        self.fits(class, Place::Link(link), format!("runs at {speed}"))
             .with("fittedSpeed", speed)
             .with("speedInPlan", self.scene.plan[link].speed)
     }
@@ -99,7 +100,14 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
                 .with("longestFrame", bytes)
                 .with("sizeInPlan", stream.size)
         }
-        Alteration::LinkSpeed { link, speed } => wording.lower_speed(link, speed),
+        Alteration::LinkSpeed { link, speed } => wording.other_speed(link, speed),
+        Alteration::Forwarding { bridge } => {
+            let how = format!("takes about {size} longer than planned");
+            fits("FitsSlowerBridge", Place::Device(bridge), how).with("fittedShift", size)
+        }
+        Alteration::Storing { bridge } => {
+            fits("FitsStoredFrames", Place::Device(bridge), "stores each frame before it forwards it".to_owned())
+        }
         Alteration::ExtraHop { link } => {
             let how = format!("has a switch in it that takes {size}");
             fits("FitsExtraHop", Place::Link(link), how).with("beyondFrameTime", size)
@@ -153,5 +161,5 @@ pub(super) fn overfull(plan: &Plan, alteration: Alteration) -> Option<Finding> {
     let text = format!("At {speed}, the windows of {} would not hold their frames.", Place::Link(link).name(plan));
     let finding = Finding::measured("OverfullAtLowerSpeed", text).observed_at(Place::Link(link));
     Some(finding.with("fittedSpeed", speed).with("speedInPlan", plan[link].speed))
-        .filter(|_| speed.0 * 20 > plan[link].speed.0)
+        .filter(|_| speed < plan[link].speed && speed.0 * 20 > plan[link].speed.0)
 }

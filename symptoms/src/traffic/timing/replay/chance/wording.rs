@@ -26,7 +26,7 @@ pub(super) fn finding(scene: &Scene<'_>, disturbance: &Disturbance) -> Finding {
             fits("FitsPauses", Place::Port(port), format!("is paused for about {length} at a time, {part} of the time"))
                 .with("fittedLength", length)
         }
-        Source::Slower(link, speed) => wording.lower_speed(link, speed),
+        Source::Slower(link, speed) => wording.other_speed(link, speed),
         Source::ShortWindow(port, priority) => {
             wording.shorter_window(port, priority, length, format!("about {length}"))
         }

@@ -1,0 +1,59 @@
+//! Bridges that keep streams back or take too long, and links that are quicker than planned.
+
+use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size, written};
+use serde_json::Value;
+use tsndiag_model::{Direction, Speed, format};
+use tsndiag_sim::networks::Mechanism;
+
+fn probability(report: &Value, class: &str) -> f64 {
+    let cause = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == class);
+    cause.map_or(0.0, |cause| cause["probability"].as_f64().unwrap())
+}
+
+#[test]
+fn a_stream_that_ends_between_two_taps_while_others_pass_is_not_forwarded() {
+    for fault in ["stream-blocked,at=sw2:p2", "stream-blocked,at=sw2:p2,from=80ms"] {
+        assert_eq!(likely(&diagnose(&bed(Mechanism::Gates, &[fault]))), ["StreamNotForwarded at sw2:p2"], "{fault}");
+    }
+}
+
+#[test]
+fn a_port_without_gates_that_passes_only_untagged_frames_lacks_the_vlan() {
+    let report = diagnose(&bed(Mechanism::Preemption, &["vlan-blocked,at=sw2:p2"]));
+    assert_eq!(likely(&report), ["StreamNotForwarded at sw2:p2"]);
+}
+
+#[test]
+fn a_stream_that_no_tap_has_may_be_kept_back_as_well_as_never_sent() {
+    let report = diagnose(&bed(Mechanism::Gates, &["stream-blocked,at=sw1:p2"]));
+    assert!(probability(&report, "StreamNotForwarded") > 0.1, "{}", report["causes"]);
+    assert!(probability(&report, "TalkerStopped") < 0.9, "{}", report["causes"]);
+    assert!(report["next_check"].is_object());
+}
+
+#[test]
+fn a_bridge_that_delays_both_directions_is_too_slow() {
+    let mut scenario = bed(Mechanism::Preemption, &["slow-bridge,at=sw2,size=25us"]);
+    scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both);
+    let report = assert_all_found(&scenario);
+    assert_near(&size(&report), 25.0, 1.0);
+}
+
+#[test]
+fn a_cut_through_bridge_that_stores_frames_is_no_unplanned_switch() {
+    let scenario = bed_for(&["cut-through-off,at=sw2"]);
+    assert_eq!(setting(&assert_all_found(&scenario)), "it stores each frame, and should cut through");
+}
+
+#[test]
+fn a_link_that_runs_faster_than_planned_is_no_early_talker() {
+    let scenario = bed(Mechanism::Gates, &[]);
+    let (folder, mut planned) = (written(&scenario), scenario.plan.clone());
+    planned.links[0].speed = Speed::mbit(100);
+    planned.streams.iter_mut().for_each(|stream| (stream.deadline, stream.jitter) = (None, None));
+    planned.ports.iter_mut().for_each(|port| port.schedule = None);
+    folder.write("plan.toml", format::write(&planned));
+    let report = folder.analyze(&["."]);
+    assert_eq!(likely(&report), ["IncorrectLinkSpeed at plc:p1, sw1:p1"]);
+    assert_eq!(setting(&report), "this link runs at 1 Gbit/s, planned 100 Mbit/s");
+}

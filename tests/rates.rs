@@ -1,0 +1,76 @@
+//! Streams with fewer frames than planned, and frames that the plan does not have.
+
+use crate::support::classes;
+use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size};
+use tsndiag_model::Speed;
+use tsndiag_sim::Scenario;
+use tsndiag_sim::networks::Mechanism;
+
+/// Frames with a constant payload, in place of PROFINET's cycle counter.
+fn without_counters(mut scenario: Scenario) -> Scenario {
+    for stream in &mut scenario.plan.streams {
+        (stream.matches.frame_id, stream.matches.ethertype) = (None, Some(0x88b5));
+        stream.matches.src = scenario.plan.devices[stream.talker.0].macs.first().copied();
+    }
+    scenario
+}
+
+#[test]
+fn a_longer_period_is_the_talkers_and_no_loss_or_drift() {
+    for (size, period) in [("2.4%", "1.024 ms"), ("25%", "1.25 ms"), ("100%", "2 ms")] {
+        let counted = bed(Mechanism::Preemption, &[&format!("talker-period,at=plc-io4,size={size}")]);
+        for scenario in [without_counters(counted.clone()), counted] {
+            let report = assert_all_found(&scenario);
+            assert_eq!(setting(&report), format!("it sends plc-io4 every {period}, planned 1 ms"));
+            assert!(!classes(&report, "symptoms").contains(&"PacketLoss"), "{size}");
+        }
+    }
+}
+
+#[test]
+fn a_longer_period_shows_behind_gates() {
+    let counted = bed(Mechanism::Gates, &["talker-period,at=plc-io4,size=100%"]);
+    for scenario in [without_counters(counted.clone()), counted] {
+        assert_all_found(&scenario);
+    }
+}
+
+#[test]
+fn a_burst_that_lacks_a_frame_is_found_although_its_counter_has_no_gap() {
+    for fault in ["burst-short,at=plc-io4", "burst-short,at=plc-io4,from=100ms"] {
+        let report = assert_all_found(&bed_for(&[fault]));
+        assert_eq!(setting(&report), "it sends 1 of the 2 frames of plc-io4 in each period");
+    }
+}
+
+#[test]
+fn heavy_random_loss_is_no_lower_rate() {
+    let report = diagnose(&without_counters(bed(Mechanism::Gates, &["lossy-link,at=sw1:p2,size=50%"])));
+    assert_eq!(likely(&report), ["LossyLink at sw1:p2, sw2:p1"]);
+    assert!(!classes(&report, "measured").contains(&"FitsLowerRate"));
+}
+
+#[test]
+fn a_shaper_with_too_low_a_slope_is_no_lossy_link() {
+    let scenario = bed_for(&["slope-low,at=sw2:p2,size=25%"]);
+    let Speed(planned) = scenario.plan[scenario.plan.port_named("sw2:p2").unwrap()].shapers[0].idle_slope;
+    let report = assert_all_found(&scenario);
+    assert_near(&size(&report), planned as f64 / 4e6, 0.3);
+}
+
+#[test]
+fn a_tap_that_drops_or_doubles_frames_of_a_shaped_stream_shows_no_low_slope() {
+    let mut healthy = without_counters(bed_for(&["slope-low,at=sw2:p2,size=100%"]));
+    healthy.faults.clear();
+    for (drops, doubles) in [(0.05, false), (0.0, true)] {
+        let mut scenario = healthy.clone();
+        scenario.taps.iter_mut().for_each(|tap| (tap.drops, tap.doubles) = (drops, doubles));
+        assert_eq!(diagnose(&scenario)["verdict"], "healthy", "{drops} {doubles}");
+    }
+}
+
+#[test]
+fn a_stream_that_waits_behind_unplanned_frames_has_no_wrong_offset() {
+    let report = assert_all_found(&bed(Mechanism::Preemption, &["unplanned-stream,at=plc-io4,size=2"]));
+    assert!(classes(&report, "symptoms").contains(&"UnplannedFramesGoFirst"));
+}
