@@ -27,6 +27,8 @@ pub struct Frame<'a> {
     pub src: Mac,
     /// The outermost tag.
     pub vlan: Option<VlanTag>,
+    /// The tag behind that.
+    pub inner_vlan: Option<VlanTag>,
     /// The type behind all VLAN and redundancy tags.
     pub ethertype: u16,
     /// The captured bytes behind the type, without FCS and trailers.

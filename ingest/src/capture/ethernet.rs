@@ -43,7 +43,8 @@ pub(super) fn fill_payload<'a>(frame: &mut Frame<'a>, mut kind: u16, mut payload
     for _ in 0..MOST_TAGS {
         match (kind, payload) {
             (_, [high, low, a, b, rest @ ..]) if VLAN_TYPES.contains(&kind) => {
-                frame.vlan.get_or_insert(VlanTag { id: u16::from_be_bytes([high & 0x0f, *low]), priority: high >> 5 });
+                let free = if frame.vlan.is_none() { &mut frame.vlan } else { &mut frame.inner_vlan };
+                free.get_or_insert(VlanTag { id: u16::from_be_bytes([high & 0x0f, *low]), priority: high >> 5 });
                 (kind, payload) = (u16::from_be_bytes([*a, *b]), rest);
             }
             (R_TAG | HSR_TAG, [path, _, high, low, a, b, rest @ ..]) => {

@@ -180,7 +180,7 @@ impl<'a> Engine<'a> {
         let own = self.scenario.faults.iter().filter(|fault| fault.place == Place::Device(device));
         let errors = own.filter(|fault| fault.is_active(elapsed, self.cycle)).map(|fault| match fault.kind {
             FaultKind::ClockStep => fault.time(),
-            FaultKind::BridgeDrift | FaultKind::TalkerDrift => {
+            FaultKind::BridgeDrift | FaultKind::TalkerDrift | FaultKind::ClockNeverSet => {
                 Nanos::from_f64((elapsed - fault.onset.unwrap_or_default()).as_f64() * fault.size / 1e6)
             }
             _ => Nanos::ZERO,

@@ -109,6 +109,7 @@ catalogue! {
     SlowBridge "slow-bridge" Device Time ["BridgeTooSlow"] "A bridge takes SIZE longer to forward";
     CutThroughOff "cut-through-off" Device None ["BridgeTooSlow"] "A cut-through bridge stores each frame";
     RingSwitchOver "ring-switch-over" Link Time ["LinkDown"] "A link of a ring fails, and after SIZE the traffic goes the other way";
+    ClockNeverSet "clock-never-set" Device Ppm ["ClockNotSynchronized"] "A clock has run SIZE fast for minutes";
     WanderingDelay "wandering-delay" Port Time [] "A bridge's delay swells by SIZE and ebbs again; no rule covers it";
 }
 

@@ -49,7 +49,9 @@ pub(crate) fn places(scenario: &Scenario, kind: FaultKind) -> Vec<Place> {
         }
         BridgeDrift => devices(&|device| is_bridge(device) && has_gates(device) && !is_grandmaster(device)),
         TalkerDrift => devices(&|device| talks(device, true) && !is_grandmaster(device)),
-        ClockStep => devices(&|device| (talks(device, true) || has_gates(device)) && !is_grandmaster(device)),
+        ClockStep | ClockNeverSet => {
+            devices(&|device| (talks(device, true) || has_gates(device)) && !is_grandmaster(device))
+        }
         TalkerJitter | LaunchTimeMissed => {
             devices(&|device| talks(device, true)).into_iter().chain(streams(true)).collect()
         }

@@ -44,6 +44,7 @@ impl Sizer<'_> {
         };
         let onset = match kind {
             FaultKind::ClockStep | FaultKind::LinkDown | FaultKind::TalkerStopped => Some(self.halfway(dice)),
+            FaultKind::ClockNeverSet => Some(Nanos::secs(-(dice.count(60, 900) as i64))),
             // Half of the rings have switched over before the taps start.
             FaultKind::RingSwitchOver => Some(if dice.chance(0.5) { self.halfway(dice) } else { Nanos::secs(-1) }),
             // Gates must have moved by more than their margins before anything shows.
@@ -78,7 +79,7 @@ impl Sizer<'_> {
             CycleMismatch => window.cycle * dice.one_of([0.8, 0.9, 0.95, 0.99, 1.01, 1.024, 1.05, 1.1, 1.25, 1.5, 2.0]),
             PriorityMap | VlanPriority => dice.one_of([0.0, 0.0, 1.0, 2.0]),
             TalkerDrift if barely => dice.sign() * (too_much / self.scenario.duration.as_f64() * 1.2e6).max(3.0),
-            TalkerDrift | BridgeDrift => dice.sign() * dice.real(20.0..100.0),
+            TalkerDrift | BridgeDrift | ClockNeverSet => dice.sign() * dice.real(20.0..100.0),
             ClockStep => dice.sign() * too_much,
             TalkerLate | TalkerJitter | SlowBridge => too_much,
             TalkerPeriod => dice.one_of([0.024, 0.1, 0.25, 0.5, 1.0, 1.0]),

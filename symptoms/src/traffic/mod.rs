@@ -26,6 +26,7 @@ mod scene;
 mod shaper;
 mod sizes;
 mod slips;
+mod stale;
 mod stats;
 mod surplus;
 mod tables;
@@ -60,6 +61,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let bypassed = ring::check(&scene, &estimates, &courses, findings);
     presence::check(&scene, &bypassed, findings);
     loss::check(&scene, &courses, &slow, findings);
+    stale::check(&scene, findings);
     surplus::check(&scene, &courses, findings);
     sizes::check(&scene, (planned, &estimates), &courses, findings);
     slips::check(&scene, findings);

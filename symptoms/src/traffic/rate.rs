@@ -46,7 +46,8 @@ pub(super) fn check(scene: &Scene<'_>, courses: &mut Courses, findings: &mut Vec
             continue;
         }
         let steady = probes.iter().filter_map(|&probe| Some((probe, rate(scene, probe)?)));
-        let rated: Vec<(&Probe<'_>, Rate)> = steady.collect();
+        let rated: Vec<(&Probe<'_>, Rate)> =
+            steady.filter(|&(probe, rate)| !only_has_holes(courses, probe, rate)).collect();
         let certain = rated.iter().find(|&&(probe, rate)| no_queue_can_do_it(scene, courses, probe, rate));
         let Some(&(probe, rate)) = certain.or(rated.first()) else { continue };
         findings.push(describe(scene, probe, rate, certain.is_some()));
@@ -83,6 +84,17 @@ fn describe(scene: &Scene<'_>, probe: &Probe<'_>, rate: Rate, is_the_talkers: bo
         .placed("changesTrafficAt", stream.hops.iter().map(|hop| Place::Port(hop.port)))
         .originating_at([Place::Device(stream.talker)]);
     scene.about(probe, finding, probe.samples.iter().rev().map(|sample| sample.number))
+}
+
+/// Frames that keep their planned time have no period between whole planned ones, however evenly some are missing.
+fn only_has_holes(courses: &Courses, probe: &Probe<'_>, rate: Rate) -> bool {
+    let planned = probe.stream.period;
+    is_in_order(courses, probe)
+        && matches!(rate, Rate::Period(period) if period.centred(planned).abs() > planned / LONGER_BY)
+}
+
+fn is_in_order(courses: &Courses, probe: &Probe<'_>) -> bool {
+    courses[probe.index].as_ref().is_some_and(|course| course.standing == Standing::InOrder)
 }
 
 fn is_gapless(probe: &Probe<'_>) -> bool {
@@ -171,8 +183,6 @@ pub(super) fn trickles(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
 /// A queue that cannot keep up lets frames through at a steady lower rate too.
 fn no_queue_can_do_it(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>, rate: Rate) -> bool {
     let (plan, priority) = (scene.plan, probe.stream.priority);
-    let is_in_order =
-        |probe: &Probe<'_>| courses[probe.index].as_ref().is_some_and(|own| own.standing == Standing::InOrder);
     if is_gapless(probe)
         && matches!(rate, Rate::Burst(_))
         && !courses[probe.index].as_ref().is_some_and(Course::is_alarming)
@@ -184,7 +194,7 @@ fn no_queue_can_do_it(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>, r
         other.stream.priority == priority
             && other.trace.is_some()
             && !other.tally.is_short
-            && (is_gapless(probe) || is_in_order(other))
+            && (is_gapless(probe) || is_in_order(courses, other))
     };
     let is_narrow = |port: &PortId| {
         plan[*port].schedule.is_some()

@@ -9,6 +9,9 @@ pub(super) const OUTAGE_PERIODS: i64 = 12;
 /// Fewer periods than this show no rate.
 pub(super) const BUNCH_PERIODS: i64 = 3;
 
+/// So many late copies may make up for lost frames, so that no surplus shows.
+const STALE_BY_CHANCE: u64 = 4;
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
     /// As captured.
@@ -102,8 +105,12 @@ impl Tally {
         if count(&|step| step % unit == 0) * 10 < counting.moves * 9 {
             return;
         }
-        self.by_counter = true;
         let repeats = count(&|step| step == 0);
+        // Where frames of different periods share a value and are not too many, it counts something else than frames.
+        if repeats.saturating_sub(trace.twins) > self.surplus + STALE_BY_CHANCE {
+            return;
+        }
+        self.by_counter = true;
         self.repeats = repeats.saturating_sub(trace.frames - trace.frames / copies);
 
         let distinct = (counting.moves - repeats).cast_signed();

@@ -1,9 +1,9 @@
 //! Finds the planned stream that a frame belongs to, with one hash look-up for each kind of `match` in the plan.
 
 use super::Sizes;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tsndiag_ingest::{Frame, ethertype};
-use tsndiag_model::{Mac, Match, Plan, PortId, Stream, StreamId};
+use tsndiag_model::{Mac, Match, Plan, PortId, Redundancy, Stream, StreamId};
 
 #[derive(Clone, Copy)]
 pub(super) struct Matched {
@@ -23,6 +23,7 @@ pub(super) struct Matcher {
     tables: Vec<(Key, FxHashMap<Key, Vec<StreamId>>)>,
     /// For Linux cooked captures, which lack destination and tag: the streams here that a number tells apart.
     by_number: FxHashMap<(Option<u16>, Option<u16>), Vec<StreamId>>,
+    vlans: FxHashSet<u16>,
 }
 
 fn key(dst: Mac, src: Mac, ethertype: u16, frame_id: Option<u16>, udp_port: Option<u16>) -> Key {
@@ -63,7 +64,11 @@ impl Matcher {
                 by_number.entry((matches.frame_id, matches.udp_port)).or_default().push(StreamId(index));
             }
         }
-        Self { tables, by_number }
+        Self { tables, by_number, vlans: plan.streams.iter().filter_map(|stream| stream.matches.vlan).collect() }
+    }
+
+    pub fn knows_vlan(&self, id: u16) -> bool {
+        self.vlans.contains(&id)
     }
 
     #[inline]
@@ -84,6 +89,9 @@ impl Matcher {
             for &id in ids {
                 let stream = &plan[id];
                 let vlan_fits = stream.matches.vlan.is_none_or(|vlan| frame.vlan.is_some_and(|tag| tag.id == vlan));
+                // IEEE 802.1CB tells the copies of a stream apart by a VLAN for each path.
+                let is_a_copy = || stream.redundancy == Some(Redundancy::Frer) && frame.redundancy.is_some();
+                let vlan_fits = vlan_fits || frame.vlan.is_some() && is_a_copy() && resembles(plan, stream, frame);
                 if vlan_fits && frame.vlan.is_none_or(|tag| tag.priority == stream.priority) {
                     return Some(Matched { stream: id, tag_as_planned: true });
                 }

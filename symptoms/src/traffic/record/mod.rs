@@ -208,6 +208,10 @@ impl Recording {
             }
             return false;
         }
+        // A trunk or a remote mirror session may wrap the planned tag in one of its own.
+        if frame.inner_vlan.is_some() && frame.vlan.is_some_and(|outer| !self.matcher.knows_vlan(outer.id)) {
+            return self.observe(plan, &Frame { vlan: frame.inner_vlan, inner_vlan: None, ..*frame });
+        }
         let management = matches!(frame.ethertype, ethertype::PTP | ethertype::LLDP) || is_link_local(frame);
         let untagged = if management { plan.network.management_priority } else { 0 };
         let priority = frame.vlan.map_or(untagged, |tag| tag.priority);

@@ -28,8 +28,15 @@ pub(super) fn without_drift(
     let slope = median_of(members.iter().map(slope_of).collect::<Option<_>>()?);
     let start = scene.network_time(&scene.probes[members[0].0], members[0].1.points.first()?.time)?;
     let level = |&member: &Member<'_>| Some((member.0, straightened(scene, member, slope, start)?));
-    let level: Vec<(usize, Course)> = members.iter().map(level).collect::<Option<_>>()?;
+    let mut level: Vec<(usize, Course)> = members.iter().map(level).collect::<Option<_>>()?;
     let offset = |course: &Course| course.floor() - course.expected_floor();
+    // A clock that was never set is off by many periods, and each stream shows that modulo its own.
+    let (first, cycle) =
+        (offset(&level[0].1), level.iter().map(|(_, course)| course.period).reduce(Nanos::common_divisor)?);
+    for (_, course) in &mut level {
+        let apart = offset(course) - first;
+        course.move_by(apart.centred(cycle) - apart);
+    }
     // The offset may have changed the order in which the frames meet others.
     let doubt = |course: &Course| course.passage.latest - course.passage.brisk + course.tolerance * 2;
     let offsets: Sorted = level.iter().map(|(_, course)| offset(course)).collect();
