@@ -24,6 +24,9 @@ const QUICK_HOPS: [Nanos; 2] = [Nanos(800), Nanos::micros(12)];
 const SLOWEST_HOP: Nanos = Nanos::micros(80);
 /// Beside a link that falls back, the chance that one was not held to its planned speed.
 const FASTER: f64 = 0.3;
+/// The share of a talker's shifts that are longer than its shortest period, and the most periods that are tried.
+const NEVER_SET: f64 = 0.2;
+const MOST_TURNS: i64 = 8;
 const MOST_WINDOW_LENGTHS: usize = 24;
 const TIGHT_LENGTHS: i64 = 6;
 const MOST_CYCLES: usize = 128;
@@ -160,6 +163,8 @@ fn send_times(network: &Network<'_>, streams: &BTreeSet<StreamId>) -> Vec<Trial>
         let own = || plan.streams.iter().filter(|stream| stream.talker == talker);
         let shortest = own().map(|stream| stream.period).min().unwrap_or_default();
         trials.extend(Alteration::SendTime { talker, only: None }.shifts(shortest, 0.1));
+        let longest = own().map(|stream| stream.period).max().filter(|_| network.cycle > Nanos::ZERO);
+        trials.extend(longest.into_iter().flat_map(|longest| by_whole_periods(talker, shortest, longest)));
         let tapped = network.scene.tapped_streams_of(talker).max(1);
         for &id in streams.iter().filter(|&&id| plan[id].talker == talker && own().count() > 1) {
             let shifts = Alteration::SendTime { talker, only: Some(id) }.shifts(plan[id].period, 0.1);
@@ -167,6 +172,18 @@ fn send_times(network: &Network<'_>, streams: &BTreeSet<StreamId>) -> Vec<Trial>
         }
     }
     trials
+}
+
+/// A clock that was never set may be off by several of a talker's short periods, which its slower streams show.
+fn by_whole_periods(talker: DeviceId, shortest: Nanos, longest: Nanos) -> impl Iterator<Item = Trial> {
+    const PARTS: i64 = 4;
+    let (turns, width) = (longest.periods(shortest).min(MOST_TURNS), shortest / PARTS);
+    (PARTS / 2..turns * PARTS - PARTS / 2).map(move |part| Trial {
+        alteration: Alteration::SendTime { talker, only: None },
+        size: (width * part + width / 2).centred(longest),
+        scatter: width / 2,
+        share: NEVER_SET / (turns * PARTS) as f64,
+    })
 }
 
 /// Where a stream's first frame lies in its window at a gate.

@@ -57,6 +57,7 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
             let what = only.map_or("all its streams", |id| plan[id].name.as_str());
             shifted("FitsOtherSendTime", Place::Device(talker), format!("sends {what}"), only.is_none(), period)
                 .with("shiftedStreams", what)
+                .with("byWholePeriods", size.abs() > period * 3 / 4 && only.is_none())
         }
         Alteration::GateTime { bridge, only } => {
             let place = only.map_or(Place::Device(bridge), Place::Port);
