@@ -1,7 +1,7 @@
 //! Whose clock drifts: a talker's, or that of a bridge whose gates hold its frames.
 
 use crate::conditions::under;
-use crate::traffic::{assert_all_found, assert_near, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
 use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
 use tsndiag_sim::{FaultKind, FaultSpec};
@@ -81,4 +81,14 @@ fn frames_that_begin_to_leave_just_outside_their_window_may_show_a_drifting_brid
     let report = diagnose(&drawn(Family::Field, 7_701_892));
     let drift = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == "ClockNotSynchronized");
     assert_eq!(drift.unwrap()["location"][0], "sw1");
+}
+
+#[test]
+fn a_clock_that_is_off_by_several_periods_is_one_fault() {
+    for mechanism in [Mechanism::Preemption, Mechanism::Gates] {
+        let mut scenario = bed(mechanism, &[]);
+        scenario.plan.streams[0].period = Nanos::millis(4);
+        scenario.inject(&"clock-never-set,at=plc,size=-20ppm,from=-72s".parse().unwrap()).unwrap();
+        assert_eq!(likely(&diagnose(&scenario)), ["ClockNotSynchronized at plc"], "{mechanism:?}");
+    }
 }

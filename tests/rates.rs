@@ -1,8 +1,9 @@
-//! Streams with fewer frames than planned, and frames that the plan does not have.
+//! Streams with another rate than planned, counters that do not count frames, and frames that the plan does not have.
 
-use crate::support::classes;
-use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size};
-use tsndiag_model::Speed;
+use crate::support::{Folder, classes, wire};
+use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size, written};
+use serde_json::Value;
+use tsndiag_model::{Nanos, Speed, format};
 use tsndiag_sim::Scenario;
 use tsndiag_sim::networks::Mechanism;
 
@@ -73,4 +74,49 @@ fn a_tap_that_drops_or_doubles_frames_of_a_shaped_stream_shows_no_low_slope() {
 fn a_stream_that_waits_behind_unplanned_frames_has_no_wrong_offset() {
     let report = assert_all_found(&bed(Mechanism::Preemption, &["unplanned-stream,at=plc-io4,size=2"]));
     assert!(classes(&report, "symptoms").contains(&"UnplannedFramesGoFirst"));
+}
+
+#[test]
+fn a_slightly_shorter_period_is_no_drift_and_no_fault_of_a_port() {
+    let mut scenario = without_counters(bed(Mechanism::Preemption, &[]));
+    let planned = format::write(&scenario.plan);
+    scenario.plan.streams[0].period = Nanos(976_562);
+    let folder = written(&scenario);
+    folder.write("plan.toml", planned);
+    let report = folder.analyze(&["."]);
+    assert_eq!(likely(&report), ["BabblingTalker at plc"]);
+    assert_eq!(setting(&report), "it sends plc-io4 every 976.6 µs, planned 1 ms");
+}
+
+#[test]
+fn frames_that_keep_their_time_have_no_longer_period_however_evenly_they_are_lost() {
+    let report = diagnose(&without_counters(bed(Mechanism::Gates, &["link-down,at=plc:p1,from=0s,every=17"])));
+    assert!(classes(&report, "symptoms").contains(&"ScatteredLoss"));
+    assert!(!classes(&report, "causes").contains(&"TalkerFault"), "{}", report["causes"]);
+}
+
+/// A capture of the small plan's stream, whose counter has this value in each cycle.
+fn with_counter(value: fn(u64) -> u64) -> Value {
+    let record = |cycle: u64| {
+        let mut record = wire::records(0, [cycle]);
+        let at = record.len() - 4;
+        record[at..at + 2].copy_from_slice(&(value(cycle) as u16 * 32).to_be_bytes());
+        record
+    };
+    let folder = Folder::new();
+    folder.write("plan.toml", wire::plan_with_one_tap());
+    folder.write("mp1.pcap", [wire::pcap(0, []), (0..300).flat_map(record).collect()].concat());
+    folder.analyze(&["."])
+}
+
+#[test]
+fn a_counter_that_stops_shows_a_talker_that_hangs() {
+    let report = with_counter(|cycle| cycle.min(150));
+    assert_eq!(classes(&report, "symptoms"), ["CounterStops"]);
+    assert_eq!(likely(&report), ["TalkerStopped at plc"]);
+}
+
+#[test]
+fn a_counter_that_moves_with_a_slower_task_is_no_longer_period() {
+    assert_eq!(with_counter(|cycle| cycle / 4)["verdict"], "healthy");
 }

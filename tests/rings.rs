@@ -7,7 +7,6 @@ use std::ops::Range;
 use tsndiag_model::{Tap, TapClock};
 use tsndiag_sim::networks::Family;
 
-const FILE_HEADER: usize = 24;
 const CYCLES: u64 = 300;
 
 /// The stream goes through sw1, sw2 and sw3, with taps behind the first and the last. `closed` links these two.
@@ -26,12 +25,12 @@ fn plan(closed: bool) -> String {
 /// The first tap has the stream in these cycles, and other frames until the end.
 fn first_tap(cycles: Range<u64>) -> Vec<u8> {
     let other = |cycle| {
-        let mut record = wire::pcap(2, [cycle]).split_off(FILE_HEADER);
+        let mut record = wire::records(2, [cycle]);
         // Behind the record's header: another receiver, no priority, another frame ID.
         (record[16 + 5], record[16 + 14], record[16 + 18]) = (9, 0, 0xfe);
         record
     };
-    [wire::pcap(1, []), other(0), wire::pcap(1, cycles).split_off(FILE_HEADER), other(CYCLES)].concat()
+    [wire::pcap(1, []), other(0), wire::records(1, cycles), other(CYCLES)].concat()
 }
 
 fn analyze(closed: bool, first: Vec<u8>, second: Vec<u8>) -> Value {
@@ -46,7 +45,7 @@ fn analyze(closed: bool, first: Vec<u8>, second: Vec<u8>) -> Value {
 fn a_ring_that_switches_over_has_lost_a_link() {
     // The other way is one bridge shorter. The switch takes no time, a few cycles, or many.
     for gap in [0, 5, 30] {
-        let second = [wire::pcap(3, 1..150), wire::pcap(2, 150 + gap..CYCLES).split_off(FILE_HEADER)].concat();
+        let second = [wire::pcap(3, 1..150), wire::records(2, 150 + gap..CYCLES)].concat();
         let report = analyze(true, first_tap(1..150), second);
         assert_eq!(likely(&report), ["LinkDown at sw2:p2, sw3:p1"], "{gap}: {}", report["symptoms"]);
     }
@@ -57,7 +56,7 @@ fn a_switch_over_shows_at_taps_that_run_free() {
     let folder = Folder::new();
     folder.write("plan.toml", plan(true).replace("clock = \"ptp\"", "clock = \"free\""));
     folder.write("mp1.pcap", first_tap(1..150));
-    folder.write("mp2.pcap", [wire::pcap(3, 1..150), wire::pcap(2, 180..CYCLES).split_off(FILE_HEADER)].concat());
+    folder.write("mp2.pcap", [wire::pcap(3, 1..150), wire::records(2, 180..CYCLES)].concat());
     assert_eq!(likely(&folder.analyze(&["."])), ["LinkDown at sw2:p2, sw3:p1"]);
 }
 

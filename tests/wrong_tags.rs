@@ -1,8 +1,9 @@
 //! Frames that lose their VLAN tag or priority on the way, alone and beside other trouble.
 
 use crate::conditions::under;
-use crate::support::classes;
+use crate::support::{Folder, classes, wire};
 use crate::traffic::{bed, diagnose, drawn, likely, symptom, with_one_fault};
+use serde_json::Value;
 use tsndiag_sim::FaultKind;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
 
@@ -53,4 +54,32 @@ fn a_lost_priority_is_located_by_its_times_where_the_taps_hide_the_tags() {
 #[test]
 fn hidden_tags_do_not_outweigh_a_setting_that_fits() {
     assert_eq!(likely(&under(Condition::HiddenTags, drawn(Family::Plant, 7_620_129))), ["TalkerOffsetWrong at plc"]);
+}
+
+/// The verdict on the small plan with these bytes put in behind the addresses and behind the tag.
+fn with_further_tags(plan: &str, outer: &[u8], inner: fn(u64) -> Vec<u8>) -> Value {
+    let record = |cycle: u64| {
+        let record = wire::records(0, [cycle]);
+        let frame = [&record[16..28], outer, &record[28..32], &inner(cycle), &record[32..]].concat();
+        [&record[..8], &wire::words(&[frame.len() as u64; 2]), &frame].concat()
+    };
+    let folder = Folder::new();
+    folder.write("plan.toml", plan);
+    folder.write("mp1.pcap", [wire::pcap(0, []), (0..100).flat_map(record).collect()].concat());
+    folder.analyze(&["."])["verdict"].clone()
+}
+
+#[test]
+fn an_outer_tag_that_no_stream_has_is_a_trunks_or_a_mirrors() {
+    assert_eq!(with_further_tags(wire::plan_with_one_tap(), &[0x88, 0xa8, 0x01, 0x2c], |_| Vec::new()), "healthy");
+}
+
+#[test]
+fn a_redundant_copy_may_have_a_vlan_of_its_own() {
+    let plan = wire::plan_with_one_tap().replace("frame_id =", "vlan = 7, frame_id =");
+    let r_tag = |cycle: u64| vec![0xf1, 0xc1, 0, 0, 0, cycle as u8];
+    assert_eq!(with_further_tags(&plan, &[], r_tag), "faulty");
+    let second_link = "[[link]]\nends = ['sw1:p3', 'io1:p2']\nspeed = '1Gbit/s'\n";
+    let redundant = plan.replace("priority = 6", "priority = 6\nredundancy = '802.1CB'") + second_link;
+    assert_eq!(with_further_tags(&redundant, &[], r_tag), "healthy");
 }

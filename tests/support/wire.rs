@@ -62,7 +62,12 @@ pub fn words(words: &[u64]) -> Vec<u8> {
 }
 
 pub fn pcap(tap: u64, cycles: impl IntoIterator<Item = u64>) -> Vec<u8> {
-    let mut file = words(&[0xa1b2_3c4d, 0x0004_0002, 0, 0, 65_535, 1]);
+    [words(&[0xa1b2_3c4d, 0x0004_0002, 0, 0, 65_535, 1]), records(tap, cycles)].concat()
+}
+
+/// A capture without its file header.
+pub fn records(tap: u64, cycles: impl IntoIterator<Item = u64>) -> Vec<u8> {
+    let mut file = Vec::new();
     for (time, bytes) in cycles.into_iter().map(|cycle| frame(cycle, tap)) {
         file.extend(words(&[time / 1_000_000_000, time % 1_000_000_000, 64, 64]).into_iter().chain(bytes));
     }

@@ -1,4 +1,4 @@
-//! Streams that steadily have fewer frames than planned: a longer period, or shorter bursts.
+//! Streams that steadily keep another rate than planned: another period, or shorter bursts.
 
 use super::backlog::overfull_when_slow;
 use super::presence::dropping_ports;
@@ -6,16 +6,16 @@ use super::record::Sample;
 use super::scene::{Probe, Scene};
 use super::stats::Sorted;
 use super::timing::{Course, Courses, Standing};
-use crate::{Finding, Place};
+use crate::{Finding, Place, Status};
 use std::collections::BTreeSet;
 use tsndiag_model::{Nanos, PortId, StreamId};
 
 const FEWEST_PERIODS: usize = 16;
-/// A period must be longer by this part, which no oscillator is off. A talker that keeps to no schedule may sleep for
+/// A period must be off by this part, which no oscillator is. A talker that keeps to no schedule may sleep for
 /// a period after its work, so it has more room.
-const LONGER_BY: i64 = 100;
-const LONGER_BY_WITHOUT_OFFSET: i64 = 5;
-/// All in all, the frames must fall behind by this many times as much as they stray from their own beat.
+const OFF_BY: i64 = 100;
+const OFF_BY_WITHOUT_OFFSET: i64 = 5;
+/// All in all, the frames must move by this many times as much as they stray from their own beat.
 const CLEARLY: i64 = 6;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,7 +50,8 @@ pub(super) fn check(scene: &Scene<'_>, courses: &mut Courses, findings: &mut Vec
             steady.filter(|&(probe, rate)| !only_has_holes(courses, probe, rate)).collect();
         let certain = rated.iter().find(|&&(probe, rate)| no_queue_can_do_it(scene, courses, probe, rate));
         let Some(&(probe, rate)) = certain.or(rated.first()) else { continue };
-        findings.push(describe(scene, probe, rate, certain.is_some()));
+        let finding = describe(scene, probe, rate, if certain.is_some() { "KeepsLowerRate" } else { "FitsLowerRate" });
+        findings.push(if certain.is_some() { finding } else { Finding { status: Status::Measured, ..finding } });
         slow.steady.extend(rated.iter().map(|(probe, _)| probe.index));
         if certain.is_some() {
             slow.by_talker.extend(probes.iter().map(|probe| probe.index));
@@ -59,24 +60,27 @@ pub(super) fn check(scene: &Scene<'_>, courses: &mut Courses, findings: &mut Vec
             }
         }
     }
+    for id in (0..scene.plan.streams.len()).map(StreamId) {
+        let quick = scene.probes_of(id).find_map(|(_, probe)| Some((probe, shorter_period(scene, courses, probe)?)));
+        if let Some((probe, period)) = quick {
+            findings.push(describe(scene, probe, Rate::Period(period), "KeepsShorterPeriod"));
+            scene.probes_of(id).for_each(|(index, _)| courses[index] = None);
+        }
+    }
     slow
 }
 
-fn describe(scene: &Scene<'_>, probe: &Probe<'_>, rate: Rate, is_the_talkers: bool) -> Finding {
+fn describe(scene: &Scene<'_>, probe: &Probe<'_>, rate: Rate, class: &str) -> Finding {
     let stream = probe.stream;
     let words = match rate {
         Rate::Period(period) => format!("{} every {period}, planned {}", stream.name, stream.period),
         Rate::Burst(frames) => format!("{frames} of the {} frames of {} in each period", stream.frames, stream.name),
     };
     let text = format!("Tap {} steadily has {words}.", scene.view(probe).name);
-    let finding = if is_the_talkers {
-        Finding::symptom("KeepsLowerRate", text).with("hasShape", true)
-    } else {
-        Finding::measured("FitsLowerRate", text)
-    };
     let own: Vec<usize> = scene.probes_of(probe.id).map(|(index, _)| index).collect();
     let may_be_policed = dropping_ports(scene, &own).into_iter().filter(|_| !is_gapless(probe));
-    let finding = finding
+    let finding = Finding::symptom(class, text)
+        .with("hasShape", true)
         .with("rateInWords", words)
         .with("leavesItsTime", matches!(rate, Rate::Period(_)))
         .placed("shapedAt", probe.ports().filter(|&port| probe.shaper_at(scene.plan, port).is_some()).map(Place::Port))
@@ -90,7 +94,7 @@ fn describe(scene: &Scene<'_>, probe: &Probe<'_>, rate: Rate, is_the_talkers: bo
 fn only_has_holes(courses: &Courses, probe: &Probe<'_>, rate: Rate) -> bool {
     let planned = probe.stream.period;
     is_in_order(courses, probe)
-        && matches!(rate, Rate::Period(period) if period.centred(planned).abs() > planned / LONGER_BY)
+        && matches!(rate, Rate::Period(period) if period.centred(planned).abs() > planned / OFF_BY)
 }
 
 fn is_in_order(courses: &Courses, probe: &Probe<'_>) -> bool {
@@ -151,13 +155,21 @@ fn shorter_burst(probe: &Probe<'_>, samples: &[Sample], room: Nanos) -> Option<u
 /// The period on whose beat the frames stay.
 fn longer_period(probe: &Probe<'_>, samples: &[Sample], room: Nanos) -> Option<Nanos> {
     let stream = probe.stream;
-    let period = slower_beat(samples, stream.frames.max(1) as usize, stream.period, room)?;
-    let least = stream.period / if stream.offset.is_some() { LONGER_BY } else { LONGER_BY_WITHOUT_OFFSET };
+    let period = other_beat(samples, stream.frames.max(1) as usize, stream.period, room)?;
+    let least = stream.period / if stream.offset.is_some() { OFF_BY } else { OFF_BY_WITHOUT_OFFSET };
     (period - stream.period > least).then_some(period)
 }
 
-/// The steady spacing of every `step`-th frame, if it is clearly longer than `planned`.
-fn slower_beat(samples: &[Sample], step: usize, planned: Nanos, room: Nanos) -> Option<Nanos> {
+/// No queue makes frames come more often. From half the period down, they are simply too many.
+fn shorter_period(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>) -> Option<Nanos> {
+    let planned = probe.stream.period;
+    courses[probe.index].as_ref().filter(|course| course.is_alarming())?;
+    let period = other_beat(unbroken(scene, probe), probe.stream.frames.max(1) as usize, planned, room(scene, probe)?)?;
+    (planned * 6 / 10..planned - planned / OFF_BY).contains(&period).then_some(period)
+}
+
+/// The steady spacing of every `step`-th frame, if it is clearly not the planned one.
+fn other_beat(samples: &[Sample], step: usize, planned: Nanos, room: Nanos) -> Option<Nanos> {
     let times: Vec<_> = samples.iter().step_by(step).map(|sample| sample.time).collect();
     let half = times.len() / 2;
     if times.len() < FEWEST_PERIODS {
@@ -167,7 +179,7 @@ fn slower_beat(samples: &[Sample], step: usize, planned: Nanos, room: Nanos) -> 
     let beat = halves / (half * half) as i64;
     let off_beat: Sorted = (0_i64..).zip(&times).map(|(index, &time)| time - times[0] - beat * index).collect();
     let stray = off_beat.spread(0.02);
-    (stray <= room && (beat - planned) * times.len() as i64 > stray * CLEARLY).then_some(beat)
+    (stray <= room && (beat - planned).abs() * times.len() as i64 > stray * CLEARLY).then_some(beat)
 }
 
 /// Whether the frames have lost their bursts, and come one by one at a lower rate than planned.
@@ -176,7 +188,7 @@ pub(super) fn trickles(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     room(scene, probe).is_some_and(|room| {
         probe.stream.frames > 1
             && shorter_burst(probe, samples, room).is_none()
-            && slower_beat(samples, 1, due, room).is_some()
+            && other_beat(samples, 1, due, room).is_some_and(|beat| beat > due)
     })
 }
 
