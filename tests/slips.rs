@@ -1,7 +1,7 @@
 //! Mistakes in the plan or in naming the captures, which must not be blamed on a sound network.
 
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{assert_near, bed, diagnose, likely, size, symptom, written};
+use crate::traffic::{assert_near, bed, bed_for, diagnose, likely, size, symptom, written};
 use serde_json::Value;
 use tsndiag_model::{Direction, Nanos, Plan, format};
 use tsndiag_sim::networks::Mechanism;
@@ -184,4 +184,15 @@ fn a_network_that_counts_from_another_origin_has_one_cause() {
 fn one_talker_without_gates_may_have_wrong_offsets_or_another_origin() {
     let report = with_later_base_time(Mechanism::Preemption, Direction::Egress, Nanos::micros(337));
     assert_eq!(classes(&report, "causes")[..2], ["TalkerOffsetWrong", "BaseTimeNotAsPlanned"]);
+}
+
+#[test]
+fn bridges_that_cut_through_unplanned_are_no_early_talker() {
+    let mut scenario = bed_for(&["cut-through-off"]);
+    scenario.faults.clear();
+    let report = against_another_plan(&scenario, |plan| {
+        plan.devices.iter_mut().for_each(|device| device.cut_through = None);
+        plan.streams.iter_mut().for_each(|stream| (stream.deadline, stream.jitter) = (None, None));
+    });
+    assert_eq!(likely(&report), ["CutThroughNotPlanned at sw1, sw2"]);
 }

@@ -57,7 +57,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     hidden_tags::allow_for(&mut scene, &courses, findings);
     gates::check(&scene, &courses, findings);
     link::check(&scene, &courses, findings);
-    shaper::check(&scene, findings);
+    shaper::check(&scene, &slow, findings);
     let bypassed = ring::check(&scene, &estimates, &courses, findings);
     presence::check(&scene, &bypassed, findings);
     loss::check(&scene, &courses, &slow, findings);

@@ -8,7 +8,7 @@ use super::stats::Sorted;
 use super::timing::{Course, Courses, Standing};
 use crate::{Finding, Place, Status};
 use std::collections::BTreeSet;
-use tsndiag_model::{Nanos, PortId, StreamId};
+use tsndiag_model::{Nanos, PortId, Stream, StreamId};
 
 const FEWEST_PERIODS: usize = 16;
 /// A period must be off by this part, which no oscillator is. A talker that keeps to no schedule may sleep for
@@ -155,9 +155,11 @@ fn shorter_burst(probe: &Probe<'_>, samples: &[Sample], room: Nanos) -> Option<u
 /// The period on whose beat the frames stay.
 fn longer_period(probe: &Probe<'_>, samples: &[Sample], room: Nanos) -> Option<Nanos> {
     let stream = probe.stream;
-    let period = other_beat(samples, stream.frames.max(1) as usize, stream.period, room)?;
-    let least = stream.period / if stream.offset.is_some() { OFF_BY } else { OFF_BY_WITHOUT_OFFSET };
-    (period - stream.period > least).then_some(period)
+    other_beat(samples, stream.frames.max(1) as usize, stream.period, room).filter(|&beat| is_too_long(stream, beat))
+}
+
+pub(super) fn is_too_long(stream: &Stream, period: Nanos) -> bool {
+    period - stream.period > stream.period / if stream.offset.is_some() { OFF_BY } else { OFF_BY_WITHOUT_OFFSET }
 }
 
 /// No queue makes frames come more often. From half the period down, they are simply too many.

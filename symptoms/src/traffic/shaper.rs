@@ -1,7 +1,7 @@
 //! Whether a class keeps to the rate of its credit-based shaper (IEEE 802.1Q, annex L).
 
 use super::backlog::overfull_when_slow;
-use super::rate::trickles;
+use super::rate::{Slow, is_too_long, trickles};
 use super::record::{Sample, WireFrame};
 use super::scene::{Probe, Scene};
 use super::stats::{Sorted, ratio};
@@ -14,7 +14,7 @@ const LEAST_SHORTFALL: f64 = 1.02;
 const LEAST_STRETCH: f64 = 1.15;
 const FEWEST_FRAMES: usize = 16;
 
-pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+pub(super) fn check(scene: &Scene<'_>, slow: &Slow, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
         for &shaper in &scene.plan[port].shapers {
             let frames: Vec<&WireFrame> =
@@ -44,6 +44,7 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         }
     }
     let short = scene.probes.iter().filter(|probe| probe.tally.is_short && probe.has_whole_bursts(scene));
+    let short = short.filter(|probe| !slow.by_talker.contains(&probe.index));
     findings.extend(short.filter_map(|probe| throttled(scene, probe)));
 }
 
@@ -72,6 +73,7 @@ fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
         let mean = mean_gap(samples);
         (mean - due) * samples.len() as i64 > stream.period * 2
             && ratio(mean, due) > LEAST_SHORTFALL
+            && (stream.frames > 1 || is_too_long(stream, mean))
             && (is_spaced || trickles(scene, probe))
     };
     // The trouble may have begun under way.

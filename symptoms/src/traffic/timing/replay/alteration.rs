@@ -67,6 +67,11 @@ pub(super) enum Alteration {
     Storing {
         bridge: DeviceId,
     },
+    /// The bridges that should store frames, or only one, forward them after so many bytes.
+    Cutting {
+        only: Option<DeviceId>,
+        bytes: u32,
+    },
     /// A frame on an idle link waits for the size.
     Wake {
         link: LinkId,
@@ -82,13 +87,14 @@ impl Alteration {
             Self::OtherCycle { port, .. } => Self::OtherCycle { port, cycle: Nanos::ZERO },
             Self::FrameCount { stream, times, .. } => Self::FrameCount { stream, times: times.min(1), bunched: false },
             Self::LinkSpeed { link, .. } => Self::LinkSpeed { link, speed: Speed(0) },
+            Self::Cutting { only, .. } => Self::Cutting { only, bytes: 0 },
             other => other,
         }
     }
 
     /// Nobody puts a switch into a link without cutting it for a while, and a bridge keeps its pace.
     pub fn can_begin_under_way(self) -> bool {
-        !matches!(self, Self::ExtraHop { .. } | Self::Forwarding { .. } | Self::Storing { .. })
+        !matches!(self, Self::ExtraHop { .. } | Self::Forwarding { .. } | Self::Storing { .. } | Self::Cutting { .. })
     }
 
     /// For how much longer than planned other traffic can then hold up the probe's frames.

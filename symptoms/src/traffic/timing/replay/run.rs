@@ -6,7 +6,7 @@ use crate::traffic::link::SLEEPS_AFTER;
 use rustc_hash::FxHashSet;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use tsndiag_model::{LinkId, Nanos, Schedule, Speed, Window, wire};
+use tsndiag_model::{DeviceId, LinkId, Nanos, Schedule, Speed, Window, wire};
 
 /// The unknowns are the bridges' forwarding delays, and last the size of the alteration.
 pub(super) const UNKNOWNS: usize = MOST_BRIDGES + 1;
@@ -203,6 +203,13 @@ impl Run<'_> {
         self.alterations.iter().find(|(alteration, _)| *alteration == wanted).map(|(_, size)| *size)
     }
 
+    fn cuts_after(&self, bridge: DeviceId) -> Option<u32> {
+        self.alterations.iter().find_map(|(alteration, _)| match *alteration {
+            Alteration::Cutting { only, bytes } if only.is_none_or(|only| only == bridge) => Some(bytes),
+            _ => None,
+        })
+    }
+
     /// How much longer than planned the frame takes on its present link.
     fn longer_by(&self, frame: Frame) -> Moment {
         let Node { id, stream, egress, .. } = self.network.nodes[frame.node];
@@ -253,7 +260,7 @@ impl Run<'_> {
             let (id, bridge) = (plan[out.port].device, &plan[plan[out.port].device]);
             let stores = self.speed(network.nodes[node].egress) > speed
                 || self.size_of(Alteration::Storing { bridge: id }).is_some();
-            let cut_through = bridge.cut_through.filter(|_| !stores);
+            let cut_through = bridge.cut_through.or_else(|| self.cuts_after(id)).filter(|_| !stores);
             let heard =
                 arrival.after(speed.frame_time(cut_through.map_or(stream.size, |bytes| bytes.min(stream.size))));
             let heard = if cut_through.is_some() { heard } else { heard.plus(longer) };

@@ -21,12 +21,14 @@ const LATER: f64 = 0.7;
 const STEP: f64 = 1.6;
 /// The forwarding delays of plain switches, and of slow devices such as media converters.
 const QUICK_HOPS: [Nanos; 2] = [Nanos(800), Nanos::micros(12)];
-const SLOWEST_HOP: Nanos = Nanos::micros(80);
+pub(super) const SLOWEST_HOP: Nanos = Nanos::micros(80);
 /// Beside a link that falls back, the chance that one was not held to its planned speed.
 const FASTER: f64 = 0.3;
 /// The share of a talker's shifts that are longer than its shortest period, and the most periods that are tried.
 const NEVER_SET: f64 = 0.2;
 const MOST_TURNS: i64 = 8;
+/// Cut-through bridges wait for the addresses and tags, or for the least frame.
+const HEADERS: [u32; 2] = [24, 64];
 const MOST_WINDOW_LENGTHS: usize = 24;
 const TIGHT_LENGTHS: i64 = 6;
 const MOST_CYCLES: usize = 128;
@@ -136,7 +138,15 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
         links.into_iter().filter(|&link| network.plan[link].segment.is_none()).flat_map(|link| of_link(network, link)),
     );
     let bridges = probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| network.plan[port].device);
-    trials.extend(bridges.collect::<BTreeSet<_>>().into_iter().flat_map(|bridge| of_bridge(network, bridge)));
+    let bridges: BTreeSet<DeviceId> = bridges.collect();
+    trials.extend(bridges.iter().flat_map(|&bridge| of_bridge(network, bridge)));
+    let storing = bridges.into_iter().filter(|&bridge| network.plan[bridge].cut_through.is_none());
+    // Bridges of one make are all alike, so a plan that is wrong for one mostly is for all.
+    let mut cutting: Vec<(Option<DeviceId>, f64)> = storing.map(|bridge| (Some(bridge), 0.1)).collect();
+    cutting.extend((!cutting.is_empty()).then_some((None, 0.4)));
+    for (only, share) in cutting {
+        trials.extend(HEADERS.map(|bytes| Alteration::Cutting { only, bytes }.fixed(share)));
+    }
     trials.extend(demotions(network.scene, probes));
     for trial in of_gates(network, ways().collect(), usual) {
         // A gate that opens later first uses up the time that it is open before the frame comes.

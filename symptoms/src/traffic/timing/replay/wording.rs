@@ -2,9 +2,11 @@
 
 use super::alteration::Alteration;
 use super::search::Fit;
+use super::trials::SLOWEST_HOP;
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::Sorted;
 use crate::{Finding, Place};
+use std::collections::BTreeSet;
 use tsndiag_model::{LinkId, Nanos, Plan, PortId, Speed, wire};
 
 /// Words the fits of one kind of replay.
@@ -103,15 +105,29 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
         }
         Alteration::LinkSpeed { link, speed } => wording.other_speed(link, speed),
         Alteration::Forwarding { bridge } => {
-            let how = format!("takes about {size} longer than planned");
-            fits("FitsSlowerBridge", Place::Device(bridge), how).with("fittedShift", size)
+            let words = delay_in_words(fit);
+            fits("FitsSlowerBridge", Place::Device(bridge), format!("takes {words} longer than planned"))
+                .with("fittedShift", size)
+                .with("shiftInWords", words)
+        }
+        Alteration::Cutting { only: Some(bridge), .. } => {
+            fits("FitsCutThrough", Place::Device(bridge), "cuts through".to_owned()).with("cuttingBridges", "it")
+        }
+        Alteration::Cutting { only: None, .. } => {
+            let on_a_way = scene.probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| plan[port].device);
+            let storing: BTreeSet<_> = on_a_way.filter(|&bridge| plan[bridge].cut_through.is_none()).collect();
+            Finding::measured("FitsCutThrough", "The plan gives the times that were seen if all bridges cut through.")
+                .with("cuttingBridges", "each bridge")
+                .placed("observedAt", storing.into_iter().map(Place::Device))
         }
         Alteration::Storing { bridge } => {
             fits("FitsStoredFrames", Place::Device(bridge), "stores each frame before it forwards it".to_owned())
         }
         Alteration::ExtraHop { link } => {
-            let how = format!("has a switch in it that takes {size}");
-            fits("FitsExtraHop", Place::Link(link), how).with("beyondFrameTime", size)
+            let words = delay_in_words(fit);
+            fits("FitsExtraHop", Place::Link(link), format!("has a switch in it that takes {words}"))
+                .with("beyondFrameTime", size)
+                .with("shiftInWords", words)
         }
         Alteration::Wake { link } => {
             fits("FitsWakeTime", Place::Link(link), format!("sleeps when idle and takes {size} to wake"))
@@ -145,6 +161,15 @@ fn shift_in_words(fit: &Fit, cycle: Nanos) -> String {
         Some((low, high)) if high <= Nanos::ZERO => format!("between {} and {}", -high, words(low)),
         Some((low, high)) => format!("between {} and {}", words(low), words(high)),
         None => format!("about {}", words(mostly_later(fit.size, cycle))),
+    }
+}
+
+/// Frames that miss their window show only the least that a delay can be.
+fn delay_in_words(fit: &Fit) -> String {
+    match range(fit, SLOWEST_HOP * 16) {
+        Some((low, high)) if high >= SLOWEST_HOP * 9 / 10 => format!("at least {}", low.max(Nanos::ZERO)),
+        Some((low, high)) => format!("between {} and {high}", low.max(Nanos::ZERO)),
+        None => format!("about {}", fit.size),
     }
 }
 
