@@ -1,6 +1,8 @@
 //! Bridges that keep streams back or take too long, and links that are quicker than planned.
 
-use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size, written};
+use crate::traffic::{
+    assert_all_found, assert_near, assert_ranked_first, bed, bed_for, diagnose, likely, setting, size, written,
+};
 use serde_json::Value;
 use tsndiag_model::{Direction, Speed, format};
 use tsndiag_sim::networks::Mechanism;
@@ -13,7 +15,8 @@ fn probability(report: &Value, class: &str) -> f64 {
 #[test]
 fn a_stream_that_ends_between_two_taps_while_others_pass_is_not_forwarded() {
     for fault in ["stream-blocked,at=sw2:p2", "stream-blocked,at=sw2:p2,from=80ms"] {
-        assert_eq!(likely(&diagnose(&bed(Mechanism::Gates, &[fault]))), ["StreamNotForwarded at sw2:p2"], "{fault}");
+        // A listener that is plugged in elsewhere gives the same.
+        assert_ranked_first(&bed(Mechanism::Gates, &[fault]));
     }
 }
 
@@ -56,4 +59,20 @@ fn a_link_that_runs_faster_than_planned_is_no_early_talker() {
     let report = folder.analyze(&["."]);
     assert_eq!(likely(&report), ["IncorrectLinkSpeed at plc:p1, sw1:p1"]);
     assert_eq!(setting(&report), "this link runs at 1 Gbit/s, planned 100 Mbit/s");
+}
+
+#[test]
+fn an_export_that_shows_why_frames_are_missing_leaves_no_second_cause() {
+    let no_vlan =
+        ("vlan-blocked,at=sw2:p2", "port vlan-id\np2 1 PVID Egress Untagged\n   200\n", "VlanTagWrong at sw2:p2");
+    let shaper = "qdisc mqprio 100: dev p2 root tc 2 map 0 0 0 1 0 0 0 0 0 0 0 0 0 0 0 0\n queues:(0:0) (1:1)\n\
+                  qdisc cbs 200: dev p2 parent 100:2 hicredit 30 locredit -1470 sendslope -992500 idleslope 7500 offload 0\n";
+    for (fault, export, cause) in [no_vlan, ("slope-low,at=sw2:p2,size=25%", shaper, "ShaperFault at sw2:p2")] {
+        let mut scenario = bed_for(&[fault]);
+        scenario.plan.ports.iter_mut().for_each(|port| port.schedule = None);
+        scenario.plan.streams.iter_mut().for_each(|stream| (stream.deadline, stream.jitter) = (None, None));
+        let folder = written(&scenario);
+        folder.write("exports/sw2/settings.txt", export);
+        assert_eq!(likely(&folder.analyze(&["."])), [cause]);
+    }
 }

@@ -1,7 +1,9 @@
 //! Delays that come at random, told apart by replaying the plan with each disturbance.
 
+use crate::support::classes;
 use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely};
 use serde_json::Value;
+use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Family, Mechanism};
 
 /// The likeliest fit of a class.
@@ -71,4 +73,13 @@ fn a_step_with_a_few_missed_windows_is_no_random_disturbance() {
 #[test]
 fn a_backlog_that_swells_and_ebbs_is_an_outsiders() {
     assert_all_found(&drawn(Family::Plant, 7_000_375));
+}
+
+#[test]
+fn preemption_that_is_off_at_every_port_is_one_cause() {
+    let mut scenario = from_afar(Mechanism::Preemption, &["preemption-off,at=sw1:p2", "preemption-off,at=sw2:p2"]);
+    scenario.duration = Nanos::millis(600);
+    let report = diagnose(&scenario);
+    assert!(classes(&report, "measured").contains(&"FitsWholeFramesEverywhere"), "{}", report["measured"]);
+    assert!(matches!(&likely(&report)[..], [only] if only.starts_with("PreemptionNotActive")), "{}", report["causes"]);
 }

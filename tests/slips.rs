@@ -1,7 +1,7 @@
 //! Mistakes in the plan or in naming the captures, which must not be blamed on a sound network.
 
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{assert_near, bed, bed_for, diagnose, likely, size, symptom, written};
+use crate::traffic::{assert_near, bed, bed_for, diagnose, likely, setting, size, symptom, written};
 use serde_json::Value;
 use tsndiag_model::{Direction, Nanos, Plan, format};
 use tsndiag_sim::networks::Mechanism;
@@ -195,4 +195,21 @@ fn bridges_that_cut_through_unplanned_are_no_early_talker() {
         plan.streams.iter_mut().for_each(|stream| (stream.deadline, stream.jitter) = (None, None));
     });
     assert_eq!(likely(&report), ["CutThroughNotPlanned at sw1, sw2"]);
+}
+
+#[test]
+fn bridges_that_all_take_longer_than_planned_are_one_cause() {
+    let faults = ["sw1", "sw2", "sw3"].map(|bridge| format!("slow-bridge,at={bridge},size=5us"));
+    let report = diagnose(&bed(Mechanism::Preemption, &faults.each_ref().map(String::as_str)));
+    assert_eq!(likely(&report), ["BridgeTooSlow at sw1, sw2"]);
+}
+
+#[test]
+fn a_tap_that_sits_one_bridge_further_is_no_stopped_talker() {
+    let mut scenario = bed(Mechanism::Gates, &[]);
+    scenario.plan.taps.remove(0);
+    scenario.taps.remove(0);
+    let report = against_another_plan(&scenario, |plan| plan.taps[0].port = plan.port_named("sw1:p2").unwrap());
+    assert_eq!(likely(&report), ["CapturesMixedUp at sw1:p2"]);
+    assert_eq!(setting(&report), "the tap may sit at sw2:p2");
 }

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use tsndiag_model::predict::Prediction;
 use tsndiag_model::{DeviceId, Nanos, Plan, PortId};
 
-/// A bridge or a link that all streams cross may give them a common shift up to this.
+/// Slow bridges or links may give all streams a common shift up to this.
 const SLOWEST_HOP: Nanos = Nanos::micros(100);
 const MOST_CANDIDATES: usize = 6;
 const MOST_TURNS: i64 = 16;
@@ -29,12 +29,14 @@ pub(super) fn settle(plan: &Plan, prediction: &Prediction, views: &mut [View<'_>
     // A mix-up of UTC and TAI has its own rules, which tell gates from talkers.
     let leap = Nanos::TAI_MINUS_UTC.centred(period).abs();
     let is_a_leap = leap > Nanos::ZERO && (shift.centred(period).abs() - leap).abs() <= SLOWEST_HOP / 2;
-    if is_a_leap || !at_shared_devices.is_empty() && shift.centred(period).abs() <= SLOWEST_HOP {
+    let is_small = shift.centred(period).abs() <= SLOWEST_HOP;
+    if is_a_leap || is_small && !at_shared_devices.is_empty() {
         return;
     }
     let talkers: BTreeSet<DeviceId> = all.iter().map(|(reference, _)| reference.talker).collect();
     let text = format!("All scheduled streams pass about {shift} later than planned, modulo {period}, and in step.");
-    let is_certain = talkers.len() > 1 && all_pass(&|one, other| plan[one].link == plan[other].link).is_empty();
+    let is_certain =
+        !is_small && talkers.len() > 1 && all_pass(&|one, other| plan[one].link == plan[other].link).is_empty();
     let finding = if is_certain {
         Finding::symptom("AllMovedAlike", text).with("hasShape", true)
     } else {

@@ -6,14 +6,43 @@ use super::stats::ratio;
 use super::view::{View, streams_at};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceKind, PortId, StreamId, TapId, wire};
+use tsndiag_model::{DeviceKind, Plan, PortId, StreamId, TapId, wire};
 
 /// Preamble and gap, and the tags and trailers by which a frame may differ from its planned size.
 const OVERHEAD: u64 = (wire::PREAMBLE + wire::GAP) as u64;
 const TAGS_AND_TRAILERS: u64 = 10;
+const MOST_NEARBY: usize = 64;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
-    findings.extend(scene.views.iter().filter_map(|view| fits_another_tap(scene, view)));
+    for view in &scene.views {
+        findings.extend(fits_another_tap(scene, view).or_else(|| fits_a_port_nearby(scene, view)));
+    }
+}
+
+/// The capture has exactly the streams of another port at either end of its link, so the tap may sit there.
+fn fits_a_port_nearby(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
+    let (plan, port) = (scene.plan, scene.plan[view.tap].port);
+    let (seen, own) = (view.record.traces.keys().copied().collect(), streams_at(plan, &view.record.ports));
+    if seen == own || view.record.traces.is_empty() || !view.oncoming.is_empty() {
+        return None;
+    }
+    let sides = |other: PortId| match view.record.ports[..] {
+        [only] if only == port => vec![other],
+        [_] => vec![plan[other].peer],
+        _ => vec![other, plan[other].peer],
+    };
+    let bridges = plan.link_of(port).ends.into_iter().flat_map(|end| plan.ports_of(plan[end].device));
+    let mut nearby =
+        bridges.filter(|&other| plan.taps.iter().all(|tap| plan[tap.port].link != plan[other].link)).take(MOST_NEARBY);
+    let other = nearby.find(|&other| streams_at(plan, &sides(other)) == seen)?;
+    let (is_a_stations, other) = (leads_to_a_station(plan, other), plan.port_name(other));
+    let text = format!("The capture of tap {} has exactly the streams of a tap at {other}.", view.name);
+    let finding = Finding::measured("CaptureFitsAnotherPort", text).with("fitsInstead", other);
+    Some(view.about(port, finding.with("hasStrays", !seen.is_subset(&own)).with("fitsAStation", is_a_stations)))
+}
+
+fn leads_to_a_station(plan: &Plan, port: PortId) -> bool {
+    plan.link_of(port).ends.iter().any(|&end| plan[plan[end].device].kind != DeviceKind::Bridge)
 }
 
 /// The capture has streams that do not belong to its tap, and exactly those of another tap or of the opposite direction.
@@ -30,9 +59,7 @@ fn fits_another_tap(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
         None if streams_at(plan, &opposite) == seen => "the opposite direction".to_owned(),
         None => return None,
     };
-    let at_station = |tap: TapId| {
-        plan.link_of(plan[tap].port).ends.iter().any(|&end| plan[plan[end].device].kind != DeviceKind::Bridge)
-    };
+    let at_station = |tap: TapId| leads_to_a_station(plan, plan[tap].port);
     let text =
         format!("{}, taken as tap {}, has exactly the streams of {fitting}.", view.observation.source.file, view.name);
     let finding = Finding::symptom("CaptureFitsElsewhere", text).with("hasShape", true).with("fitsInstead", fitting);

@@ -59,13 +59,13 @@ pub(super) enum Alteration {
     ExtraHop {
         link: LinkId,
     },
-    /// A bridge takes longer by the size.
+    /// All bridges, or only one, take longer by the size.
     Forwarding {
-        bridge: DeviceId,
+        only: Option<DeviceId>,
     },
-    /// A cut-through bridge stores each frame.
+    /// The bridges that should cut through, or only one, store each frame.
     Storing {
-        bridge: DeviceId,
+        only: Option<DeviceId>,
     },
     /// The bridges that should store frames, or only one, forward them after so many bytes.
     Cutting {
@@ -95,6 +95,13 @@ impl Alteration {
     /// Nobody puts a switch into a link without cutting it for a while, and a bridge keeps its pace.
     pub fn can_begin_under_way(self) -> bool {
         !matches!(self, Self::ExtraHop { .. } | Self::Forwarding { .. } | Self::Storing { .. } | Self::Cutting { .. })
+    }
+
+    pub fn is_of_all_bridges(self) -> bool {
+        matches!(
+            self,
+            Self::Forwarding { only: None } | Self::Storing { only: None } | Self::Cutting { only: None, .. }
+        )
     }
 
     /// For how much longer than planned other traffic can then hold up the probe's frames.

@@ -205,12 +205,16 @@ impl<'a> Replayer<'a> {
         }
         trials.extend(hasty.iter().flat_map(|&id| trials::of_hasty_stream(network, id)));
         trials.retain(|trial| trial.alteration.kind_and_place() != settled.0.kind_and_place());
+        // All bridges on top of one would count that one twice.
+        trials.retain(|trial| settled == AS_PLANNED || !trial.alteration.is_of_all_bridges());
         let cost = |trials: &[Trial]| network.departures * trials.len() as i64;
         if cost(&trials) > self.budget {
             trials.retain(|trial| !trial.moves_an_unseen_stream(self.scene));
         }
         self.budget = Some(self.budget - cost(&trials)).filter(|&left| left >= 0)?;
-        Some(search.fits(&trials))
+        let (mut fits, overfull) = search.fits(&trials);
+        fits.retain(|fit| trials::is_plausible(fit.alteration, fit.size));
+        Some((fits, overfull))
     }
 
     /// Where the first fit is clearly there but leaves whole probes out, the alterations that fit these on top of it.

@@ -203,6 +203,11 @@ impl Run<'_> {
         self.alterations.iter().find(|(alteration, _)| *alteration == wanted).map(|(_, size)| *size)
     }
 
+    /// Of an alteration of this bridge, or of all.
+    fn size_at(&self, bridge: DeviceId, of: impl Fn(Option<DeviceId>) -> Alteration) -> Option<Moment> {
+        self.size_of(of(Some(bridge))).or_else(|| self.size_of(of(None)))
+    }
+
     fn cuts_after(&self, bridge: DeviceId) -> Option<u32> {
         self.alterations.iter().find_map(|(alteration, _)| match *alteration {
             Alteration::Cutting { only, bytes } if only.is_none_or(|only| only == bridge) => Some(bytes),
@@ -259,7 +264,7 @@ impl Run<'_> {
             let out = &network.ports[network.nodes[node].egress];
             let (id, bridge) = (plan[out.port].device, &plan[plan[out.port].device]);
             let stores = self.speed(network.nodes[node].egress) > speed
-                || self.size_of(Alteration::Storing { bridge: id }).is_some();
+                || self.size_at(id, |only| Alteration::Storing { only }).is_some();
             let cut_through = bridge.cut_through.or_else(|| self.cuts_after(id)).filter(|_| !stores);
             let heard =
                 arrival.after(speed.frame_time(cut_through.map_or(stream.size, |bytes| bytes.min(stream.size))));
@@ -268,7 +273,7 @@ impl Run<'_> {
                 Some(index) => heard.after(self.unknowns[index]).counting(index),
                 None => heard.after(super::estimate::typical_forwarding(bridge)),
             };
-            let ready = self.size_of(Alteration::Forwarding { bridge: id }).map_or(ready, |size| ready.plus(size));
+            let ready = self.size_at(id, |only| Alteration::Forwarding { only }).map_or(ready, |size| ready.plus(size));
             self.add(Frame { node, priority, ready, yielded: 0, ..frame });
         }
         let stamp = speed.time_of(wire::PREAMBLE);

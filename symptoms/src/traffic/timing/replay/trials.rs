@@ -10,7 +10,7 @@ use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::ratio;
 use crate::traffic::surplus::{comes_twice, steady_surplus};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId, wire};
+use tsndiag_model::{Device, DeviceId, DeviceKind, LinkId, Nanos, PortId, StreamId, wire};
 
 /// Smaller shifts are within the clocks' own errors.
 const LEAST_SHIFT: Nanos = Nanos(1_500);
@@ -138,15 +138,7 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
         links.into_iter().filter(|&link| network.plan[link].segment.is_none()).flat_map(|link| of_link(network, link)),
     );
     let bridges = probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| network.plan[port].device);
-    let bridges: BTreeSet<DeviceId> = bridges.collect();
-    trials.extend(bridges.iter().flat_map(|&bridge| of_bridge(network, bridge)));
-    let storing = bridges.into_iter().filter(|&bridge| network.plan[bridge].cut_through.is_none());
-    // Bridges of one make are all alike, so a plan that is wrong for one mostly is for all.
-    let mut cutting: Vec<(Option<DeviceId>, f64)> = storing.map(|bridge| (Some(bridge), 0.1)).collect();
-    cutting.extend((!cutting.is_empty()).then_some((None, 0.4)));
-    for (only, share) in cutting {
-        trials.extend(HEADERS.map(|bytes| Alteration::Cutting { only, bytes }.fixed(share)));
-    }
+    trials.extend(of_bridges(network, &bridges.collect()));
     trials.extend(demotions(network.scene, probes));
     for trial in of_gates(network, ways().collect(), usual) {
         // A gate that opens later first uses up the time that it is open before the frame comes.
@@ -245,12 +237,32 @@ fn of_link(network: &Network<'_>, link: LinkId) -> Vec<Trial> {
     trials
 }
 
-/// A bridge without a data sheet has no time to exceed.
-fn of_bridge(network: &Network<'_>, bridge: DeviceId) -> Vec<Trial> {
-    let planned = &network.plan[bridge];
-    let slower = Alteration::Forwarding { bridge }.ladder(LEAST_SHIFT, SLOWEST_HOP, 1.0);
-    let storing = planned.cut_through.map(|_| Alteration::Storing { bridge }.fixed(1.0));
-    slower.filter(|_| planned.forwarding_delay.is_some()).chain(storing).collect()
+fn of_bridges(network: &Network<'_>, bridges: &BTreeSet<DeviceId>) -> Vec<Trial> {
+    // Bridges of one make are alike, so a plan that is wrong for one often is for all.
+    let each_and_all = |suits: fn(&Device) -> bool| {
+        let each: Vec<_> = bridges.iter().filter(|&&id| suits(&network.plan[id])).map(|&id| Some(id)).collect();
+        let several = network.bridges.iter().filter(|&&id| suits(&network.plan[id])).count() > 1;
+        (several && !each.is_empty()).then_some(None).into_iter().chain(each)
+    };
+    // A bridge without a data sheet has no time to exceed.
+    let slower = each_and_all(|bridge| bridge.forwarding_delay.is_some()).flat_map(|only| {
+        Alteration::Forwarding { only }.ladder(
+            LEAST_SHIFT,
+            if only.is_some() { SLOWEST_HOP } else { QUICK_HOPS[1] },
+            1.0,
+        )
+    });
+    let storing =
+        each_and_all(|bridge| bridge.cut_through.is_some()).map(|only| Alteration::Storing { only }.fixed(1.0));
+    let cutting = each_and_all(|bridge| bridge.cut_through.is_none()).flat_map(|only| {
+        HEADERS.map(|bytes| Alteration::Cutting { only, bytes }.fixed(if only.is_some() { 0.1 } else { 1.0 }))
+    });
+    slower.chain(storing).chain(cutting).collect()
+}
+
+/// A fit may leave the sizes that were tried. But not all bridges are slower than any plain switch.
+pub(super) fn is_plausible(alteration: Alteration, size: Nanos) -> bool {
+    alteration != Alteration::Forwarding { only: None } || size <= QUICK_HOPS[1]
 }
 
 /// A port may change the tags unnoticed where the taps behind it hide them.

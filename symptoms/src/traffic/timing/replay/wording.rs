@@ -7,7 +7,7 @@ use crate::traffic::scene::Scene;
 use crate::traffic::stats::Sorted;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{LinkId, Nanos, Plan, PortId, Speed, wire};
+use tsndiag_model::{Device, DeviceId, LinkId, Nanos, Plan, PortId, Speed, wire};
 
 /// Words the fits of one kind of replay.
 pub(super) struct Wording<'a> {
@@ -20,6 +20,26 @@ impl Wording<'_> {
     pub fn fits(&self, class: &str, place: Place, how: String) -> Finding {
         let text = format!("The plan gives {} that were seen if {} {how}.", self.gives, place.name(self.scene.plan));
         Finding::measured(class, text).observed_at(place)
+    }
+
+    /// For an alteration of several places at once, which `how` names.
+    pub fn fits_all(&self, class: &str, places: impl IntoIterator<Item = Place>, how: String) -> Finding {
+        let text = format!("The plan gives {} that were seen if {how}.", self.gives);
+        Finding::measured(class, text).placed("observedAt", places)
+    }
+
+    /// For one bridge, or for all on the probes' ways that the alteration changes.
+    fn of_bridges(&self, class: &str, only: Option<DeviceId>, changes: fn(&Device) -> bool, how: &str) -> Finding {
+        let plan = self.scene.plan;
+        if let Some(bridge) = only {
+            return self.fits(class, Place::Device(bridge), how.to_owned()).with("whichBridges", "it");
+        }
+        let crossed = self.scene.probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| plan[port].device);
+        let all: BTreeSet<DeviceId> = crossed.filter(|&bridge| changes(&plan[bridge])).collect();
+        let count = all.len().max(1) as f64;
+        self.fits_all(class, all.into_iter().map(Place::Device), format!("each bridge {how}"))
+            .with("whichBridges", "each bridge")
+            .with("shareOfPlaces", count.recip())
     }
 
     pub fn other_speed(&self, link: LinkId, speed: Speed) -> Finding {
@@ -104,24 +124,18 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
                 .with("sizeInPlan", stream.size)
         }
         Alteration::LinkSpeed { link, speed } => wording.other_speed(link, speed),
-        Alteration::Forwarding { bridge } => {
+        Alteration::Forwarding { only } => {
             let words = delay_in_words(fit);
-            fits("FitsSlowerBridge", Place::Device(bridge), format!("takes {words} longer than planned"))
+            wording
+                .of_bridges("FitsSlowerBridge", only, |_| true, &format!("takes {words} longer than planned"))
                 .with("fittedShift", size)
                 .with("shiftInWords", words)
         }
-        Alteration::Cutting { only: Some(bridge), .. } => {
-            fits("FitsCutThrough", Place::Device(bridge), "cuts through".to_owned()).with("cuttingBridges", "it")
+        Alteration::Storing { only } => {
+            wording.of_bridges("FitsStoredFrames", only, |bridge| bridge.cut_through.is_some(), "stores each frame")
         }
-        Alteration::Cutting { only: None, .. } => {
-            let on_a_way = scene.probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| plan[port].device);
-            let storing: BTreeSet<_> = on_a_way.filter(|&bridge| plan[bridge].cut_through.is_none()).collect();
-            Finding::measured("FitsCutThrough", "The plan gives the times that were seen if all bridges cut through.")
-                .with("cuttingBridges", "each bridge")
-                .placed("observedAt", storing.into_iter().map(Place::Device))
-        }
-        Alteration::Storing { bridge } => {
-            fits("FitsStoredFrames", Place::Device(bridge), "stores each frame before it forwards it".to_owned())
+        Alteration::Cutting { only, .. } => {
+            wording.of_bridges("FitsCutThrough", only, |bridge| bridge.cut_through.is_none(), "cuts through")
         }
         Alteration::ExtraHop { link } => {
             let words = delay_in_words(fit);

@@ -2,7 +2,7 @@
 
 use crate::traffic::link::slower_speeds;
 use crate::traffic::scene::{Probe, Scene};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{DeviceId, DeviceKind, LinkId, Nanos, Plan, PortId, Speed, StreamId};
 
 /// How likely a station is to get an outsider's frames: a tap has seen it get other traffic, it is in the domain for no
@@ -13,6 +13,9 @@ const OUTSIDE: f64 = 0.5;
 const FIELD_DEVICE: f64 = 0.25;
 /// The chance that a port carries other traffic than that of outsiders.
 const LOAD_FROM_ELSEWHERE: f64 = 0.15;
+const LIKELY_LOADED: f64 = 0.3;
+/// The chance that gates or preemption are off everywhere, beside that for one port.
+const NEVER_SET_UP: f64 = 0.5;
 const MOST_OUTSIDERS: usize = 16;
 const MOST_RECEIVERS: usize = 256;
 
@@ -20,6 +23,8 @@ const MOST_RECEIVERS: usize = 256;
 pub(super) enum Source {
     /// Whole frames of other traffic get in the way, since the port neither preempts them nor shuts their gate.
     Unshielded(PortId),
+    /// The same at each of these ports, as where the setting was never made.
+    AllUnshielded(Vec<PortId>),
     /// They get in the way at the port, and again in a switch behind it.
     HiddenSwitch(PortId),
     /// The link sleeps unless other traffic has kept it awake.
@@ -86,6 +91,7 @@ impl Source {
     pub fn strikes(&self, plan: &Plan, port: PortId) -> bool {
         match *self {
             Self::Unshielded(at) | Self::HiddenSwitch(at) | Self::Sleep(at) | Self::Pause(at) => at == port,
+            Self::AllUnshielded(ref ports) => ports.contains(&port),
             Self::ShortWindow(at, _) => at == port,
             Self::Slower(link, _) => plan[port].link == link,
             Self::Talker { talker, .. } => plan[port].device == talker,
@@ -113,17 +119,39 @@ pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f
     let outsiders = outsiders(scene, &ports, probe.stream.priority);
     for &port in &ports {
         let is_bridge = plan[plan[port].device].kind == DeviceKind::Bridge;
-        let (gates, preempts) = (plan[port].schedule.is_some(), !plan.link_of(port).express.is_empty());
+        let gates = plan[port].schedule.is_some();
         let loaded = chance_of_load(scene, port, &outsiders);
-        // With both, each shields the frames where the other fails.
-        sources.extend((is_bridge && gates != preempts).then_some((Source::Unshielded(port), loaded)));
+        sources.extend(has_one_shield(plan, port).then_some((Source::Unshielded(port), loaded)));
         sources.extend((is_bridge && !gates).then_some((Source::HiddenSwitch(port), loaded)));
         sources.extend([(Source::Sleep(port), loaded), (Source::Pause(port), 1.0)]);
         let slower = slower_speeds(plan.link_of(port).speed).next().filter(|_| plan.link_of(port).segment.is_none());
         sources.extend(slower.map(|speed| (Source::Slower(plan[port].link, speed), 1.0)));
         sources.extend(gates.then_some((Source::ShortWindow(port, probe.stream.priority), 1.0)));
     }
+    sources.extend(all_unshielded(scene, &sources));
     [sources, outsiders].concat()
+}
+
+/// The ports among `sources` that are likely to carry other traffic, and those on other ways that are seen to.
+fn all_unshielded(scene: &Scene<'_>, sources: &[(Source, f64)]) -> Option<(Source, f64)> {
+    let own = sources.iter().filter_map(|(source, loaded)| match *source {
+        Source::Unshielded(port) if *loaded > LIKELY_LOADED => Some(port),
+        _ => None,
+    });
+    let mut ports: BTreeSet<PortId> = own.collect();
+    if ports.len() < 2 {
+        return None;
+    }
+    let probed = scene.probes.iter().flat_map(Probe::ports);
+    ports.extend(probed.filter(|&port| has_one_shield(scene.plan, port) && scene.background().at(port) > 0.0));
+    let chance = NEVER_SET_UP / ports.len() as f64;
+    Some((Source::AllUnshielded(Vec::from_iter(ports)), chance))
+}
+
+/// With both gates and preemption, each shields the frames where the other fails.
+fn has_one_shield(plan: &Plan, port: PortId) -> bool {
+    plan[plan[port].device].kind == DeviceKind::Bridge
+        && plan[port].schedule.is_some() == plan.link_of(port).express.is_empty()
 }
 
 /// That other traffic leaves the port: a tap has seen it, or it has a likely way there that passes none.

@@ -79,6 +79,7 @@ impl Size {
             Source::Sleep(_) => vec![(share_step(-disturbed.min(0.99).ln() / 6.0), MIXED)],
             Source::Slower(..) => [1.0, 0.5 / OVERLOAD, 0.0].map(|load| (share_step(load), MIXED)).into(),
             Source::Unshielded(_) | Source::HiddenSwitch(_) => vec![(share, MIXED)],
+            Source::AllUnshielded(_) => vec![(share, MIXED), (share_step(disturbed / 3.0), MIXED)],
         };
         BTreeSet::from_iter(steps).into_iter().map(|(share, other)| Self { share, other })
     }
@@ -123,6 +124,7 @@ impl Size {
             Source::Talker { .. } => (1.0 - ALWAYS_LATE) * of_share * of_length,
             Source::Pause(_) => of_share * of_length * seldom_if(length < SHORT_PAUSE),
             Source::ShortWindow(..) => 1.0 / WINDOW_GUESSES as f64 / 2.0,
+            Source::AllUnshielded(_) => of_share * of_mix,
             Source::Outsider { .. } => of_share * of_mix * seldom_if(share > HEAVY),
             // Most of the time, other traffic makes no difference to them.
             Source::Slower(..) => of_share * of_mix * 3.0,

@@ -47,7 +47,8 @@ impl<'a> Wire<'a> {
             (&plan[plan[port].device], plan.link_of(port).speed, speed(plan, port, disturbance));
         let here = disturbance.filter(|disturbance| disturbance.source.strikes(plan, port));
         let source = here.map(|here| &here.source);
-        let is_unshielded = matches!(source, Some(Source::Unshielded(_) | Source::HiddenSwitch(_)));
+        let is_unshielded =
+            matches!(source, Some(Source::Unshielded(_) | Source::AllUnshielded(_) | Source::HiddenSwitch(_)));
         let mut windows = scene.windows(port, priority).to_vec();
         if let Some(here) = here.filter(|here| here.source == Source::ShortWindow(port, priority)) {
             windows.iter_mut().for_each(|window| window.length = window.length.min(here.length));

@@ -16,6 +16,10 @@ pub(super) fn finding(scene: &Scene<'_>, disturbance: &Disturbance) -> Finding {
         Source::Unshielded(port) => {
             fits("FitsWholeFrames", Place::Port(port), format!("lets a load of about {part} into the streams' way"))
         }
+        Source::AllUnshielded(ref ports) => {
+            let how = format!("{} ports each let a load of about {part} into the streams' way", ports.len());
+            wording.fits_all("FitsWholeFramesEverywhere", ports.iter().copied().map(Place::Port), how)
+        }
         Source::HiddenSwitch(port) => {
             fits("FitsSecondQueue", link(port), format!("has a switch in it, and a load of about {part}"))
         }
