@@ -137,7 +137,9 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     trials.extend(
         links.into_iter().filter(|&link| network.plan[link].segment.is_none()).flat_map(|link| of_link(network, link)),
     );
-    let bridges = probes.iter().flat_map(|probe| probe.ports().skip(1)).map(|port| network.plan[port].device);
+    // Software timestamps come late by themselves, and by as much as bridges could.
+    let precise = probes.iter().filter(|probe| !network.scene.view(probe).has_software_timestamps());
+    let bridges = precise.flat_map(|probe| probe.ports().skip(1)).map(|port| network.plan[port].device);
     trials.extend(of_bridges(network, &bridges.collect()));
     trials.extend(demotions(network.scene, probes));
     for trial in of_gates(network, ways().collect(), usual) {
