@@ -72,6 +72,23 @@ fn streams_on_the_other_way_round_are_no_swapped_cables() {
 }
 
 #[test]
+fn a_stream_that_does_not_pause_clears_the_links_that_it_crosses() {
+    let mut scenario = bed_for(&["ring-switch-over,at=sw2:p2,size=20ms,from=80ms"]);
+    scenario.plan.taps.truncate(1);
+    scenario.taps.truncate(1);
+    scenario.plan.taps[0].port = scenario.plan.port_named("sw1:p1").unwrap();
+    // Without times, only the pauses tell the links apart.
+    scenario
+        .plan
+        .streams
+        .iter_mut()
+        .for_each(|stream| (stream.offset, stream.deadline, stream.jitter) = (None, None, None));
+    let report = diagnose(&scenario);
+    assert_eq!(likely(&report), ["LinkDown at sw2:p2, sw3:p1"]);
+    assert_eq!(classes(&report, "measured").iter().filter(|&&class| class == "FitsOpenRing").count(), 1);
+}
+
+#[test]
 fn a_talker_that_stops_in_a_ring_is_no_switch_over() {
     let mut scenario = bed_for(&["ring-switch-over,at=sw1:p2"]);
     scenario.faults.clear();

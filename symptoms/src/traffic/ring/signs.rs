@@ -55,6 +55,9 @@ impl Signs {
             }
             was_closed |= !agrees;
         }
+        if is_one_spared(scene, opening, &on_both_ways) {
+            return None;
+        }
         let misfits = signs.note_times(scene, estimates, opening, &on_both_ways);
         let fits = signs.count > 0 && misfits * SIGNS_FOR_A_MISFIT <= signs.count;
         (fits && (signs.is_under_way || !was_closed)).then_some(signs)
@@ -186,6 +189,19 @@ fn has_other_strays(scene: &Scene<'_>, index: usize, opening: &Opening) -> bool 
             && !may_be_flooded(&scene.plan[*id])
             && trace.span() * 2 > view.duration()
             && scene.probes_of(*id).all(|(_, probe)| probe.view != index)
+    })
+}
+
+/// A stream over the link goes on without a break, while others at its tap pause for long enough that it would have too.
+fn is_one_spared(scene: &Scene<'_>, opening: &Opening, probes: &[&Probe<'_>]) -> bool {
+    let crossing = probes.iter().filter(|probe| probe.ports().any(|port| scene.plan[port].link == opening.link));
+    let crossing: Vec<&Probe<'_>> = crossing.copied().collect();
+    crossing.chunk_by(|one, next| one.view == next.view).any(|at_a_tap| {
+        let is_spared = |probe: &&Probe<'_>, pause: Nanos| {
+            probe.trace.is_some() && probe.silences().is_empty() && probe.stream.period * PAUSE < pause
+        };
+        let shortest = at_a_tap.iter().filter_map(|probe| Some(pause(probe)? - probe.stream.period * 2)).min();
+        shortest.is_some_and(|pause| at_a_tap.iter().any(|probe| is_spared(probe, pause)))
     })
 }
 
