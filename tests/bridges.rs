@@ -1,16 +1,12 @@
 //! Bridges that keep streams back or take too long, and links that are quicker than planned.
 
+use crate::slips::against_another_plan;
 use crate::traffic::{
-    assert_all_found, assert_near, assert_ranked_first, bed, bed_for, diagnose, likely, setting, size, written,
+    assert_all_found, assert_near, assert_ranked_first, bed, bed_for, diagnose, likely, probability, setting, size,
+    written,
 };
-use serde_json::Value;
-use tsndiag_model::{Direction, Speed, format};
+use tsndiag_model::{Direction, Speed};
 use tsndiag_sim::networks::Mechanism;
-
-fn probability(report: &Value, class: &str) -> f64 {
-    let cause = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == class);
-    cause.map_or(0.0, |cause| cause["probability"].as_f64().unwrap())
-}
 
 #[test]
 fn a_stream_that_ends_between_two_taps_while_others_pass_is_not_forwarded() {
@@ -50,13 +46,11 @@ fn a_cut_through_bridge_that_stores_frames_is_no_unplanned_switch() {
 
 #[test]
 fn a_link_that_runs_faster_than_planned_is_no_early_talker() {
-    let scenario = bed(Mechanism::Gates, &[]);
-    let (folder, mut planned) = (written(&scenario), scenario.plan.clone());
-    planned.links[0].speed = Speed::mbit(100);
-    planned.streams.iter_mut().for_each(|stream| (stream.deadline, stream.jitter) = (None, None));
-    planned.ports.iter_mut().for_each(|port| port.schedule = None);
-    folder.write("plan.toml", format::write(&planned));
-    let report = folder.analyze(&["."]);
+    let report = against_another_plan(&bed(Mechanism::Gates, &[]), |plan| {
+        plan.links[0].speed = Speed::mbit(100);
+        plan.streams.iter_mut().for_each(|stream| (stream.deadline, stream.jitter) = (None, None));
+        plan.ports.iter_mut().for_each(|port| port.schedule = None);
+    });
     assert_eq!(likely(&report), ["IncorrectLinkSpeed at plc:p1, sw1:p1"]);
     assert_eq!(setting(&report), "this link runs at 1 Gbit/s, planned 100 Mbit/s");
 }

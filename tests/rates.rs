@@ -1,9 +1,10 @@
 //! Streams with another rate than planned, counters that do not count frames, and frames that the plan does not have.
 
+use crate::slips::against_another_plan;
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size, written};
+use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size};
 use serde_json::Value;
-use tsndiag_model::{Nanos, Speed, format};
+use tsndiag_model::{Nanos, Speed};
 use tsndiag_sim::Scenario;
 use tsndiag_sim::networks::Mechanism;
 
@@ -79,11 +80,8 @@ fn a_stream_that_waits_behind_unplanned_frames_has_no_wrong_offset() {
 #[test]
 fn a_slightly_shorter_period_is_no_drift_and_no_fault_of_a_port() {
     let mut scenario = without_counters(bed(Mechanism::Preemption, &[]));
-    let planned = format::write(&scenario.plan);
     scenario.plan.streams[0].period = Nanos(976_562);
-    let folder = written(&scenario);
-    folder.write("plan.toml", planned);
-    let report = folder.analyze(&["."]);
+    let report = against_another_plan(&scenario, |plan| plan.streams[0].period = Nanos::millis(1));
     assert_eq!(likely(&report), ["BabblingTalker at plc"]);
     assert_eq!(setting(&report), "it sends plc-io4 every 976.6 µs, planned 1 ms");
 }

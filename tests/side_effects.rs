@@ -3,7 +3,7 @@
 use crate::support::classes;
 use crate::traffic::{
     assert_all_found, assert_all_found_with, assert_found_alone, assert_near, assert_ranked_first, bed, diagnose,
-    drawn, likely, symptom, with_one_fault,
+    drawn, likely, probability, symptom, with_one_fault,
 };
 use tsndiag_sim::FaultKind;
 use tsndiag_sim::networks::{Family, Mechanism};
@@ -186,8 +186,7 @@ fn frames_that_close_up_behind_a_stream_that_was_seen_to_stop_have_no_fault() {
 #[test]
 fn frames_that_close_up_do_not_tell_a_stopped_talker_from_its_link_being_down() {
     let report = diagnose(&drawn(Family::Plant, 4_600_077));
-    let link_down = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == "LinkDown").unwrap();
-    assert!(link_down["probability"].as_f64() > Some(0.4), "{}", report["causes"]);
+    assert!(probability(&report, "LinkDown") > 0.4, "{}", report["causes"]);
 }
 
 #[test]

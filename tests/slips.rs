@@ -7,7 +7,7 @@ use tsndiag_model::{Direction, Nanos, Plan, format};
 use tsndiag_sim::networks::Mechanism;
 use tsndiag_sim::{Container, Scenario};
 
-fn against_another_plan(scenario: &Scenario, slip: fn(&mut Plan)) -> Value {
+pub fn against_another_plan(scenario: &Scenario, slip: fn(&mut Plan)) -> Value {
     let (folder, mut plan) = (written(scenario), scenario.plan.clone());
     slip(&mut plan);
     folder.write("plan.toml", format::write(&plan));

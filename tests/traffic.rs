@@ -114,6 +114,12 @@ pub fn likely(report: &Value) -> Vec<String> {
     named
 }
 
+/// Zero for a class that is not among the causes.
+pub fn probability(report: &Value, class: &str) -> f64 {
+    let cause = report["causes"].as_array().unwrap().iter().find(|cause| cause["class"] == class);
+    cause.map_or(0.0, |cause| cause["probability"].as_f64().unwrap())
+}
+
 /// Of the first cause.
 pub fn setting(report: &Value) -> &str {
     report["causes"][0]["setting"].as_str().unwrap_or_else(|| panic!("no setting in {}", report["causes"][0]))

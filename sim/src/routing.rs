@@ -59,14 +59,16 @@ pub(crate) fn neighbour(plan: &Plan, port: PortId) -> DeviceId {
 }
 
 pub(crate) fn route(plan: &Plan, talker: DeviceId, listeners: &[DeviceId]) -> Vec<Hop> {
-    let mut hops = Vec::new();
-    Tree::new(plan, talker, |_| true).add_hops(listeners, 0, &mut hops);
-    hops
+    route_over(plan, talker, listeners, |_| true)
 }
 
 /// The route that a ring opens when `failed` is down.
 pub(crate) fn route_without(plan: &Plan, talker: DeviceId, listeners: &[DeviceId], failed: LinkId) -> Vec<Hop> {
+    route_over(plan, talker, listeners, |port| plan[port].link != failed)
+}
+
+fn route_over(plan: &Plan, talker: DeviceId, listeners: &[DeviceId], usable: impl Fn(PortId) -> bool) -> Vec<Hop> {
     let mut hops = Vec::new();
-    Tree::new(plan, talker, |port| plan[port].link != failed).add_hops(listeners, 0, &mut hops);
+    Tree::new(plan, talker, usable).add_hops(listeners, 0, &mut hops);
     hops
 }

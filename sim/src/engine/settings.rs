@@ -110,8 +110,10 @@ impl Settings {
             FaultKind::PreemptionOff => self.express = Priorities::NONE,
             FaultKind::PriorityMap => self.queue_of[usize::from(priority)] = fault.size as u8 & 7,
             FaultKind::LinkSpeed => self.byte = ByteTime::at(fault.size as u64),
-            FaultKind::LinkDown | FaultKind::DeadRedundantPath | FaultKind::MissingDevice => self.down = true,
-            FaultKind::RingSwitchOver => self.down = true,
+            FaultKind::LinkDown
+            | FaultKind::DeadRedundantPath
+            | FaultKind::MissingDevice
+            | FaultKind::RingSwitchOver => self.down = true,
             FaultKind::VlanBlocked => self.blocks_tagged = true,
             FaultKind::SlowBridge => self.slowness = fault.time(),
             FaultKind::CutThroughOff => self.stores = true,

@@ -6,7 +6,7 @@ use super::stats::ratio;
 use super::timing::{Course, Courses};
 use crate::Place;
 use std::collections::BTreeSet;
-use tsndiag_model::{Nanos, PortId, Speed};
+use tsndiag_model::{PortId, Speed};
 
 /// What is left to a full queue as the cause of something that it hardly ever does.
 pub(super) const HARDLY_A_BACKLOG: f64 = 0.002;
@@ -116,13 +116,12 @@ pub(super) fn overfull_when_slow(
 ) -> Vec<Place> {
     let filled = |(port, speed): (PortId, Speed)| {
         let gates = scene.plan[port].schedule.as_ref();
-        let open = scene.windows(port, priority).iter().map(|window| window.length).sum::<Nanos>();
         let streams = scene.leaving[port.0].iter();
         let rivals =
             streams.filter(|stream| stream.priority == priority || gates.is_none() && stream.priority > priority);
         let needed: f64 =
             rivals.map(|stream| ratio(speed.slot_time(stream.size) * i64::from(stream.frames), stream.period)).sum();
-        (port, needed / gates.map_or(1.0, |gates| ratio(open, gates.cycle)))
+        (port, needed / scene.open_share(port, priority))
     };
     let overfull: Vec<(PortId, f64)> = when_slow(scene, ports).map(filled).filter(|port| port.1 > USABLE).collect();
     // The streams at a tap may lose far less than the others, so their share does not tell the ports apart.

@@ -34,7 +34,8 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fin
         let mut found: Vec<Finding> = tapped.total(load, side == 0).into_iter().collect();
         for priority in (1..8).filter(|&priority| scene.plan.streams.iter().any(|stream| stream.priority == priority)) {
             let flows: Vec<&Flow> = flows().filter(|flow| flow.priority == priority).collect();
-            found.extend(tapped.class(load, priority, &flows, held_up(scene, courses, view, side, priority)));
+            let waiting = if flows.is_empty() { None } else { held_up(scene, courses, view, side, priority) };
+            found.extend(tapped.class(load, priority, &flows, waiting));
         }
         findings.extend(found.into_iter().map(|finding| view.about(port, finding)));
         if !view.hides_tags {
@@ -213,14 +214,13 @@ impl Tapped<'_> {
         let culprit = sender
             .zip(held_up)
             .filter(|(_, probe)| flow.frames * 2 >= probe.tally.frames / u64::from(probe.stream.frames.max(1)));
-        let finding = match self.entry(&ports) {
+        let finding = match (self.entry(&ports), culprit) {
             _ if !inside(self.port) => return None,
-            Some(entry) if flow.frames >= 2 => {
+            (Some(entry), _) if flow.frames >= 2 => {
                 let text = format!("{what}, although {name} is outside the TSN domain.");
                 Finding::symptom("OutsiderUsesStreamPriority", text).originating_at([Place::Port(entry)])
             }
-            _ if culprit.is_some() => {
-                let (sender, probe) = culprit?;
+            (_, Some((sender, probe))) => {
                 let text =
                     format!("{what}. They belong to no planned stream, and {} waits behind them.", probe.stream.name);
                 Finding::symptom("UnplannedFramesGoFirst", text).originating_at([Place::Device(sender)])

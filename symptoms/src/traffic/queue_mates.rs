@@ -46,7 +46,7 @@ pub(super) fn held_up<'a>(
         let since = course.onset.map_or(0, |onset| onset.number);
         let own = waits.get(&probe.id).into_iter().flatten().filter(|(number, _)| *number >= since);
         let own: Vec<Nanos> = own.map(|(_, wait)| *wait).collect();
-        let delay = course.shift().filter(|_| !course.misses_windows()).unwrap_or_default();
+        let delay = course.shift().unwrap_or_default();
         own.len() >= FEWEST_FRAMES && median(own) * PART_OF_THE_DELAY > delay.max(course.tolerance)
     };
     suffering.into_iter().find(is_held_up).map(|(probe, _)| probe)

@@ -18,7 +18,7 @@ const OFF_BY_WITHOUT_OFFSET: i64 = 5;
 /// All in all, the frames must move by this many times as much as they stray from their own beat.
 const CLEARLY: i64 = 6;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Rate {
     Period(Nanos),
     Burst(u32),
@@ -130,8 +130,7 @@ fn unbroken<'a>(scene: &Scene<'_>, probe: &'a Probe<'_>) -> &'a [Sample] {
 fn room(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Nanos> {
     let passage = scene.passage(probe)?;
     let slots = probe.crossed().filter_map(|port| scene.plan.link_of(port).segment.as_ref()?.cycle);
-    let gates = probe.gated_ports(scene.plan).filter_map(|port| Some(scene.plan[port].schedule.as_ref()?.cycle));
-    let wait = slots.sum::<Nanos>() + gates.max().unwrap_or_default() * 5 / 4;
+    let wait = slots.sum::<Nanos>() + probe.longest_cycle(scene.plan) * 5 / 4;
     Some(wait + passage.latest - passage.earliest + scene.view(probe).tolerance() * 2)
 }
 
@@ -162,7 +161,7 @@ pub(super) fn is_too_long(stream: &Stream, period: Nanos) -> bool {
     period - stream.period > stream.period / if stream.offset.is_some() { OFF_BY } else { OFF_BY_WITHOUT_OFFSET }
 }
 
-/// No queue makes frames come more often. From half the period down, they are simply too many.
+/// No queue makes frames come more often. Below 60% of the period, they are simply too many.
 fn shorter_period(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>) -> Option<Nanos> {
     let planned = probe.stream.period;
     courses[probe.index].as_ref().filter(|course| course.is_alarming())?;

@@ -2,7 +2,7 @@
 
 use super::background::Background;
 use super::record::{Flow, Mistagged, Sample, Silence, Trace};
-use super::stats::share;
+use super::stats::{ratio, share};
 use super::tally::Tally;
 use super::topology::Graph;
 use super::view::View;
@@ -66,6 +66,11 @@ impl Probe<'_> {
 
     pub fn gated_ports(&self, plan: &Plan) -> impl Iterator<Item = PortId> {
         self.ports().filter(|&port| plan[port].schedule.is_some())
+    }
+
+    /// Of the gates on its way; zero without any.
+    pub fn longest_cycle(&self, plan: &Plan) -> Nanos {
+        self.ports().filter_map(|port| Some(plan[port].schedule.as_ref()?.cycle)).max().unwrap_or_default()
     }
 
     pub fn shaper_at(&self, plan: &Plan, port: PortId) -> Option<Shaper> {
@@ -180,6 +185,11 @@ impl<'a> Scene<'a> {
     /// All probes of a stream, with their indices.
     pub fn probes_of(&self, stream: StreamId) -> impl Iterator<Item = (usize, &Probe<'a>)> {
         self.of_stream[stream.0].iter().map(|&index| (index, &self.probes[index]))
+    }
+
+    /// `None`: the stream is not planned to pass there.
+    pub fn probe_at(&self, stream: StreamId, view: usize) -> Option<&Probe<'a>> {
+        self.probes_of(stream).map(|(_, probe)| probe).find(|probe| probe.view == view)
     }
 
     /// Each tapped port, with its tap and its side there.
@@ -304,6 +314,12 @@ impl<'a> Scene<'a> {
         let of = |priority: usize| self.plan[port].schedule.as_ref().map(|schedule| schedule.windows(priority as u8));
         &self.windows[port.0].get_or_init(|| std::array::from_fn(|priority| of(priority).unwrap_or_default()))
             [usize::from(priority & 7)]
+    }
+
+    /// The share of the time for which the priority may leave the port.
+    pub fn open_share(&self, port: PortId, priority: u8) -> f64 {
+        let open = self.windows(port, priority).iter().map(|window| window.length).sum();
+        self.plan[port].schedule.as_ref().map_or(1.0, |schedule| ratio(open, schedule.cycle))
     }
 
     /// Zero for a port without gates.

@@ -7,7 +7,7 @@ use super::scene::{Probe, Scene};
 use super::stats::{Sorted, ratio};
 use super::view::View;
 use crate::{Finding, Place};
-use tsndiag_model::{Nanos, Plan, PortId, Shaper, Speed, wire};
+use tsndiag_model::{Nanos, PortId, Shaper, Speed, wire};
 
 /// A throttled stream takes this many times as long for its frames, and has the closer ones so much further apart.
 const LEAST_SHORTFALL: f64 = 1.02;
@@ -19,7 +19,7 @@ pub(super) fn check(scene: &Scene<'_>, slow: &Slow, findings: &mut Vec<Finding>)
         for &shaper in &scene.plan[port].shapers {
             let frames: Vec<&WireFrame> =
                 view.frames_of(side).filter(|frame| frame.priority == shaper.priority).collect();
-            findings.extend(judge(scene.plan, view, (port, port), shaper, &frames, Nanos::ZERO));
+            findings.extend(judge(scene, view, (port, port), shaper, &frames, Nanos::ZERO));
         }
     }
     // Behind the last shaper on its way, a stream keeps that shaper's spacing, less what later ports may close up.
@@ -39,7 +39,7 @@ pub(super) fn check(scene: &Scene<'_>, slow: &Slow, findings: &mut Vec<Finding>)
                 view.record.wire.iter().filter(|frame| frame.stream == Some(probe.id) && !(view.doubled && frame.twin));
             let closing_up = (here - there).max(Nanos::ZERO)
                 + scene.plan.link_of(probe.port).speed.slot_time(wire::MAX_FRAME) * (probe.hop - hop) as i64;
-            let finding = judge(scene.plan, view, (port, probe.port), shaper, &own.collect::<Vec<_>>(), closing_up);
+            let finding = judge(scene, view, (port, probe.port), shaper, &own.collect::<Vec<_>>(), closing_up);
             findings.extend(finding.filter(|finding| finding.status == crate::Status::Symptom));
         }
     }
@@ -48,21 +48,18 @@ pub(super) fn check(scene: &Scene<'_>, slow: &Slow, findings: &mut Vec<Finding>)
     findings.extend(short.filter_map(|probe| throttled(scene, probe)));
 }
 
-/// A shaper's slope is scaled to make up for the time that its gate is shut.
-fn open_share(plan: &Plan, port: PortId, shaper: Shaper) -> f64 {
-    plan[port].schedule.as_ref().map_or(1.0, |schedule| {
-        ratio(schedule.windows(shaper.priority).iter().map(|window| window.length).sum(), schedule.cycle)
-    })
+/// For how long a frame keeps the next one back. A shaper's slope is scaled to make up for the time that its gate is shut.
+fn cost(shaper: Shaper, size: u32, open_share: f64) -> Nanos {
+    Nanos::from_f64(shaper.idle_slope.time_of(size).as_f64() * open_share)
 }
 
 /// A stream that has fewer frames than planned, and these further apart than its shapers need them.
 fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
     let (plan, stream, view) = (scene.plan, probe.stream, scene.view(probe));
     let shaper_at = |port: PortId| probe.shaper_at(plan, port);
-    let cost = |port: PortId, shaper: Shaper| {
-        Nanos::from_f64(shaper.idle_slope.time_of(stream.size).as_f64() * open_share(plan, port, shaper))
-    };
-    let planned = probe.ports().filter_map(|port| Some(cost(port, shaper_at(port)?))).max()?;
+    let cost_at = |port: PortId| Some(cost(shaper_at(port)?, stream.size, scene.open_share(port, stream.priority)));
+    let planned = probe.ports().filter_map(cost_at).max()?;
+    let is_a_trickle = trickles(scene, probe);
     let due = stream.period / i64::from(stream.frames.max(1));
     let mean_gap = |samples: &[Sample]| samples.iter().map(|sample| sample.gap).sum::<Nanos>() / samples.len() as i64;
     let is_throttled = |samples: &&[Sample]| {
@@ -74,7 +71,7 @@ fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
         (mean - due) * samples.len() as i64 > stream.period * 2
             && ratio(mean, due) > LEAST_SHORTFALL
             && (stream.frames > 1 || is_too_long(stream, mean))
-            && (is_spaced || trickles(scene, probe))
+            && (is_spaced || is_a_trickle)
     };
     // The trouble may have begun under way.
     let stretches = [probe.samples.len() * 3 / 4, probe.samples.len() / 2, 1].map(|from| probe.samples.get(from..));
@@ -100,13 +97,14 @@ fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
 
 /// Lets the frames through a leaky bucket, and holds the fullest that it gets against the most credit possible.
 fn judge(
-    plan: &Plan,
+    scene: &Scene<'_>,
     view: &View<'_>,
     (port, tapped): (PortId, PortId),
     shaper: Shaper,
     frames: &[&WireFrame],
     closing_up: Nanos,
 ) -> Option<Finding> {
+    let plan = scene.plan;
     let speed = plan.link_of(port).speed;
     let higher = plan
         .streams
@@ -115,12 +113,11 @@ fn judge(
     let held_up = speed.slot_time(wire::MAX_FRAME) * 2
         + higher.map(|stream| speed.slot_time(stream.size) * i64::from(stream.frames)).sum();
     let limit = held_up + closing_up + view.precision * 2;
-    let (mut owed, open) = (Nanos::ZERO, open_share(plan, port, shaper));
+    let (mut owed, open) = (Nanos::ZERO, scene.open_share(port, shaper.priority));
     let mut ahead = Vec::new();
     let mut most = Nanos::ZERO;
     for two in frames.windows(2) {
-        let cost = Nanos::from_f64(shaper.idle_slope.time_of(two[0].size).as_f64() * open);
-        owed = (owed + cost - (two[1].time - two[0].time)).max(Nanos::ZERO);
+        owed = (owed + cost(shaper, two[0].size, open) - (two[1].time - two[0].time)).max(Nanos::ZERO);
         most = most.max(owed);
         if owed > limit {
             ahead.push(two[1].number);

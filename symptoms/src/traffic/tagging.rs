@@ -117,8 +117,7 @@ fn talker_elsewhere(scene: &Scene<'_>, view: &View<'_>, strays: impl Iterator<It
 /// Streams pass a tap that is not on their route. If the tap's own streams are missing, they have taken their place.
 fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Finding> {
     let plan = scene.plan;
-    let is_stray =
-        |id: StreamId| !view.oncoming.contains(&id) && scene.probes_of(id).all(|(_, probe)| probe.view != index);
+    let is_stray = |id: StreamId| !view.oncoming.contains(&id) && scene.probe_at(id, index).is_none();
     let mut strays = view.record.streams(plan);
     strays.retain(|&(id, trace)| is_stray(id) && trace.frames >= 4);
     let &(id, trace) = strays.first()?;

@@ -59,6 +59,10 @@ impl<'a> Graph<'a> {
         self.owners.get(&address).copied()
     }
 
+    pub fn has_rings(&self) -> bool {
+        self.plan.links.len() >= self.plan.devices.len()
+    }
+
     pub fn only_port(&self, device: DeviceId) -> Option<PortId> {
         self.ports[device.0].first().copied().filter(|_| self.ports[device.0].len() == 1)
     }
@@ -140,7 +144,7 @@ impl<'a> Graph<'a> {
     /// unplanned traffic goes, so there only the certain ports are given.
     pub fn ports_up_to(&self, sender: DeviceId, port: PortId) -> Vec<PortId> {
         let mut path = self.way_from(sender, &self.toward(self.plan[port].device, &[port]));
-        if self.plan.links.len() >= self.plan.devices.len() {
+        if self.has_rings() {
             path.truncate(usize::from(self.only_port(sender).is_some()));
         }
         path.push(port);

@@ -79,9 +79,7 @@ pub(super) fn lasts(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
 
 fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {
     let (first, last) = scene.view(probe).span;
-    let longest_gate =
-        probe.ports().filter_map(|port| Some(scene.plan[port].schedule.as_ref()?.cycle)).max().unwrap_or_default();
-    let patience = probe.stream.period * SILENT_PERIODS + longest_gate * 2;
+    let patience = probe.stream.period * SILENT_PERIODS + probe.longest_cycle(scene.plan) * 2;
     let Some(trace) = probe.trace else { return (last - first > patience).then_some(Absence::Never) };
     if probe.tally.is_one_bunch && trace.first.time - first > patience {
         return Some(Absence::Between(first, trace.first.time));
@@ -131,19 +129,14 @@ fn is_one_whole_run(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> bool {
     !absences.is_empty() && stopped.all(starts_late) && all_end()
 }
 
-/// Whether `later` has frames before and after this time of `probe`'s tap.
-fn is_watching(scene: &Scene<'_>, later: &Probe<'_>, probe: &Probe<'_>, time: Instant) -> bool {
-    scene
-        .network_time(probe, time)
-        .zip(scene.watched(later))
-        .is_some_and(|(time, (from, to))| (from..to).contains(&time))
-}
-
 /// Whether the capture, and not the network, has the hole.
 fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &mut Vec<Finding>) -> bool {
     let view = scene.view(probe);
     let seen_behind = scene.probes_of(probe.id).any(|(_, later)| {
-        let watching = |time| is_watching(scene, later, probe, time);
+        let watching = |time| {
+            let (time, watched) = (scene.network_time(probe, time), scene.watched(later));
+            time.zip(watched).is_some_and(|(time, (from, to))| (from..to).contains(&time))
+        };
         let arrives = match hole {
             Absence::Never => later.trace.is_some(),
             Absence::Since(last) => {

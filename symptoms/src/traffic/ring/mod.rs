@@ -27,7 +27,7 @@ pub(super) fn check(
     findings: &mut Vec<Finding>,
 ) -> BTreeSet<usize> {
     let plan = scene.plan;
-    if plan.links.len() < plan.devices.len() || !is_anything_odd(scene, courses) {
+    if !scene.graph.has_rings() || !is_anything_odd(scene, courses) {
         return BTreeSet::new();
     }
     let hops: usize = plan.streams.iter().map(|stream| stream.hops.len()).sum();
@@ -55,9 +55,11 @@ pub(super) fn check(
 
 fn is_anything_odd(scene: &Scene<'_>, courses: &Courses) -> bool {
     let has_holes = scene.probes.iter().any(|probe| !super::presence::lasts(scene, probe) || probe.tally.missed() > 0);
-    let has_strays = scene.views.iter().enumerate().any(|(index, view)| {
-        view.record.traces.keys().any(|&id| scene.probes_of(id).all(|(_, probe)| probe.view != index))
-    });
+    let has_strays = scene
+        .views
+        .iter()
+        .enumerate()
+        .any(|(index, view)| view.record.traces.keys().any(|&id| scene.probe_at(id, index).is_none()));
     has_holes || has_strays || courses.iter().flatten().any(Course::is_alarming)
 }
 

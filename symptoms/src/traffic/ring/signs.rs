@@ -39,7 +39,7 @@ impl Signs {
         for (index, view) in scene.views.iter().enumerate() {
             let mut agrees = !is_seen_up(scene, index, opening) && !has_other_strays(scene, index, opening);
             for (&id, hops) in opening.routes.iter().filter(|(id, _)| !view.oncoming.contains(id)) {
-                let probe = scene.probes_of(id).map(|(_, probe)| probe).find(|probe| probe.view == index);
+                let probe = scene.probe_at(id, index);
                 agrees &= match (probe, hops.iter().any(|hop| view.record.ports.contains(&hop.port))) {
                     (None, false) => true,
                     (None, true) => signs.note_arrival(scene, view, id),
@@ -188,7 +188,7 @@ fn has_other_strays(scene: &Scene<'_>, index: usize, opening: &Opening) -> bool 
             && !view.oncoming.contains(id)
             && !may_be_flooded(&scene.plan[*id])
             && trace.span() * 2 > view.duration()
-            && scene.probes_of(*id).all(|(_, probe)| probe.view != index)
+            && scene.probe_at(*id, index).is_none()
     })
 }
 
