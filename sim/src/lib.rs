@@ -17,7 +17,7 @@ mod tests;
 mod truth;
 
 pub use capture::Container;
-pub use fault::{Fault, FaultError, FaultKind, FaultSpec, Place};
+pub use fault::{Fault, FaultError, FaultKind, FaultSpec, Place, Reach};
 pub use scenario::{Forwarding, Load, Scenario, Stamping, TapSetup, Unrest, Unstated};
 pub use survey::Survey;
 pub use truth::{TrueFault, Truth};

@@ -1,10 +1,11 @@
 //! What a right diagnosis of a run says: the content of `truth.json`.
 
 use crate::engine::sources::load_of;
-use crate::fault::Site;
+use crate::fault::{Site, places};
 use crate::routing::{neighbour, route};
 use crate::{Fault, FaultKind, Place, Scenario};
 use serde::Serialize;
+use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, DeviceKind, Plan, PortId, TapId};
 
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -56,7 +57,9 @@ impl Scenario {
             .iter()
             .map(|&device| plan[device].name.clone())
             .chain(ports.iter().map(|&port| plan.port_name(port)));
-        TrueFault { classes, at: at.collect(), max_devices: max_devices(plan, &ports, &tapped) }
+        let struck: BTreeSet<DeviceId> = ports.iter().map(|&port| plan[port].device).collect();
+        let spread_over = if fault.reach.is_some() { struck.len() } else { 0 };
+        TrueFault { classes, at: at.collect(), max_devices: max_devices(plan, &ports, &tapped).max(spread_over) }
     }
 
     fn sites(&self, fault: &Fault) -> (Vec<DeviceId>, Vec<PortId>) {
@@ -64,6 +67,15 @@ impl Scenario {
         let both_ends = |port: PortId| vec![port, plan[port].peer];
         let cables = |device: DeviceId| plan.ports_of(device).flat_map(both_ends);
         match (fault.kind, fault.place) {
+            (kind, _) if fault.reach.is_some() => {
+                let ports = places(self, kind).into_iter().flat_map(|place| match place {
+                    Place::Port(port) => both_ends(port),
+                    _ => Vec::new(),
+                });
+                let is_set = |port: &PortId| kind.info().site == Site::Link || plan[*port].schedule.is_some();
+                let struck: BTreeSet<PortId> = ports.filter(is_set).filter(|&port| fault.alters(plan, port)).collect();
+                (vec![], Vec::from_iter(struck))
+            }
             (FaultKind::Boundary, Place::Port(port)) => (vec![neighbour(plan, port)], both_ends(port)),
             (FaultKind::PauseFrames | FaultKind::Duplication, Place::Port(port)) => (vec![], both_ends(port)),
             (kind, Place::Port(port)) if kind.info().site == Site::Link => (vec![], both_ends(port)),

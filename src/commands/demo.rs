@@ -20,7 +20,7 @@ Examples:
 
 The analysis is told nothing of the fault. The exit status is 0 whatever the verdict.")]
 pub(super) struct Args {
-    /// `healthy`, or NAME[,at=PLACE][,size=SIZE][,from=TIME][,every=CYCLES]
+    /// `healthy`, or NAME[,at=PLACE][,reach=PORTS][,size=SIZE][,from=TIME][,every=CYCLES]
     #[arg(value_name = "FAULT", default_value = "preemption-off", value_parser = wish)]
     faults: Vec<Wish>,
     /// Explore the diagnosis in the terminal UI

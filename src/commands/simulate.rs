@@ -31,7 +31,7 @@ pub(super) struct Args {
     /// The network and its taps [default: the test bed]
     #[arg(short, long, value_name = "FILE")]
     plan: Option<PathBuf>,
-    /// NAME[,at=PLACE][,size=SIZE][,from=TIME][,every=CYCLES]; may be given several times
+    /// NAME[,at=PLACE][,reach=PORTS][,size=SIZE][,from=TIME][,every=CYCLES]; may be given several times
     #[arg(long)]
     fault: Vec<FaultSpec>,
     /// Simulated time [default: 400 cycles]

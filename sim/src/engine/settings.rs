@@ -2,7 +2,7 @@
 
 use super::gates::{Gates, shorten};
 use super::packet::{ByteTime, Content, Packet, SMALLEST};
-use crate::{Fault, FaultKind};
+use crate::{Fault, FaultKind, Place};
 use tsndiag_model::{DeviceKind, Nanos, Plan, PortId, Priorities, StreamId};
 
 const BRIDGE_QUEUE: u32 = 64 * 1024;
@@ -77,7 +77,8 @@ impl Settings {
         let mut schedule = plan[port].schedule.clone();
         let (mut shapers, mut slope_left) = (plan[port].shapers.as_slice(), 1.0);
         for fault in active.filter(|fault| fault.alters(plan, port)) {
-            let priority = top_priority(plan, port).unwrap_or(0);
+            let drawn_at = if let (Place::Port(at), Some(_)) = (fault.place, fault.reach) { at } else { port };
+            let priority = top_priority(plan, drawn_at).unwrap_or(0);
             match (fault.kind, &mut schedule) {
                 (FaultKind::GatesOff, _) => schedule = None,
                 (FaultKind::WindowShort, Some(schedule)) => shorten(schedule, priority, fault.time()),

@@ -123,6 +123,12 @@ impl FaultKind {
         self.info().summary
     }
 
+    /// Whether it is a setting that many ports can have wrong alike.
+    pub(crate) fn can_spread(self) -> bool {
+        use FaultKind::*;
+        matches!(self, PreemptionOff | GatesOff | WindowShort | BaseTime | BaseTimeUtc | CycleMismatch | PriorityMap)
+    }
+
     /// How its place is written.
     pub fn place_form(self) -> &'static str {
         match self.info().site {

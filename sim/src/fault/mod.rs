@@ -22,10 +22,27 @@ pub enum Place {
     Pair(DeviceId, DeviceId),
 }
 
+/// The ports that share a wrong setting with the fault's own, as when one script has set them up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reach {
+    Bridge,
+    Network,
+}
+
+impl Reach {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Bridge => "bridge",
+            Self::Network => "network",
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Fault {
     pub kind: FaultKind,
     pub place: Place,
+    pub reach: Option<Reach>,
     /// By kind: nanoseconds, ppm, bit/s, a share from 0 to 1, a priority or a factor.
     pub size: f64,
     /// After the start of the run. A drift may have begun before it.
@@ -36,7 +53,7 @@ pub struct Fault {
 
 impl Fault {
     pub fn new(kind: FaultKind, place: Place, size: f64) -> Self {
-        Self { kind, place, size, onset: None, every: None }
+        Self { kind, place, reach: None, size, onset: None, every: None }
     }
 
     pub(crate) fn time(&self) -> Nanos {
@@ -88,7 +105,14 @@ impl Fault {
     pub(crate) fn alters(&self, plan: &Plan, port: PortId) -> bool {
         let peer = plan[port].peer;
         match self.place {
-            Place::Port(at) => at == port || (at == peer && self.kind.info().site == Site::Link),
+            Place::Port(at) => {
+                let is_struck = |end: PortId| match self.reach {
+                    None => end == at,
+                    Some(Reach::Bridge) => plan[end].device == plan[at].device,
+                    Some(Reach::Network) => true,
+                };
+                is_struck(port) || is_struck(peer) && self.kind.info().site == Site::Link
+            }
             Place::Device(at) if matches!(self.kind, FaultKind::SlowBridge | FaultKind::CutThroughOff) => {
                 plan[port].device == at
             }
@@ -115,8 +139,12 @@ impl Fault {
             Unit::Speed => Some(speed_text(Speed(self.size as u64))),
             Unit::Priority | Unit::Factor => Some(self.size.to_string()),
         };
-        let keys =
-            [("size", size), ("from", self.onset.map(duration_text)), ("every", self.every.map(|n| n.to_string()))];
+        let keys = [
+            ("reach", self.reach.map(|reach| reach.name().to_owned())),
+            ("size", size),
+            ("from", self.onset.map(duration_text)),
+            ("every", self.every.map(|n| n.to_string())),
+        ];
         let keys = keys.into_iter().filter_map(|(key, value)| Some(format!(",{key}={}", value?)));
         format!("{},at={place}{}", self.kind, keys.collect::<String>())
     }

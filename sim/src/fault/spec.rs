@@ -1,7 +1,7 @@
 //! A fault as a user writes it: `window-short,at=sw2:p2,size=18us,from=200ms,every=1000`.
 
 use super::places::{is_movable, places};
-use super::{Fault, FaultKind, Place, Severity, Site, Sizer, Unit};
+use super::{Fault, FaultKind, Place, Reach, Severity, Site, Sizer, Unit};
 use crate::Scenario;
 use crate::random::Dice;
 use std::str::FromStr;
@@ -18,6 +18,7 @@ const TRIAL_CYCLES: i64 = 400;
 pub struct FaultSpec {
     pub kind: FaultKind,
     at: Option<String>,
+    reach: Option<Reach>,
     size: Option<f64>,
     onset: Option<Nanos>,
     every: Option<u32>,
@@ -27,7 +28,7 @@ pub struct FaultSpec {
 pub enum FaultError {
     #[error("there is no fault {name:?}; did you mean {nearest}? `tsndiag simulate --list` names all")]
     UnknownKind { name: String, nearest: &'static str },
-    #[error("{0:?} is none of at=PLACE, size=SIZE, from=TIME and every=CYCLES")]
+    #[error("{0:?} is none of at=PLACE, reach=PORTS, size=SIZE, from=TIME and every=CYCLES")]
     UnknownKey(String),
     #[error("{key}: {reason}")]
     Value { key: &'static str, reason: String },
@@ -41,7 +42,7 @@ pub enum FaultError {
 
 impl From<FaultKind> for FaultSpec {
     fn from(kind: FaultKind) -> Self {
-        Self { kind, at: None, size: None, onset: None, every: None }
+        Self { kind, at: None, reach: None, size: None, onset: None, every: None }
     }
 }
 
@@ -55,6 +56,7 @@ impl FromStr for FaultSpec {
         for part in parts {
             match part.split_once('=').map(|(key, value)| (key.trim(), value.trim())) {
                 Some(("at", place)) => spec.at = Some(place.to_owned()),
+                Some(("reach", reach)) => spec.reach = Some(parse_reach(spec.kind, reach).map_err(refuse("reach"))?),
                 Some(("size", size)) => spec.size = Some(parse_size(spec.kind, size).map_err(refuse("size"))?),
                 Some(("from", time)) => spec.onset = Some(parse_duration(time).map_err(refuse("from"))?),
                 Some(("every", count)) => spec.every = Some(whole(count, 1, u32::MAX).map_err(refuse("every"))?),
@@ -68,6 +70,14 @@ impl FromStr for FaultSpec {
 fn whole(text: &str, least: u32, most: u32) -> Result<u32, String> {
     let number = text.parse().ok().filter(|number| (least..=most).contains(number));
     number.ok_or_else(|| format!("{text:?} is not a whole number from {least} to {most}"))
+}
+
+fn parse_reach(kind: FaultKind, text: &str) -> Result<Reach, String> {
+    if !kind.can_spread() {
+        return Err(format!("{kind} is no setting of gates or preemption"));
+    }
+    let reach = [Reach::Bridge, Reach::Network].into_iter().find(|reach| reach.name() == text);
+    reach.ok_or_else(|| format!("{text:?} is neither bridge nor network"))
 }
 
 fn parse_size(kind: FaultKind, text: &str) -> Result<f64, String> {
@@ -119,6 +129,7 @@ impl Scenario {
                 size: spec.size.unwrap_or(drawn.size),
                 onset: spec.onset.or(drawn.onset),
                 every: spec.every,
+                reach: spec.reach,
                 ..drawn
             }
         });

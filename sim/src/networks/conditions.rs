@@ -1,9 +1,9 @@
-//! Circumstances that a random draw does not vary, and that leave a network and its faults as they are.
+//! Circumstances that a random draw does not vary. They leave the network as it is, and the kinds of its faults.
 
 use super::timetable::on_every_path;
 use crate::engine::packet::LONGEST;
 use crate::random::Dice;
-use crate::{Container, Forwarding, Scenario, Stamping};
+use crate::{Container, Forwarding, Reach, Scenario, Stamping};
 use tsndiag_model::{Nanos, Plan};
 
 const LONGER: i64 = 50;
@@ -63,10 +63,14 @@ pub enum Condition {
     SwingingClocks,
     /// The plan's frame sizes are maxima, up to 100 bytes above the real ones.
     SpareSizes,
+    /// A wrong setting of gates or preemption holds for all ports of its bridge.
+    WholeBridge,
+    /// It holds for all ports of the network.
+    WholeNetwork,
 }
 
 impl Condition {
-    pub const ALL: [Self; 25] = [
+    pub const ALL: [Self; 27] = [
         Self::Long,
         Self::Short,
         Self::SwiftBridges,
@@ -92,6 +96,8 @@ impl Condition {
         Self::RestlessBridges,
         Self::SwingingClocks,
         Self::SpareSizes,
+        Self::WholeBridge,
+        Self::WholeNetwork,
     ];
 
     pub fn name(self) -> &'static str {
@@ -121,6 +127,8 @@ impl Condition {
             Self::RestlessBridges => "restless-bridges",
             Self::SwingingClocks => "swinging-clocks",
             Self::SpareSizes => "spare-sizes",
+            Self::WholeBridge => "whole-bridge",
+            Self::WholeNetwork => "whole-network",
         }
     }
 
@@ -209,8 +217,14 @@ impl Condition {
             }
             Self::SwingingClocks => scenario.unrest.clock_swing = Nanos(300),
             Self::SpareSizes => scenario.unrest.spare_bytes = dice.count(4, 100) as u32,
+            Self::WholeBridge => spread(scenario, Reach::Bridge),
+            Self::WholeNetwork => spread(scenario, Reach::Network),
         }
     }
+}
+
+fn spread(scenario: &mut Scenario, reach: Reach) {
+    scenario.faults.iter_mut().filter(|fault| fault.kind.can_spread()).for_each(|fault| fault.reach = Some(reach));
 }
 
 /// No later tap can reveal a tap's drops, so its file must.

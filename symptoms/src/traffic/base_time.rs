@@ -35,8 +35,13 @@ pub(super) fn settle(plan: &Plan, prediction: &Prediction, views: &mut [View<'_>
     }
     let talkers: BTreeSet<DeviceId> = all.iter().map(|(reference, _)| reference.talker).collect();
     let text = format!("All scheduled streams pass about {shift} later than planned, modulo {period}, and in step.");
-    let is_certain =
-        !is_small && talkers.len() > 1 && all_pass(&|one, other| plan[one].link == plan[other].link).is_empty();
+    // Gates that share a wrong base time move all streams too, but each by less the later it was to come in its window.
+    let all_are_gated = all.iter().all(|(own, _)| own.ports.iter().any(|&port| plan[port].schedule.is_some()));
+    let may_be_gates = all_are_gated && !all.iter().all(|(own, clock)| own.keeps_likely_time(&clock.shifted(-shift)));
+    let is_certain = !is_small
+        && !may_be_gates
+        && talkers.len() > 1
+        && all_pass(&|one, other| plan[one].link == plan[other].link).is_empty();
     let finding = if is_certain {
         Finding::symptom("AllMovedAlike", text).with("hasShape", true)
     } else {

@@ -67,6 +67,12 @@ impl Reference {
         circular_median(some.map(|sample| clock.to_network(sample.time) - due), self.period)
     }
 
+    /// Whether it passes about when its bridges' data sheets make likely, and not just within its bounds.
+    pub fn keeps_likely_time(&self, clock: &Clock) -> bool {
+        let room = self.passage.usual - self.passage.brisk + self.precision * 3 + SYNC_ERROR;
+        self.lateness(clock).centred(self.period).abs() <= room
+    }
+
     pub fn is_always_on_time(&self, clock: &Clock) -> bool {
         self.agreement(clock) * 8 >= self.samples.len().clamp(1, STRETCHES) * 7
     }

@@ -17,6 +17,19 @@ pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     for view in &scene.views {
         findings.extend(fits_another_tap(scene, view).or_else(|| fits_a_port_nearby(scene, view)));
     }
+    findings.extend(loose_matches(scene));
+}
+
+fn loose_matches(scene: &Scene<'_>) -> Option<Finding> {
+    let strangers = |probe: &Probe<'_>| Some((probe.index, *scene.view(probe).record.strangers.get(&probe.id)?));
+    let (loose, counts): (Vec<usize>, Vec<u64>) = scene.probes.iter().filter_map(strangers).unzip();
+    let text = format!(
+        "The `match` of {} also fits frames of other protocols, up to {} for each. They were left out. A `frame_id`, `udp_port` or \
+         `ethertype` tells them apart.",
+        scene.stream_names(&loose),
+        counts.iter().max()?
+    );
+    Some(Finding::remark("MatchFitsOtherFrames", text))
 }
 
 /// The capture has exactly the streams of another port at either end of its link, so the tap may sit there.

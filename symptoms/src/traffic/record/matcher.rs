@@ -116,6 +116,6 @@ fn resembles(plan: &Plan, stream: &Stream, frame: &Frame<'_>) -> bool {
         && (is_numbered(stream) || has_own_type || has_own_group || Sizes::are_alike(frame.size, stream.size))
 }
 
-fn is_numbered(stream: &Stream) -> bool {
+pub(super) fn is_numbered(stream: &Stream) -> bool {
     stream.matches.frame_id.or(stream.matches.udp_port).is_some()
 }

@@ -1,6 +1,7 @@
 //! Condenses one tap's frames, in one pass and bounded memory: exact counts, and samples for the analysis of shapes.
 
 mod flows;
+mod kinds;
 mod matcher;
 mod sizes;
 mod syncs;
@@ -14,6 +15,7 @@ pub(super) use trace::{Sample, Silence, Trace};
 
 use super::topology::Sides;
 use flows::Flows;
+use kinds::Kinds;
 use matcher::{Matched, Matcher};
 use std::collections::BTreeMap;
 use syncs::Syncs;
@@ -40,6 +42,8 @@ struct Recording {
     /// By stream, for frames with the planned tag and with another.
     traces: Vec<Option<Box<Trace>>>,
     mistagged: BTreeMap<StreamId, Mistagged>,
+    /// By stream, for those whose `match` may fit other traffic.
+    kinds: Vec<Option<Kinds>>,
     stream_sides: Vec<Option<u8>>,
     flows: Flows,
     loads: [Load; 2],
@@ -91,6 +95,8 @@ pub(crate) struct Observed {
     pub(super) ports: Vec<PortId>,
     pub(super) traces: BTreeMap<StreamId, Trace>,
     pub(super) mistagged: BTreeMap<StreamId, Mistagged>,
+    /// How many frames of other protocols fit the `match` of a stream. Its trace is without them.
+    pub(super) strangers: BTreeMap<StreamId, u64>,
     pub(super) flows: Vec<Flow>,
     pub(super) loads: [Load; 2],
     pub(super) wire: Vec<WireFrame>,
@@ -153,11 +159,18 @@ impl<'a> Observer<'a> {
 
     pub(crate) fn snapshot(&self) -> Observed {
         let Some(recording) = &self.recording else { return Observed::default() };
-        let traces = recording.traces.iter().enumerate();
+        let (mut traces, mut strangers) = (BTreeMap::new(), BTreeMap::new());
+        for (id, (all, kinds)) in (0..).map(StreamId).zip(recording.traces.iter().zip(&recording.kinds)) {
+            let Some(all) = all.as_deref() else { continue };
+            let own = kinds.as_ref().and_then(|kinds| kinds.own(&self.plan[id], all));
+            strangers.extend(own.map(|own| (id, all.frames - own.frames)));
+            traces.insert(id, own.unwrap_or(all).clone());
+        }
         let sync_side = recording.syncs.sender.and_then(|sender| recording.sides.of_address(sender));
         Observed {
             ports: recording.sides.ports.clone(),
-            traces: traces.filter_map(|(id, trace)| Some((StreamId(id), trace.as_deref()?.clone()))).collect(),
+            traces,
+            strangers,
             mistagged: recording.mistagged.clone(),
             flows: recording.flows.all(),
             loads: recording.loads.clone(),
@@ -184,6 +197,7 @@ impl Recording {
             samples_per_stream: (SAMPLE_BUDGET / expected.max(1)).clamp(128, 16_384),
             traces: vec![None; plan.streams.len()],
             mistagged: BTreeMap::new(),
+            kinds: vec![None; plan.streams.len()],
             stream_sides,
             flows: Flows::default(),
             loads: Default::default(),
@@ -255,7 +269,13 @@ impl Recording {
         }
         let twin = match wrong.filter(|_| !matched.tag_as_planned) {
             Some(wrong) => wrong.trace.observe(frame),
-            None => planned.get_or_insert_with(|| Box::new(new_trace())).observe(frame),
+            None => {
+                let all = planned.get_or_insert_with(|| Box::new(new_trace()));
+                if !matcher::is_numbered(&plan[id]) {
+                    self.kinds[id.0].get_or_insert_with(|| Kinds::new(frame)).observe(frame, all, new_trace);
+                }
+                all.observe(frame)
+            }
         };
         (side.or_else(|| self.sides.of_address(frame.src)), twin)
     }

@@ -17,6 +17,7 @@ mod overtaking;
 mod pace;
 mod replay;
 mod scatter;
+mod send_order;
 mod shape;
 mod spread;
 mod sufferers;
@@ -67,6 +68,7 @@ pub(super) fn report(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Fi
     if !steady.is_empty() {
         report_scatter_on_top(scene, courses, &steady, &replayer, findings);
     }
+    findings.extend(send_order::findings(scene, courses));
     let is_plain = scene.plan.ports.iter().all(|port| port.schedule.is_none())
         && scene.plan.links.iter().all(|link| link.express.is_empty());
     if is_plain && !sufferers.is_empty() {

@@ -4,6 +4,24 @@ use crate::traffic::link::wake_time;
 use crate::traffic::scene::Probe;
 use tsndiag_model::{DeviceId, LinkId, Nanos, Plan, PortId, Speed, StreamId, wire};
 
+/// The ports whose gates are altered, from the fewest to the most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Ports {
+    One(PortId),
+    OfBridge(DeviceId),
+    All,
+}
+
+impl Ports {
+    pub fn contain(self, plan: &Plan, port: PortId) -> bool {
+        match self {
+            Self::One(only) => only == port,
+            Self::OfBridge(bridge) => plan[port].device == bridge,
+            Self::All => true,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Alteration {
     None,
@@ -12,18 +30,17 @@ pub(super) enum Alteration {
         talker: DeviceId,
         only: Option<StreamId>,
     },
-    /// All of a bridge's gates, or only those of one port, open later by the size.
+    /// The gates open later by the size.
     GateTime {
-        bridge: DeviceId,
-        only: Option<PortId>,
+        ports: Ports,
     },
     ShortWindow {
-        port: PortId,
+        ports: Ports,
         priority: u8,
         length: Nanos,
     },
     OtherWindow {
-        port: PortId,
+        ports: Ports,
         priority: u8,
         host: u8,
     },
@@ -33,7 +50,7 @@ pub(super) enum Alteration {
         priority: u8,
     },
     OtherCycle {
-        port: PortId,
+        ports: Ports,
         cycle: Nanos,
     },
     /// A stream has this many times its planned frames: spread over its period, or soon after each other.
@@ -82,13 +99,34 @@ impl Alteration {
     /// The same for all trials that differ only in how much was altered.
     pub fn kind_and_place(self) -> Self {
         match self {
-            Self::ShortWindow { port, priority, .. } => Self::ShortWindow { port, priority, length: Nanos::ZERO },
-            Self::OtherWindow { port, priority, .. } => Self::OtherWindow { port, priority, host: 0 },
-            Self::OtherCycle { port, .. } => Self::OtherCycle { port, cycle: Nanos::ZERO },
+            Self::ShortWindow { ports, priority, .. } => Self::ShortWindow { ports, priority, length: Nanos::ZERO },
+            Self::OtherWindow { ports, priority, .. } => Self::OtherWindow { ports, priority, host: 0 },
+            Self::OtherCycle { ports, .. } => Self::OtherCycle { ports, cycle: Nanos::ZERO },
             Self::FrameCount { stream, times, .. } => Self::FrameCount { stream, times: times.min(1), bunched: false },
             Self::LinkSpeed { link, .. } => Self::LinkSpeed { link, speed: Speed(0) },
             Self::Cutting { only, .. } => Self::Cutting { only, bytes: 0 },
             other => other,
+        }
+    }
+
+    /// `None`: it alters no gates.
+    pub fn gates(mut self) -> Option<Ports> {
+        self.gates_mut().copied()
+    }
+
+    /// The same setting of gates at other ports.
+    pub fn at(mut self, ports: Ports) -> Self {
+        self.gates_mut().into_iter().for_each(|own| *own = ports);
+        self
+    }
+
+    fn gates_mut(&mut self) -> Option<&mut Ports> {
+        match self {
+            Self::GateTime { ports }
+            | Self::ShortWindow { ports, .. }
+            | Self::OtherWindow { ports, .. }
+            | Self::OtherCycle { ports, .. } => Some(ports),
+            _ => None,
         }
     }
 
@@ -111,7 +149,9 @@ impl Alteration {
         let last_gate = probe.gated_ports(plan).last();
         let shares = |link: LinkId| probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none());
         match self {
-            Self::OtherWindow { port, .. } if last_gate == Some(port) => probe.stream.period,
+            Self::OtherWindow { ports, .. } if last_gate.is_some_and(|port| ports.contain(plan, port)) => {
+                probe.stream.period
+            }
             Self::Demotion { port, .. } if probe.ports().skip_while(|&own| own != port).count() > 1 => {
                 probe.stream.period
             }

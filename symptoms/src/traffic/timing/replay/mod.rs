@@ -7,6 +7,7 @@ mod marks;
 mod network;
 mod run;
 mod search;
+mod shared;
 mod trials;
 mod verdict;
 mod wording;
@@ -32,6 +33,8 @@ use verdict::{CLEAR_GAIN, DOUBT_IN_A_FIT, Verdict};
 
 /// The departures that all replays of one case may have together.
 const BUDGET: i64 = 1_500_000;
+/// The same for those that alter the gates of several ports.
+const BUDGET_OF_SHARED: i64 = 500_000;
 /// The probes that one incident's replays are held against, and those of its members whose ways are altered.
 const MOST_PROBES: usize = 64;
 const MOST_WAYS: usize = 4;
@@ -41,6 +44,7 @@ const DOUBT_IN_A_BEAT: f64 = 0.05;
 pub(super) struct Replayer<'a> {
     scene: &'a Scene<'a>,
     budget: i64,
+    budget_of_shared: i64,
     /// The alteration that all replays hold, and the likeliest of the first incident that had a fit.
     settled: Settled,
     best_fit: Option<Settled>,
@@ -54,6 +58,8 @@ pub(super) struct Replayer<'a> {
 pub(super) struct Replayed {
     /// How much room the best fit leaves for other explanations. `None`: nothing fits.
     doubt: Option<f64>,
+    /// Each setting was tried in vain.
+    nothing_fits: bool,
     findings: Vec<Finding>,
     /// The best fit lets other traffic at the frames, which accounts for their scatter.
     lets_others_in: bool,
@@ -70,7 +76,7 @@ impl Replayed {
     /// Records the incident's symptom with the limits that it breaks, and then the fits.
     pub fn record(self, findings: &mut Vec<Finding>, pattern: Finding, broken: impl IntoIterator<Item = Finding>) {
         let pattern = self.doubt.into_iter().fold(pattern, |pattern, doubt| pattern.with("doubtInFit", doubt));
-        let number = incident::record(findings, pattern, broken);
+        let number = incident::record(findings, pattern.with("nothingFits", self.nothing_fits), broken);
         findings.extend(self.findings.into_iter().map(|fit| fit.with("fitsIncident", number)));
         if let Some((rest, fits)) = self.second {
             Self { findings: fits, ..Self::default() }.record(findings, rest, Vec::new());
@@ -83,6 +89,7 @@ impl<'a> Replayer<'a> {
         Self {
             scene,
             budget: BUDGET,
+            budget_of_shared: BUDGET_OF_SHARED,
             settled: AS_PLANNED,
             best_fit: None,
             by_chance: Vec::new(),
@@ -183,7 +190,7 @@ impl<'a> Replayer<'a> {
             steady.iter().any(|member| best.alteration.added_scatter(scene.plan, &scene.probes[member.0]) > Nanos::ZERO)
         };
         let lets_others_in = doubt < Some(0.1) && fits.first().is_some_and(adds_scatter);
-        Some(Replayed { doubt, findings, lets_others_in, ..Replayed::default() })
+        Some(Replayed { doubt, nothing_fits: findings.is_empty(), findings, lets_others_in, ..Replayed::default() })
     }
 
     /// Tries all alterations on the way of the members. `None`: the budget does not allow that.
@@ -214,7 +221,32 @@ impl<'a> Replayer<'a> {
         self.budget = Some(self.budget - cost(&trials)).filter(|&left| left >= 0)?;
         let (mut fits, overfull) = search.fits(&trials);
         fits.retain(|fit| trials::is_plausible(fit.alteration, fit.size));
+        self.add_shared_settings(search, &trials, &mut fits);
         Some((fits, overfull))
+    }
+
+    /// Where the best of the `fits` leaves a probe out or needs a whole bridge, several ports may have the same mistake.
+    fn add_shared_settings(&mut self, search: &Search<'_>, single: &[Trial], fits: &mut Vec<Fit>) {
+        let left_out = |best: &Fit| -> f64 {
+            search
+                .marks
+                .iter()
+                .zip(&best.estimate.fitted)
+                .filter(|(_, fitted)| !**fitted)
+                .map(|(mark, _)| mark.weight)
+                .sum()
+        };
+        let is_enough = |best: &Fit| left_out(best) < 0.5 && !shared::is_needed(best, &*fits);
+        if search.settled != AS_PLANNED || fits.first().is_some_and(is_enough) {
+            return;
+        }
+        let trials = shared::trials(search.network, single);
+        let cost = search.network.departures * trials.len() as i64;
+        if cost <= self.budget_of_shared {
+            self.budget_of_shared -= cost;
+            fits.extend(search.fits(&trials).0);
+            fits.sort_by(|one, other| other.log_likelihood.total_cmp(&one.log_likelihood));
+        }
     }
 
     /// Where the first fit is clearly there but leaves whole probes out, the alterations that fit these on top of it.

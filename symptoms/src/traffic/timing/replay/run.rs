@@ -325,19 +325,19 @@ impl Run<'_> {
         let mut windows = self.network.scene.windows(gates.port, frame.priority);
         let (mut longest, mut opening) = (None, Moment::default());
         for (alteration, size) in &self.alterations {
-            let is_here = |port, priority| (port, priority) == (gates.port, frame.priority);
             match *alteration {
-                Alteration::GateTime { bridge, only }
-                    if bridge == device && only.is_none_or(|only| only == gates.port) =>
-                {
+                _ if !alteration.gates().is_some_and(|ports| ports.contain(plan, gates.port)) => {}
+                Alteration::GateTime { .. } => {
                     schedule.base_time = schedule.base_time + size.time;
                     opening = Moment { time: Nanos::ZERO, ..opening.plus(*size) };
                 }
-                Alteration::ShortWindow { port, priority, length } if is_here(port, priority) => longest = Some(length),
-                Alteration::OtherWindow { port, priority, host } if is_here(port, priority) => {
-                    windows = self.network.scene.windows(port, host)
+                Alteration::ShortWindow { priority, length, .. } if priority == frame.priority => {
+                    longest = Some(length)
                 }
-                Alteration::OtherCycle { port, cycle } if port == gates.port => schedule.cycle = cycle,
+                Alteration::OtherWindow { priority, host, .. } if priority == frame.priority => {
+                    windows = self.network.scene.windows(gates.port, host)
+                }
+                Alteration::OtherCycle { cycle, .. } => schedule.cycle = cycle,
                 _ => {}
             }
         }

@@ -1,6 +1,6 @@
 //! The alterations that a replay tries for an incident, and their sizes.
 
-use super::alteration::Alteration;
+use super::alteration::{Alteration, Ports};
 use super::network::{Network, Node};
 use super::run::Outcome;
 use crate::traffic::hidden_tags::shows_planned_tag;
@@ -63,7 +63,7 @@ impl Trial {
 
     /// A bridge's clock that drifts comes by every shift in turn, so it needs no luck to meet the one that fits.
     pub fn allow_for_a_drift(&mut self) {
-        if matches!(self.alteration, Alteration::GateTime { only: None, .. }) {
+        if matches!(self.alteration, Alteration::GateTime { ports: Ports::OfBridge(_) }) {
             self.share *= ratio(DRIFTED, self.scatter * 2).clamp(1.0, 10.0);
         }
     }
@@ -145,9 +145,7 @@ pub(super) fn all(network: &Network<'_>, probes: &[&Probe<'_>], usual: &Outcome,
     for trial in of_gates(network, ways().collect(), usual) {
         // A gate that opens later first uses up the time that it is open before the frame comes.
         let is_moved = |place: &&PlaceInWindow| match trial.alteration {
-            Alteration::GateTime { bridge, only } => {
-                network.plan[place.port].device == bridge && only.is_none_or(|only| only == place.port)
-            }
+            Alteration::GateTime { ports } => ports.contain(network.plan, place.port),
             _ => false,
         };
         let lead = places.iter().filter(is_moved).map(|place| place.lead).min();
@@ -285,14 +283,15 @@ fn of_gates(network: &Network<'_>, ways: BTreeSet<(PortId, u8)>, usual: &Outcome
     let (mut trials, mut bridges) = (Vec::new(), BTreeSet::new());
     for (port, priority) in ways {
         let (Some(schedule), bridge) = (&plan[port].schedule, plan[port].device) else { continue };
-        let moved = Alteration::GateTime { bridge, only: Some(port) };
+        let [moved, all_moved] =
+            [Ports::One(port), Ports::OfBridge(bridge)].map(|ports| Alteration::GateTime { ports });
         trials.extend(moved.shifts(schedule.cycle, 0.88));
         let leaps = [Nanos::TAI_MINUS_UTC, -Nanos::TAI_MINUS_UTC].map(|leap| leap.centred(schedule.cycle));
         trials.extend(
             leaps.into_iter().filter(|leap| leap.abs() > LEAST_SHIFT).map(|size| Trial { size, ..moved.fixed(0.2) }),
         );
         if plan[bridge].kind == DeviceKind::Bridge && bridges.insert(bridge) {
-            trials.extend(Alteration::GateTime { bridge, only: None }.shifts(schedule.cycle, 0.3));
+            trials.extend(all_moved.shifts(schedule.cycle, 0.3));
         }
         trials.extend(other_cycles(network, port, schedule.cycle));
         trials.extend(other_windows(network, port, priority));
@@ -300,7 +299,7 @@ fn of_gates(network: &Network<'_>, ways: BTreeSet<(PortId, u8)>, usual: &Outcome
         // The shifts that cost the last frames their window lie in narrow ranges.
         let planned = network.scene.longest_window(port, priority);
         for &(length, width, share) in &shorter {
-            let alteration = Alteration::ShortWindow { port, priority, length };
+            let alteration = Alteration::ShortWindow { ports: Ports::One(port), priority, length };
             trials.push(Trial { alteration, size: length, scatter: width / 4, share });
             let early = |alteration| Trial {
                 alteration,
@@ -308,7 +307,7 @@ fn of_gates(network: &Network<'_>, ways: BTreeSet<(PortId, u8)>, usual: &Outcome
                 scatter: width / 2,
                 share: ratio(width, schedule.cycle),
             };
-            trials.extend([early(moved), early(Alteration::GateTime { bridge, only: None })]);
+            trials.extend([early(moved), early(all_moved)]);
         }
     }
     trials
@@ -320,7 +319,7 @@ fn other_cycles(network: &Network<'_>, port: PortId, planned: Nanos) -> Vec<Tria
     let counts = (in_a_round / 2..in_a_round * 2).filter(|&count| count > 0 && count != in_a_round);
     let cycles =
         counts.take(MOST_CYCLES).filter(|count| network.round.0 % count == 0).map(|count| network.round / count);
-    cycles.map(|cycle| Alteration::OtherCycle { port, cycle }.fixed(SHARE_OF_A_CYCLE)).collect()
+    cycles.map(|cycle| Alteration::OtherCycle { ports: Ports::One(port), cycle }.fixed(SHARE_OF_A_CYCLE)).collect()
 }
 
 /// A stream may be early by so little that only the frames which it gets ahead of suffer.
@@ -388,7 +387,11 @@ fn other_windows(network: &Network<'_>, port: PortId, priority: u8) -> Vec<Trial
     let of = |priority: u8| network.scene.windows(port, priority);
     let alike = |host: u8| (0..8).filter(move |&other| of(other) == of(host));
     let hosts = (0..8).filter(|&host| alike(host).next() == Some(host) && of(host) != of(priority));
-    hosts.map(|host| Alteration::OtherWindow { port, priority, host }.fixed(alike(host).count() as f64 / 7.0)).collect()
+    hosts
+        .map(|host| {
+            Alteration::OtherWindow { ports: Ports::One(port), priority, host }.fixed(alike(host).count() as f64 / 7.0)
+        })
+        .collect()
 }
 
 /// A length between each two frames that use the window, the width of its range, and its share of all.

@@ -4,7 +4,7 @@ use super::alteration::Alteration;
 use super::estimate::Estimate;
 use super::marks::{Mark, Role};
 use super::search::Fit;
-use super::wording;
+use super::{shared, wording};
 use crate::Finding;
 use crate::traffic::scene::Scene;
 
@@ -77,7 +77,13 @@ impl Verdict<'_> {
     pub fn findings(&self, fits: &[&Fit]) -> Vec<Finding> {
         let weighed = fits.iter().map(|fit| (fit, beside(fit.log_likelihood, fits[0])));
         let likely = weighed.filter(|(_, likelihood)| *likelihood >= LEAST_LIKELIHOOD);
-        likely.map(|(fit, likelihood)| wording::finding(self.scene, fit).with("likelihood", likelihood)).collect()
+        let worded = likely.flat_map(|(fit, likelihood)| {
+            let is_needed = shared::is_needed(fit, fits.iter().copied());
+            let of_several = is_needed.then(|| wording::shared(self.scene, fit)).flatten();
+            let findings = wording::finding(self.scene, fit).into_iter().chain(of_several);
+            findings.map(move |finding| finding.with("likelihood", likelihood))
+        });
+        worded.collect()
     }
 }
 

@@ -1,6 +1,6 @@
 //! An alteration that fits, as a finding.
 
-use super::alteration::Alteration;
+use super::alteration::{Alteration, Ports};
 use super::search::Fit;
 use super::trials::SLOWEST_HOP;
 use crate::traffic::scene::Scene;
@@ -8,6 +8,8 @@ use crate::traffic::stats::Sorted;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{Device, DeviceId, LinkId, Nanos, Plan, PortId, Speed, wire};
+
+const MOST_SHARING: usize = 32;
 
 /// Words the fits of one kind of replay.
 pub(super) struct Wording<'a> {
@@ -58,20 +60,20 @@ impl Wording<'_> {
     }
 }
 
-pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
+/// `None`: it is a setting that several ports share.
+pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Option<Finding> {
     let (plan, size, wording) = (scene.plan, fit.size, Wording { scene, gives: "the times" });
     let fits = |class: &str, place: Place, how: String| wording.fits(class, place, how);
     let shifted = |class: &str, place: Place, what: String, whole: bool, cycle: Nanos| {
-        let is_leap = |leap: Nanos| (size - leap).centred(cycle).abs() <= Nanos::micros(2).min(size.abs() / 8);
         let shift = shift_in_words(fit, cycle);
         fits(class, place, format!("{what} {shift}"))
             .with("fittedShift", mostly_later(size, cycle))
             .with("shiftInWords", shift)
             .with("wholeDevice", whole)
-            .with("matchesLeapSeconds", is_leap(Nanos::TAI_MINUS_UTC) || is_leap(-Nanos::TAI_MINUS_UTC))
+            .with("matchesLeapSeconds", is_a_leap(size, cycle))
     };
     let cycle_of = |port: PortId| plan[port].schedule.as_ref().map(|schedule| schedule.cycle);
-    match fit.alteration {
+    Some(match fit.alteration {
         Alteration::None => Finding::measured("ReplayFit", "The plan gives the times that were seen."),
         Alteration::SendTime { talker, only } => {
             let own = plan.streams.iter().filter(|stream| stream.talker == talker);
@@ -81,15 +83,17 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
                 .with("shiftedStreams", what)
                 .with("byWholePeriods", size.abs() > period * 3 / 4 && only.is_none())
         }
-        Alteration::GateTime { bridge, only } => {
-            let place = only.map_or(Place::Device(bridge), Place::Port);
-            let cycle = only.into_iter().chain(plan.ports_of(bridge)).find_map(cycle_of).unwrap_or_default();
-            shifted("FitsMovedGates", place, "opens its gates".to_owned(), only.is_none(), cycle)
+        Alteration::GateTime { ports: Ports::One(port) } => {
+            shifted("FitsMovedGates", Place::Port(port), "opens its gates".to_owned(), false, cycle_of(port)?)
         }
-        Alteration::ShortWindow { port, priority, length } => {
+        Alteration::GateTime { ports: Ports::OfBridge(bridge) } => {
+            let cycle = plan.ports_of(bridge).find_map(cycle_of)?;
+            shifted("FitsMovedGates", Place::Device(bridge), "opens its gates".to_owned(), true, cycle)
+        }
+        Alteration::ShortWindow { ports: Ports::One(port), priority, length } => {
             wording.shorter_window(port, priority, length, window_in_words(fit, scene.longest_window(port, priority)))
         }
-        Alteration::OtherWindow { port, priority, host } => {
+        Alteration::OtherWindow { ports: Ports::One(port), priority, host } => {
             let how = format!("sends priority {priority} in the window of priority {host}");
             fits("FitsOtherWindow", Place::Port(port), how)
                 .with("trafficPriority", priority)
@@ -99,7 +103,7 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
             let how = format!("sends the frames of priority {priority} untagged or with a low priority");
             fits("FitsLostPriority", Place::Port(port), how).with("trafficPriority", priority)
         }
-        Alteration::OtherCycle { port, cycle } => {
+        Alteration::OtherCycle { ports: Ports::One(port), cycle } => {
             fits("FitsOtherCycle", Place::Port(port), format!("has a cycle of {cycle}"))
                 .with("fittedCycle", cycle)
                 .with("expectedCycle", cycle_of(port).unwrap_or_default())
@@ -147,7 +151,60 @@ pub(super) fn finding(scene: &Scene<'_>, fit: &Fit) -> Finding {
             fits("FitsWakeTime", Place::Link(link), format!("sleeps when idle and takes {size} to wake"))
                 .with("fittedShift", size)
         }
-    }
+        Alteration::GateTime { .. }
+        | Alteration::ShortWindow { .. }
+        | Alteration::OtherWindow { .. }
+        | Alteration::OtherCycle { .. } => return None,
+    })
+}
+
+/// For a setting of gates at several ports. Those that tapped streams pass are its places.
+pub(super) fn shared(scene: &Scene<'_>, fit: &Fit) -> Option<Finding> {
+    let (plan, ports) = (scene.plan, fit.alteration.gates()?);
+    let passed = scene.probes.iter().flat_map(|probe| probe.gated_ports(plan));
+    let mut known = BTreeSet::new();
+    let places: Vec<PortId> =
+        passed.filter(|&port| ports.contain(plan, port) && known.insert(port)).take(MOST_SHARING).collect();
+    let first = *places.first().filter(|_| places.len() > 1)?;
+    let which = match ports {
+        Ports::OfBridge(bridge) => format!("each port of {}", plan[bridge].name),
+        _ => "each port".to_owned(),
+    };
+    let fits = |class: &str, how: String| {
+        let wording = Wording { scene, gives: "the times" };
+        wording.fits_all(class, places.iter().copied().map(Place::Port), format!("{which} {how}"))
+    };
+    let planned = plan[first].schedule.as_ref()?.cycle;
+    let finding = match fit.alteration {
+        Alteration::ShortWindow { priority, .. } => {
+            let longest = places.iter().map(|&port| scene.longest_window(port, priority)).max()?;
+            let words = window_in_words(fit, longest);
+            fits("FitsSharedWindow", format!("gives priority {priority} a window of {words}"))
+                .with("trafficPriority", priority)
+                .with("windowInWords", words)
+        }
+        Alteration::OtherWindow { priority, host, .. } => {
+            fits("FitsSharedPriorityMap", format!("sends priority {priority} in the window of priority {host}"))
+                .with("trafficPriority", priority)
+                .with("windowOf", host.to_string())
+        }
+        Alteration::OtherCycle { cycle, .. } => fits("FitsSharedCycle", format!("has a cycle of {cycle}"))
+            .with("fittedCycle", cycle)
+            .with("expectedCycle", planned),
+        _ => {
+            let shift = shift_in_words(fit, planned);
+            fits("FitsSharedBaseTime", format!("opens its gates {shift}"))
+                .with("shiftInWords", shift)
+                .with("matchesLeapSeconds", is_a_leap(fit.size, planned))
+        }
+    };
+    let finding = finding.with("wholeDevice", ports != Ports::All).with("shareOfPlaces", (places.len() as f64).recip());
+    Some(finding.with("whichPorts", which))
+}
+
+fn is_a_leap(shift: Nanos, cycle: Nanos) -> bool {
+    let is_near = |leap: Nanos| (shift - leap).centred(cycle).abs() <= Nanos::micros(2).min(shift.abs() / 8);
+    is_near(Nanos::TAI_MINUS_UTC) || is_near(-Nanos::TAI_MINUS_UTC)
 }
 
 /// A shift shows only modulo the cycle, and things are far more often late than early by much.

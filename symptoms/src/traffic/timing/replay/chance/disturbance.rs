@@ -14,8 +14,10 @@ const FIELD_DEVICE: f64 = 0.25;
 /// The chance that a port carries other traffic than that of outsiders.
 const LOAD_FROM_ELSEWHERE: f64 = 0.15;
 const LIKELY_LOADED: f64 = 0.3;
-/// The chance that gates or preemption are off everywhere, beside that for one port.
+/// The chance that gates or preemption are off everywhere, beside that for one port, or at several but not all.
 const NEVER_SET_UP: f64 = 0.5;
+const SET_UP_IN_PART: f64 = 0.1;
+const MOST_WAYS: usize = 6;
 const MOST_OUTSIDERS: usize = 16;
 const MOST_RECEIVERS: usize = 256;
 
@@ -23,8 +25,13 @@ const MOST_RECEIVERS: usize = 256;
 pub(super) enum Source {
     /// Whole frames of other traffic get in the way, since the port neither preempts them nor shuts their gate.
     Unshielded(PortId),
-    /// The same at each of these ports, as where the setting was never made.
-    AllUnshielded(Vec<PortId>),
+    /// The same at each of the `ports`, as where the setting was never made. If there is a `way`, the other frames go
+    /// along it with those of the priority, so that one of them can be in the way again and again.
+    AllUnshielded {
+        ports: Vec<PortId>,
+        priority: u8,
+        way: Vec<PortId>,
+    },
     /// They get in the way at the port, and again in a switch behind it.
     HiddenSwitch(PortId),
     /// The link sleeps unless other traffic has kept it awake.
@@ -91,7 +98,7 @@ impl Source {
     pub fn strikes(&self, plan: &Plan, port: PortId) -> bool {
         match *self {
             Self::Unshielded(at) | Self::HiddenSwitch(at) | Self::Sleep(at) | Self::Pause(at) => at == port,
-            Self::AllUnshielded(ref ports) => ports.contains(&port),
+            Self::AllUnshielded { ref ports, .. } => ports.contains(&port),
             Self::ShortWindow(at, _) => at == port,
             Self::Slower(link, _) => plan[port].link == link,
             Self::Talker { talker, .. } => plan[port].device == talker,
@@ -99,18 +106,31 @@ impl Source {
         }
     }
 
+    /// The ports that its frames leave one after another, and the priority whose frames they meet there.
+    pub fn way(&self) -> Option<(&[PortId], u8)> {
+        match self {
+            Self::Outsider { way, priority, .. } | Self::AllUnshielded { way, priority, .. } if !way.is_empty() => {
+                Some((way, *priority))
+            }
+            _ => None,
+        }
+    }
+
     /// The same for all sources that make one finding.
     pub fn kind_and_place(&self) -> Self {
         match *self {
             Self::Outsider { entry, priority, .. } => Self::Outsider { entry, priority, way: Vec::new() },
+            Self::AllUnshielded { ref ports, priority, .. } => {
+                Self::AllUnshielded { ports: ports.clone(), priority, way: Vec::new() }
+            }
             Self::Talker { talker, .. } => Self::Talker { talker, streams: Streams::Together, delays: Delays::Even },
             _ => self.clone(),
         }
     }
 }
 
-/// Each source, with its chance among all of its kind at its place.
-pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f64)> {
+/// Each source, with its chance among all of its kind at its place. Taps have shown the `shielded` ports to work.
+pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>, shielded: &BTreeSet<PortId>) -> Vec<(Source, f64)> {
     let plan = scene.plan;
     let mut ports: Vec<PortId> = probe.ports_of_all_paths().collect();
     ports.sort_unstable();
@@ -128,24 +148,39 @@ pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f
         sources.extend(slower.map(|speed| (Source::Slower(plan[port].link, speed), 1.0)));
         sources.extend(gates.then_some((Source::ShortWindow(port, probe.stream.priority), 1.0)));
     }
-    sources.extend(all_unshielded(scene, &sources));
+    sources.extend(all_unshielded(scene, probe, &sources, shielded));
     [sources, outsiders].concat()
 }
 
 /// The ports among `sources` that are likely to carry other traffic, and those on other ways that are seen to.
-fn all_unshielded(scene: &Scene<'_>, sources: &[(Source, f64)]) -> Option<(Source, f64)> {
+fn all_unshielded(
+    scene: &Scene<'_>,
+    probe: &Probe<'_>,
+    sources: &[(Source, f64)],
+    shielded: &BTreeSet<PortId>,
+) -> Vec<(Source, f64)> {
     let own = sources.iter().filter_map(|(source, loaded)| match *source {
         Source::Unshielded(port) if *loaded > LIKELY_LOADED => Some(port),
         _ => None,
     });
-    let mut ports: BTreeSet<PortId> = own.collect();
+    let mut ports: BTreeSet<PortId> = own.filter(|port| !shielded.contains(port)).collect();
     if ports.len() < 2 {
-        return None;
+        return Vec::new();
     }
-    let probed = scene.probes.iter().flat_map(Probe::ports);
+    let path: Vec<PortId> = probe.ports().collect();
+    let stretches = (2..=path.len()).rev().flat_map(|length| path.windows(length));
+    let ways: Vec<&[PortId]> =
+        stretches.filter(|way| way.iter().all(|port| ports.contains(port))).take(MOST_WAYS).collect();
+    let probed = scene.probes.iter().flat_map(Probe::ports).filter(|port| !shielded.contains(port));
     ports.extend(probed.filter(|&port| has_one_shield(scene.plan, port) && scene.background().at(port) > 0.0));
-    let chance = NEVER_SET_UP / ports.len() as f64;
-    Some((Source::AllUnshielded(Vec::from_iter(ports)), chance))
+    let chance = if shielded.is_empty() { NEVER_SET_UP } else { SET_UP_IN_PART } / ports.len() as f64;
+    let source = |way: &[PortId]| Source::AllUnshielded {
+        ports: ports.iter().copied().collect(),
+        priority: probe.stream.priority,
+        way: way.to_vec(),
+    };
+    let along = ways.iter().map(|way| (source(way), chance / 2.0 / ways.len() as f64));
+    along.chain([(source(&[]), chance / 2.0)]).collect()
 }
 
 /// With both gates and preemption, each shields the frames where the other fails.

@@ -8,7 +8,8 @@ use super::{disturbance, wording};
 use crate::Finding;
 use crate::traffic::timing::Member;
 use crate::traffic::timing::shape::Shape;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::PortId;
 
 const MOST_DISTURBANCES: usize = 3;
 /// A replay's own draws and its guess at the other traffic err, so likelihoods are taken to this power. It is halved
@@ -66,13 +67,13 @@ impl Fits {
 }
 
 /// Takes the open series that suffers most, finds what disturbs it, and goes on with those that this leaves out.
-pub(super) fn one_by_one(search: &Search<'_>, mut open: Vec<usize>) -> Vec<Fits> {
+pub(super) fn one_by_one(search: &Search<'_>, mut open: Vec<usize>, shielded: &BTreeSet<PortId>) -> Vec<Fits> {
     let (scene, series) = (search.scene, search.series);
     let (mut all, mut settled) = (Vec::new(), vec![false; series.len()]);
     open.sort_by(|&one, &other| search.plain[other].total_cmp(&search.plain[one]));
     for _ in 0..MOST_DISTURBANCES {
         let Some(&guide) = open.first() else { break };
-        let sources = disturbance::on_the_way(scene, &scene.probes[series[guide].probe]);
+        let sources = disturbance::on_the_way(scene, &scene.probes[series[guide].probe], shielded);
         let fits = search.fits(&sources, &series[guide], &settled);
         let Some(best) = fits.first() else { break };
         let mends = |&index: &usize| {
@@ -85,13 +86,25 @@ pub(super) fn one_by_one(search: &Search<'_>, mut open: Vec<usize>) -> Vec<Fits>
         }
         let excess = mended.iter().map(|&index| search.excess(&best.misfits, index)).sum::<f64>() / mended.len() as f64;
         let helps = |fit: &&Fit| search.excess(&fit.misfits, guide) * 2.0 < search.excess(&search.plain, guide);
-        let findings = findings(search, fits.iter().filter(helps), best, TEMPER / (1.0 + excess / POOR));
+        let findings = findings(
+            search,
+            fits.iter().filter(helps).filter(|fit| is_needed(fit, &fits)),
+            best,
+            TEMPER / (1.0 + excess / POOR),
+        );
         mended.iter().for_each(|&index| settled[index] = true);
         open.retain(|&index| !settled[index]);
         let probes = mended.into_iter().map(|index| (series[index].probe, series[index].ruler.ignores_shift)).collect();
         all.push(Fits { probes, findings, is_close: excess < CLOSE, likeliest: best.disturbance.source.clone() });
     }
     all
+}
+
+/// Several ports must fit better than one, since they make the location wider.
+fn is_needed(fit: &Fit, all: &[Fit]) -> bool {
+    let mut single = all.iter().filter(|other| matches!(other.disturbance.source, Source::Unshielded(_)));
+    !matches!(fit.disturbance.source, Source::AllUnshielded { .. })
+        || single.all(|other| other.log_likelihood < fit.log_likelihood)
 }
 
 fn findings<'a>(search: &Search<'_>, fits: impl Iterator<Item = &'a Fit>, best: &Fit, temper: f64) -> Vec<Finding> {

@@ -83,7 +83,7 @@ pub(super) fn fits(replayer: &Replayer<'_>, courses: &Courses, known: &[Finding]
         return None;
     }
     choose_leaders(&mut series);
-    Some(fits::one_by_one(&Search::new(scene, &queues, &series), open))
+    Some(fits::one_by_one(&Search::new(scene, &queues, &series), open, &suitable::shielded(known)))
 }
 
 /// Whole rounds of the plan. `None`: too few of the period would be in it.

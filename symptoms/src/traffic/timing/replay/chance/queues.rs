@@ -38,7 +38,7 @@ pub(super) struct Queues<'a> {
 struct Frame {
     ready: Nanos,
     size: u32,
-    /// Its node's place in the queue's list, and its own among the node's frames. `None`: it is an outsider's.
+    /// Its node's place in the queue's list, and its own among the node's frames. `None`: it is of no stream.
     planned: Option<(u32, u32)>,
 }
 
@@ -49,7 +49,7 @@ struct Pass<'a> {
     starts: Vec<Option<Starts>>,
     /// Whether each queue is done, or still waits for those before it.
     done: FxHashMap<Queue, bool>,
-    /// When an outsider's frames have left the latest port of their way so far.
+    /// When a source's own frames have left the latest port of their way so far.
     outside: Vec<Frame>,
 }
 
@@ -75,10 +75,10 @@ impl<'a> Queues<'a> {
         Some(pass.starts)
     }
 
-    /// The stretches in which other frames that take a way can meet planned ones there. Gates gather those of all times.
-    fn busy_times(&self, way: &[PortId], priority: u8) -> Vec<Range<Nanos>> {
-        let plan = self.network.plan;
-        if way.iter().any(|&port| plan[port].schedule.is_some()) {
+    /// The stretches in which a source's frames can meet planned ones on their way. Gates gather those of all times.
+    fn busy_times(&self, source: &Source) -> Vec<Range<Nanos>> {
+        let (plan, Some((way, priority))) = (self.network.plan, source.way()) else { return Vec::new() };
+        if way.iter().any(|&port| plan[port].schedule.is_some() && !source.strikes(plan, port)) {
             return vec![Range { start: Nanos::ZERO, end: self.horizon }];
         }
         let hops: Nanos = way.iter().map(|&port| plan.link_of(port).speed.slot_time(wire::MAX_FRAME)).sum();
@@ -117,11 +117,20 @@ impl Pass<'_> {
             let mut frames: Vec<Frame> = Vec::new();
             let mut starts: Vec<_> =
                 (0..).zip(nodes).map(|(place, &node)| self.add(node, place, &mut frames)).collect();
-            frames.extend(outside_from.map(|from| self.outside_frames(from, queue.0)).unwrap_or_default());
-            frames.sort_by_key(|frame| frame.ready);
-            queues.work.set(queues.work.get() + frames.len());
+            let mut outside = outside_from.map(|from| self.outside_frames(from, queue.0)).unwrap_or_default();
+            if self.disturbance.is_some_and(|disturbance| matches!(disturbance.source, Source::Outsider { .. })) {
+                frames.append(&mut outside);
+            }
+            queues.work.set(queues.work.get() + frames.len() + outside.len());
+            let [mut frames, mut lower] = [frames, outside].map(|mut frames| {
+                frames.sort_by_key(|frame| frame.ready);
+                frames.into_iter().peekable()
+            });
             let mut wire = Wire::new(queues.network.scene, queue, self.disturbance);
-            for frame in frames {
+            while let Some(frame) = lower
+                .next_if(|lower| frames.peek().is_none_or(|own| own.ready > lower.ready.max(wire.free())))
+                .or_else(|| frames.next())
+            {
                 match (wire.send(frame.ready, frame.size), frame.planned) {
                     (Some(start), Some((node, number))) => starts[node as usize][number as usize] = Some(start),
                     (Some(start), None) => self.outside.push(Frame { ready: start, ..frame }),
@@ -146,25 +155,22 @@ impl Pass<'_> {
         move |size| fixed + pace.frame_time(size.min(heard))
     }
 
-    /// If an outsider's frames join the queue: the port that they left before, unless they have just entered.
+    /// If a source's own frames meet those of the queue: the port that they left before, unless they have just entered.
     fn outside_from(&self, queue: Queue) -> Option<Option<PortId>> {
-        let Source::Outsider { priority, way, .. } = &self.disturbance?.source else { return None };
-        let hop = way.iter().position(|&port| (port, *priority) == queue)?;
+        let (way, priority) = self.disturbance?.source.way()?;
+        let hop = way.iter().position(|&port| (port, priority) == queue)?;
         Some(hop.checked_sub(1).map(|before| way[before]))
     }
 
     fn outside_frames(&mut self, from: Option<PortId>, to: PortId) -> Vec<Frame> {
-        let Some(&Disturbance { source: Source::Outsider { entry, priority, ref way }, share, mix, .. }) =
-            self.disturbance
-        else {
-            return Vec::new();
-        };
+        let Some(&Disturbance { ref source, share, mix, .. }) = self.disturbance else { return Vec::new() };
+        let entry = if let Source::Outsider { entry, .. } = *source { entry } else { to };
         let plan = self.queues.network.plan;
         let mut frames = std::mem::take(&mut self.outside);
         if from.is_none() {
             let [own, next] = [entry, to].map(|port| plan.link_of(port).speed);
             let mut traffic = Traffic::new(to.0, share * (next.0 as f64 / own.0 as f64).min(1.0), mix, own);
-            for busy in self.queues.busy_times(way, priority) {
+            for busy in self.queues.busy_times(source) {
                 traffic.skip_to(busy.start);
                 while traffic.comes_before(busy.end) && frames.len() < super::MOST_FRAMES as usize {
                     let (ready, size) = traffic.next_frame();

@@ -5,7 +5,7 @@ use super::likeness::Series;
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::ratio;
 use std::collections::BTreeSet;
-use tsndiag_model::{Nanos, PortId};
+use tsndiag_model::{Nanos, PortId, wire};
 
 /// Shares fall from 1 and lengths grow from `SHORTEST`, each step by this factor.
 const SHARE_STEP: f64 = 1.3;
@@ -65,6 +65,7 @@ impl Size {
         let misses = guide.seen.periods.iter().any(|period| period.frames != guide.ruler.frames);
         let lengths = [guide.seen.longest_delay(), period / 16, period / 4].map(length_step);
         let lengths = lengths.into_iter().take(if misses { 3 } else { 1 });
+        let one_frame = |port: PortId| scene.plan.link_of(port).speed.slot_time(wire::MAX_FRAME);
         let steps: Vec<(usize, usize)> = match *source {
             Source::Talker { .. } => lengths.flat_map(|length| [(share, length), (0, length)]).collect(),
             Source::Pause(_) => lengths.map(|length| (share, length)).collect(),
@@ -79,7 +80,13 @@ impl Size {
             Source::Sleep(_) => vec![(share_step(-disturbed.min(0.99).ln() / 6.0), MIXED)],
             Source::Slower(..) => [1.0, 0.5 / OVERLOAD, 0.0].map(|load| (share_step(load), MIXED)).into(),
             Source::Unshielded(_) | Source::HiddenSwitch(_) => vec![(share, MIXED)],
-            Source::AllUnshielded(_) => vec![(share, MIXED), (share_step(disturbed / 3.0), MIXED)],
+            // Frames that go along tell only where a stream waits for more than one.
+            Source::AllUnshielded { ref way, .. }
+                if way.iter().any(|&port| guide.seen.longest_delay() <= one_frame(port)) =>
+            {
+                Vec::new()
+            }
+            Source::AllUnshielded { .. } => vec![(share, MIXED), (share_step(disturbed / 3.0), MIXED)],
         };
         BTreeSet::from_iter(steps).into_iter().map(|(share, other)| Self { share, other })
     }
@@ -124,7 +131,7 @@ impl Size {
             Source::Talker { .. } => (1.0 - ALWAYS_LATE) * of_share * of_length,
             Source::Pause(_) => of_share * of_length * seldom_if(length < SHORT_PAUSE),
             Source::ShortWindow(..) => 1.0 / WINDOW_GUESSES as f64 / 2.0,
-            Source::AllUnshielded(_) => of_share * of_mix,
+            Source::AllUnshielded { .. } => of_share * of_mix,
             Source::Outsider { .. } => of_share * of_mix * seldom_if(share > HEAVY),
             // Most of the time, other traffic makes no difference to them.
             Source::Slower(..) => of_share * of_mix * 3.0,

@@ -46,6 +46,15 @@ fn burdened(known: &[Finding]) -> BTreeSet<PortId> {
     ports.collect()
 }
 
+/// The ports at which a tap has shown preemption or gates at work.
+pub(super) fn shielded(known: &[Finding]) -> BTreeSet<PortId> {
+    let works = |finding: &&Finding| {
+        finding.class == "PreemptionSeen" || finding.class == "GatesRespected" && finding.holds("framesWereHeld")
+    };
+    let places = known.iter().filter(works).flat_map(|finding| &finding.places);
+    places.filter_map(|place| if let ("observedAt", Place::Port(port)) = *place { Some(port) } else { None }).collect()
+}
+
 /// The slope with which a clock moves the frames, if one does.
 pub(super) fn drift(course: &Course) -> Option<f64> {
     course.drift().filter(|_| !leaps_about(course))

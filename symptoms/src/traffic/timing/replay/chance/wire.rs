@@ -48,7 +48,7 @@ impl<'a> Wire<'a> {
         let here = disturbance.filter(|disturbance| disturbance.source.strikes(plan, port));
         let source = here.map(|here| &here.source);
         let is_unshielded =
-            matches!(source, Some(Source::Unshielded(_) | Source::AllUnshielded(_) | Source::HiddenSwitch(_)));
+            matches!(source, Some(Source::Unshielded(_) | Source::AllUnshielded { .. } | Source::HiddenSwitch(_)));
         let mut windows = scene.windows(port, priority).to_vec();
         if let Some(here) = here.filter(|here| here.source == Source::ShortWindow(port, priority)) {
             windows.iter_mut().for_each(|window| window.length = window.length.min(here.length));
@@ -57,7 +57,11 @@ impl<'a> Wire<'a> {
         let longest_wait = if is_unshielded { longest } else { longest_wait(plan, port, priority) };
         let seen = Some(scene.background().at(port)).filter(|&load| load > 0.0 && longest_wait >= longest);
         let others = here.filter(|here| here.source.is_traffic()).map(|here| (here.share, here.mix));
-        let others = others.or(seen.filter(|_| disturbance.is_some()).map(|load| (load, Mix::Mixed)));
+        let seen = seen.filter(|_| disturbance.is_some()).map(|load| (load, Mix::Mixed));
+        let others = match source.and_then(Source::way) {
+            Some((way, _)) => seen.filter(|_| !way.contains(&port)),
+            None => others.or(seen),
+        };
         Self {
             base_time: plan.network.base_time,
             gates: plan[port].schedule.as_ref().filter(|_| !is_unshielded).map(|schedule| (schedule, windows)),
@@ -72,6 +76,11 @@ impl<'a> Wire<'a> {
             waiting: VecDeque::new(),
             room: device.queue_size.unwrap_or(QUEUE_SIZE),
         }
+    }
+
+    /// When the frames that were sent so far have left.
+    pub fn free(&self) -> Nanos {
+        self.free
     }
 
     /// When a frame starts, or would have to start to get as late through a hidden switch. `None`: it is dropped.

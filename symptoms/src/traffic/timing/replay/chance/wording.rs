@@ -16,7 +16,7 @@ pub(super) fn finding(scene: &Scene<'_>, disturbance: &Disturbance) -> Finding {
         Source::Unshielded(port) => {
             fits("FitsWholeFrames", Place::Port(port), format!("lets a load of about {part} into the streams' way"))
         }
-        Source::AllUnshielded(ref ports) => {
+        Source::AllUnshielded { ref ports, .. } => {
             let how = format!("{} ports each let a load of about {part} into the streams' way", ports.len());
             wording.fits_all("FitsWholeFramesEverywhere", ports.iter().copied().map(Place::Port), how)
         }
