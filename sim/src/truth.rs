@@ -76,6 +76,8 @@ impl Scenario {
                 let struck: BTreeSet<PortId> = ports.filter(is_set).filter(|&port| fault.alters(plan, port)).collect();
                 (vec![], Vec::from_iter(struck))
             }
+            // A bridge meters a stream as it comes in.
+            (FaultKind::StreamMetered, Place::Port(port)) => (vec![], plan.ports_of(plan[port].device).collect()),
             (FaultKind::Boundary, Place::Port(port)) => (vec![neighbour(plan, port)], both_ends(port)),
             (FaultKind::PauseFrames | FaultKind::Duplication, Place::Port(port)) => (vec![], both_ends(port)),
             (kind, Place::Port(port)) if kind.info().site == Site::Link => (vec![], both_ends(port)),

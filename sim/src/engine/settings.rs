@@ -31,8 +31,8 @@ pub(crate) struct Settings {
     /// What its bridge takes beyond its usual time, and whether that stores frames which it should cut through.
     pub slowness: Nanos,
     pub stores: bool,
-    /// The stream that it does not send, and whether it sends no tagged frame of any.
-    blocked: Option<StreamId>,
+    /// The stream of which it drops a share, and whether it sends no tagged frame of any.
+    blocked: Option<(StreamId, f64)>,
     blocks_tagged: bool,
     /// The planned priority whose frames are retagged, and their new one or none.
     retags: Option<(u8, Option<u8>)>,
@@ -92,7 +92,10 @@ impl Settings {
                 }
                 (FaultKind::ShaperOff, _) => shapers = &[],
                 (FaultKind::SlopeLow, _) => slope_left = fault.size.max(1e-3),
-                (FaultKind::StreamBlocked, _) => this.blocked = most_likely_blocked(plan, port),
+                (FaultKind::StreamBlocked, _) => this.blocked = most_likely_blocked(plan, port).map(|id| (id, 1.0)),
+                (FaultKind::StreamMetered, _) => {
+                    this.blocked = most_likely_blocked(plan, port).map(|id| (id, fault.size))
+                }
                 _ => this.suffer(fault, priority),
             }
         }
@@ -137,7 +140,9 @@ impl Settings {
 
     pub fn blocks(&self, packet: &Packet) -> bool {
         let Content::Stream { stream, .. } = packet.content else { return false };
-        self.blocked == Some(stream) || self.blocks_tagged && packet.tagged
+        let is_its_turn = |share: f64| (f64::from(packet.number) * share).fract() < share;
+        self.blocked.is_some_and(|(blocked, share)| blocked == stream && is_its_turn(share))
+            || self.blocks_tagged && packet.tagged
     }
 
     pub fn retag(&self, packet: Packet) -> Packet {

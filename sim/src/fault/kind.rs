@@ -110,6 +110,7 @@ catalogue! {
     CutThroughOff "cut-through-off" Device None ["BridgeTooSlow"] "A cut-through bridge stores each frame";
     RingSwitchOver "ring-switch-over" Link Time ["LinkDown"] "A link of a ring fails, and after SIZE the traffic goes the other way";
     ClockNeverSet "clock-never-set" Device Ppm ["ClockNotSynchronized"] "A clock has run SIZE fast for minutes";
+    StreamMetered "stream-metered" Port Share ["StreamNotForwarded"] "A meter drops SIZE of the frames of one stream of a port, evenly";
     WanderingDelay "wandering-delay" Port Time [] "A bridge's delay swells by SIZE and ebbs again; no rule covers it";
 }
 

@@ -77,7 +77,7 @@ pub(crate) fn places(scenario: &Scenario, kind: FaultKind) -> Vec<Place> {
         }
         UnplannedStream => streams(true).collect(),
         StreamBlocked => ports(&|port| is_bridge(plan[port].device) || plan.ports_of(plan[port].device).count() > 1),
-        VlanBlocked => ports(&|port| is_bridge(plan[port].device)),
+        VlanBlocked | StreamMetered => ports(&|port| is_bridge(plan[port].device)),
         SlowBridge => devices(&is_bridge),
         CutThroughOff => devices(&|device| plan[device].cut_through.is_some()),
         RingSwitchOver => ports(&|port| relied_on[plan[port].link.0] && is_in_a_ring(plan, port)),

@@ -84,6 +84,7 @@ impl Sizer<'_> {
             TalkerLate | TalkerJitter | SlowBridge => too_much,
             TalkerPeriod => dice.one_of([0.024, 0.1, 0.25, 0.5, 1.0, 1.0]),
             UnplannedStream => dice.count(2, 3) as f64,
+            StreamMetered => dice.real(0.03..0.3),
             SlopeLow => dice.real(0.15..0.6),
             RingSwitchOver => dice.real(1.0..50.0) * 1_000.0 * MICROSECOND,
             TalkerEarly => excess,

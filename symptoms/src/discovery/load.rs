@@ -1,4 +1,4 @@
-//! The load at a tap whose link the plan does not describe.
+//! Storms of broadcasts, and the load at a tap whose link the plan does not describe.
 
 use super::View;
 use super::tally::Tally;
@@ -45,7 +45,7 @@ impl Meter {
             (sender, lead) if lead >= bytes => (sender, lead - bytes),
             (_, lead) => (frame.src, bytes - lead),
         };
-        if frame.dst == Mac([0xff; 6]) && (frame.ethertype == tsndiag_ingest::ethertype::ARP || is_chatter(frame)) {
+        if is_storm_frame(frame) {
             self.broadcasts += 1;
             if self.broadcasts == STORM {
                 self.storms.add(frame);
@@ -64,9 +64,11 @@ impl Meter {
     }
 }
 
-/// DHCP and NetBIOS. Other broadcasts may be somebody's process data or test load.
-fn is_chatter(frame: &Frame<'_>) -> bool {
-    frame.udp.is_some_and(|udp| matches!(udp.dst_port, 67 | 68 | 137 | 138))
+/// ARP, DHCP and NetBIOS. Other broadcasts may be somebody's process data or test load.
+#[inline]
+pub(super) fn is_storm_frame(frame: &Frame<'_>) -> bool {
+    let is_chatter = || frame.udp.is_some_and(|udp| matches!(udp.dst_port, 67 | 68 | 137 | 138));
+    frame.dst == Mac([0xff; 6]) && (frame.ethertype == tsndiag_ingest::ethertype::ARP || is_chatter())
 }
 
 /// Follows the check of the streams: a full link is a fault only where they suffer.
@@ -85,7 +87,7 @@ pub(super) fn check(view: &View<'_>, out: &mut Vec<Finding>) {
     }
     let rate = Speed(meter.peak.bytes.saturating_mul(8 * WINDOWS_PER_SECOND));
     // A capture of a few control messages has no load worth telling.
-    if rate < Speed::mbit(1) {
+    if rate < Speed::mbit(1) || view.seen.has_plan {
         return;
     }
     let speed = view.seen.stations.speakers.values().filter_map(|speaker| speaker.speed).max();

@@ -41,7 +41,8 @@ impl Observer {
     #[inline]
     pub(crate) fn observe(&mut self, frame: &Frame<'_>, planned: bool) {
         self.end = frame.time;
-        if !self.has_plan {
+        // Where the plan describes the link, its load is held against that, and only storms are left to find.
+        if !self.has_plan || load::is_storm_frame(frame) && !planned {
             self.load.observe(frame);
         }
         if frame.frame_id.is_some() || (frame.udp.is_some() && !planned) {

@@ -6,6 +6,7 @@ use super::paths::AlongThePath;
 use super::port_faults::timeouts;
 use super::quoted;
 use super::stated::{Parameter, Stated};
+use super::wire::Sender;
 use crate::Finding;
 use std::collections::BTreeSet;
 
@@ -72,13 +73,24 @@ fn was_negotiated(network: &Network<'_>, value: i64) -> bool {
         })
 }
 
+/// A clock may send only a second domain on a link over which it receives the first. Some clock then passes that on.
+fn runs_beside(network: &Network<'_>, clock: &Clock<'_>, second: i64, first: i64) -> bool {
+    let sends = |sender: &Sender, domain: i64| i64::from(sender.dialect.domain) == domain && sender.syncs.count > 0;
+    clock.heard.iter().any(|heard| heard.others().any(|other| sends(other, first) && other.converses()))
+        && network.senders().any(|(_, heard)| sends(heard.sender, second) && heard.relays())
+}
+
 /// The value of a clock that is at odds with the expected one. Each port has its own Sync interval, whereas one of
 /// several domains is enough.
 fn at_odds<'c>(network: &Network<'_>, parameter: Parameter, claim: &'c Claim<'_>, expected: i64) -> Option<&'c Stated> {
     let domains: BTreeSet<u8> = claim.clock.heard.iter().map(|heard| heard.sender.dialect.domain).collect();
     let per_port = parameter == Parameter::SyncInterval && domains.len() == 1;
-    let excused =
-        |value: i64| value == expected || (parameter == Parameter::SyncInterval && was_negotiated(network, value));
+    let excused = |value: i64| match parameter {
+        _ if value == expected => true,
+        Parameter::SyncInterval => was_negotiated(network, value),
+        Parameter::Domain => runs_beside(network, claim.clock, value, expected),
+        _ => false,
+    };
     claim.values.iter().find(|(value, _)| !excused(*value)).filter(|_| per_port || !claim.has(expected))
 }
 

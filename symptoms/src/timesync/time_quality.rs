@@ -7,11 +7,13 @@ use super::wire::{Announced, Jump};
 use super::{START_UP, is_leap_seconds, times};
 use crate::median::lower_median;
 use crate::{Finding, Place};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{Nanos, TapClock};
 
 /// What is taken for a jump where the plan sets no bound: the least offset that linuxptp would step.
 const LEAST_JUMP: Nanos = Nanos::micros(20);
+/// Taps whose times are closer than this may have one clock, or follow one time server.
+const SAME_CLOCK: Nanos = Nanos::millis(10);
 /// TAI has been at least this many seconds ahead of UTC since 1972.
 const LEAST_UTC_OFFSET: i64 = 10;
 
@@ -93,9 +95,23 @@ fn new_time(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Optio
     Some(Finding::remark("EarlierTimeEvent", summary).shown_by(heard.evidence([term.first.number, jump.at.number])))
 }
 
+/// Messages that are timed by the clock that jumps lose their pace. But taps with clocks of their own do not jump alike.
+fn is_the_senders(network: &Network<'_>, heard: Heard<'_>, jump: &Jump) -> bool {
+    let offset = |heard: Heard<'_>| heard.sender.syncs.offsets.points().first().map(|point| point.value);
+    let is_alike = |other: &&Jump| (other.size - jump.size).abs() < jump.size.abs() / 8;
+    let agrees = |(_, other): (&Clock<'_>, Heard<'_>)| {
+        let is_apart = offset(heard).zip(offset(other)).is_some_and(|(one, other)| (one - other).abs() > SAME_CLOCK);
+        is_apart
+            && other.sender.dialect == heard.sender.dialect
+            && !std::ptr::eq(other.tap, heard.tap)
+            && real_jumps(network, other).iter().any(is_alike)
+    };
+    jump.by_sender || network.senders().any(agrees)
+}
+
 fn jumps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<Finding> {
     let (own, other): (Vec<&Jump>, Vec<&Jump>) =
-        real_jumps(network, heard).into_iter().partition(|jump| jump.by_sender);
+        real_jumps(network, heard).into_iter().partition(|jump| is_the_senders(network, heard, jump));
     let Some(largest) = own.iter().max_by_key(|jump| jump.size.abs()) else {
         let largest = other.iter().max_by_key(|jump| jump.size.abs()).filter(|_| heard.tap.tap.is_none())?;
         let summary = format!(
@@ -106,9 +122,10 @@ fn jumps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<F
     };
     let size = largest.size;
     let summary = format!(
-        "The time in the Sync messages of {} jumped {}, by up to {size}, while the messages kept their pace.",
+        "The time in the Sync messages of {} jumped {}, by up to {size}, {}.",
         clock.name,
-        times(own.len())
+        times(own.len()),
+        if largest.by_sender { "while the messages kept their pace" } else { "as at a tap with another clock" }
     );
     let finding =
         Finding::symptom(if is_leap_seconds(size) { "OffsetOfLeapSeconds" } else { "SyncTimeJumped" }, summary)
@@ -116,7 +133,9 @@ fn jumps(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<F
             .with("timeEventCount", own.len())
             .during(own.first()?.at.time, own.last()?.at.time)
             .shown_by(heard.evidence(own.iter().map(|jump| jump.at.number)));
-    let upstream = suspects(network, clock, |_, other| real_jumps(network, other).iter().any(|jump| jump.by_sender));
+    let upstream = suspects(network, clock, |_, other| {
+        real_jumps(network, other).iter().any(|jump| is_the_senders(network, other, jump))
+    });
     Some(clock_symptom(network, clock, heard, finding, upstream))
 }
 
@@ -150,9 +169,15 @@ fn offset(network: &Network<'_>, clock: &Clock<'_>, heard: Heard<'_>) -> Option<
     let evidence = heard.evidence(heard.sender.syncs.last.map(|last| last.number));
     // Only another sender that agrees with its tap shows that the network has the taps' time at all.
     let on_ptp = |other: Heard<'_>| other.tap.tap.is_some_and(|tap| network.plan[tap].clock == TapClock::Ptp);
-    let agreed = network
+    let agreeing = network
         .senders()
-        .any(|(other, at)| at.sender.syncs.complete >= 5 && on_ptp(at) && excess(network, other, at).is_none());
+        .filter(|&(other, at)| at.sender.syncs.complete >= 5 && on_ptp(at) && excess(network, other, at).is_none());
+    let domains: BTreeSet<u8> = agreeing.map(|(_, at)| at.sender.dialect.domain).collect();
+    let agreed = domains.contains(&heard.sender.dialect.domain);
+    // Each domain has a time of its own.
+    if !agreed && !domains.is_empty() {
+        return None;
+    }
     let class = match is_leap_seconds(offset) {
         true => "OffsetOfLeapSeconds",
         false if agreed => "OffsetBeyondBound",

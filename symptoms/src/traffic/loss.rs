@@ -1,6 +1,7 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
 use super::backlog::{self, FullQueues, may_be_backed_up, overfull_when_slow, rest_is_late};
+use super::latency::Latency;
 use super::locate::{Element, Incident, group};
 use super::rate::Slow;
 use super::record::Flow;
@@ -21,9 +22,17 @@ const UNEVEN_DROPS: f64 = 3.0;
 const DROPS_BY_CHANCE: f64 = 0.06;
 /// The most that the chance may be that a tap's own drops all hit the same streams.
 const BY_CHANCE: f64 = 0.02;
+/// Fewer losses than this may be alike at two taps by chance.
+const ALIKE_FROM: u64 = 8;
 const MOST_BYSTANDERS: usize = 16;
 
-pub(super) fn check(scene: &Scene<'_>, courses: &Courses, slow: &Slow, findings: &mut Vec<Finding>) {
+pub(super) fn check(
+    scene: &Scene<'_>,
+    courses: &Courses,
+    latencies: &[Latency],
+    slow: &Slow,
+    findings: &mut Vec<Finding>,
+) {
     let seen = || {
         scene
             .probes
@@ -40,6 +49,7 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, slow: &Slow, findings:
     let full = FullQueues::new(scene, courses);
     let mut suspected: Vec<_> = sufferers.map(|&index| (index, suspects(scene, courses, &full, index))).collect();
     restore_lossy_links(scene, &mut suspected);
+    keep_to_first_tap(scene, &mut suspected);
     let incidents = group(suspected);
     let unplaced = |view: usize| {
         incidents
@@ -65,7 +75,8 @@ pub(super) fn check(scene: &Scene<'_>, courses: &Courses, slow: &Slow, findings:
             );
             findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
         } else {
-            describe(scene, courses, &full, incident, confirmed, findings);
+            let was_quick = incident.members.iter().any(|&index| passes_at_once(scene, courses, latencies, index));
+            describe(scene, courses, (!was_quick).then_some(&full), incident, confirmed, findings);
         }
     }
     for (index, probe) in seen() {
@@ -209,6 +220,55 @@ fn restore_lossy_links(scene: &Scene<'_>, suspected: &mut [(usize, Vec<Element>)
     }
 }
 
+/// Frames that an earlier tap lacks already were not lost behind it.
+fn keep_to_first_tap(scene: &Scene<'_>, suspected: &mut [(usize, Vec<Element>)]) {
+    let known: BTreeMap<usize, Vec<Element>> = suspected.iter().cloned().collect();
+    for (index, elements) in suspected {
+        let probe = &scene.probes[*index];
+        let lacks_them_too = |earlier: &Probe<'_>| {
+            earlier.is_before(probe)
+                && earlier.tally.lost >= ALIKE_FROM
+                && earlier.tally.lost.abs_diff(probe.tally.lost) * 10 <= earlier.tally.lost
+        };
+        for (earlier, _) in scene.probes_of(probe.id).filter(|(_, earlier)| lacks_them_too(earlier)) {
+            known.get(&earlier).into_iter().for_each(|before| elements.retain(|element| before.contains(element)));
+        }
+    }
+}
+
+/// Whether the frames that are left come on time from a tap that has them all. A full queue would hold them for cycles.
+fn passes_at_once(scene: &Scene<'_>, courses: &Courses, latencies: &[Latency], index: usize) -> bool {
+    let shows_it =
+        |latency: &Latency| latency.to == index && latency.recognised && scene.probes[latency.from].tally.lost == 0;
+    !is_unsteady(courses, index) && latencies.iter().any(shows_it)
+}
+
+/// The ports by which one stream enters the bridges that may drop some of its frames.
+fn meters(scene: &Scene<'_>, members: &[usize]) -> Vec<Place> {
+    let (plan, probe) = (scene.plan, &scene.probes[members[0]]);
+    let whole =
+        || scene.probes_of(probe.id).map(|(_, own)| own).filter(|own| own.trace.is_some() && own.tally.lost == 0);
+    let enters = |port: PortId| {
+        let bridge = plan[plan[port].peer].device;
+        let leaves = |own: &Probe<'_>| own.ports_of_all_paths().any(|onward| plan[onward].device == bridge);
+        let all_leave = members.iter().all(|&index| leaves(&scene.probes[index]));
+        let gets_on = whole().any(|own| own.is_before(probe) && leaves(own));
+        (all_leave && !gets_on).then_some(Place::Port(plan[port].peer))
+    };
+    probe.ports().filter(|_| scene.stream_count(members) == 1).filter_map(enters).collect()
+}
+
+/// The ports with a shaper for the stream that no tap has shown to keep up with it.
+fn shapers(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Place> {
+    let keeps_up = |port: PortId| {
+        scene
+            .probes_of(probe.id)
+            .any(|(_, own)| own.hop_at(port).is_some() && own.trace.is_some() && !own.tally.is_short)
+    };
+    let shaped = probe.ports().filter(|&port| probe.shaper_at(scene.plan, port).is_some() && !keeps_up(port));
+    shaped.map(Place::Port).collect()
+}
+
 /// Whether numbered traffic that crosses none of the suspect links lacks about as many frames at the same tap.
 fn bystander_loses_alike(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
     let (plan, probe) = (scene.plan, &scene.probes[incident.members[0]]);
@@ -235,10 +295,11 @@ fn is_confirmed(scene: &Scene<'_>, incident: &Incident<usize>) -> bool {
         || lost > 1 && stats::share(own as usize, (own + frames) as usize).powf(lost as f64) < BY_CHANCE
 }
 
+/// `full`: `None` if no queue can have been.
 fn describe(
     scene: &Scene<'_>,
     courses: &Courses,
-    full: &FullQueues,
+    full: Option<&FullQueues>,
     incident: &Incident<usize>,
     confirmed: bool,
     findings: &mut Vec<Finding>,
@@ -266,7 +327,9 @@ fn describe(
         .suspects
         .iter()
         .any(|&element| element == Element::Stream(probe.id) || element == Element::Port(talkers_port));
-    let late = members().filter(|probe| full.lie_before(probe) || rest_is_late(courses, probe)).count();
+    let late = members()
+        .filter(|probe| full.is_some_and(|full| full.lie_before(probe)) || rest_is_late(courses, probe))
+        .count();
     let overflow = members().map(backlog::share_since_first_loss).sum::<f64>() / incident.members.len() as f64;
     let in_rhythm = members().filter(|probe| backlog::loses_in_rhythm(probe)).count();
     // Software timestamps show only the worst waits in a full queue.
@@ -289,11 +352,14 @@ fn describe(
         )
         .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, Some(share.max(overflow))))
         .with("mayBeASlip", members().all(|probe| probe.tally.lost == 1 && !probe.tally.by_counter))
+        .with("inOneRun", members().all(|probe| probe.silences().len() == 1 && probe.tally.lost > 1))
         .with("hasCounter", members().any(|probe| probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))
         .placed("copiesPassed", scene.passed_by_copies(&incident.members))
+        .placed("mayBeMeteredAt", meters(scene, &incident.members))
+        .placed("shapedAt", shapers(scene, probe))
         .with("sharesQueue", probe.stream.priority == 0)
         .placed("launchedAt", at_talker.then_some(Place::Port(talkers_port)))
         .with("othersInOrder", incident.is_one_streams_own())
@@ -328,6 +394,7 @@ fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>, late: bool) -> Option<Findi
         let finding = finding
             .originating_at([Place::Device(probe.stream.talker)])
             .with("restIsLate", late)
+            .placed("shapedAt", shapers(scene, probe))
             .placed("allPassed", probe.ports().map(Place::Port))
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, probe.ports(), probe.stream.priority, None))
             .placed("passedThrough", probe.ports().map(Place::Port));

@@ -117,7 +117,10 @@ fn judge(
     let mut ahead = Vec::new();
     let mut most = Nanos::ZERO;
     for two in frames.windows(2) {
-        owed = (owed + cost(shaper, two[0].size, open) - (two[1].time - two[0].time)).max(Nanos::ZERO);
+        let gap = two[1].time - two[0].time;
+        // The tap's clock may have been set back.
+        let is_in_order = gap >= -view.precision * 2;
+        owed = if is_in_order { (owed + cost(shaper, two[0].size, open) - gap).max(Nanos::ZERO) } else { Nanos::ZERO };
         most = most.max(owed);
         if owed > limit {
             ahead.push(two[1].number);

@@ -2,7 +2,7 @@
 
 use super::{Absence, Member, describe};
 use crate::Finding;
-use crate::traffic::locate::{Element, group};
+use crate::traffic::locate::{Element, Incident, group};
 use crate::traffic::record::Flow;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::view::View;
@@ -140,6 +140,16 @@ impl Event<'_> {
             && (tap_fell_silent || flow_ended)
     }
 
+    /// The incident's ports from which nothing comes any more, each with whether unplanned traffic has ended there too.
+    fn silent_ports(&self, incident: &Incident<Member>) -> Vec<(PortId, bool)> {
+        let from = |port: PortId| self.passers.iter().filter(move |passer| passer.ports.contains(&port));
+        let is_silent = |port: &PortId| {
+            matches!(self.absence, Absence::Since(_)) && !from(*port).any(|passer| self.goes_on(passer))
+        };
+        let others_end = |port: PortId| from(port).any(|passer| passer.probe.is_none() && self.is_witness(passer));
+        incident.ports().filter(is_silent).map(|port| (port, others_end(port))).collect()
+    }
+
     pub(super) fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) {
         let (scene, plan) = (self.scene, self.scene.plan);
         let mut cleared: BTreeSet<Element> = BTreeSet::new();
@@ -187,7 +197,7 @@ impl Event<'_> {
         // One capture filter accounts for all of them, so they must not add up.
         let most = if scene.holds_only_ptp() { 1 } else { usize::MAX };
         for incident in group(sufferers).into_iter().take(most) {
-            describe(scene, &incident, &heard, findings);
+            describe(scene, &incident, &heard, self.silent_ports(&incident), findings);
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Streams that never come, stop, or pause; and what else fell silent with them.
 
 mod event;
+mod recovery;
 
 use super::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
 use super::locate::Incident;
@@ -39,7 +40,10 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, findings: &mu
     for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_open(probe)) {
         match absence(scene, probe) {
             Some(absence) if is_the_taps(scene, probe, absence, findings) => {}
-            Some(absence) => absences.push((index, absence)),
+            Some(absence) => match recovery::finding(scene, probe, absence) {
+                Some(finding) => findings.push(finding),
+                None => absences.push((index, absence)),
+            },
             None if probe.trace.is_none() => {
                 let reason =
                     format!("{}: the capture is too short to tell whether the stream is there.", scene.label(probe));
@@ -168,7 +172,13 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
     seen_behind || all_silent
 }
 
-fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<DeviceId>, findings: &mut Vec<Finding>) {
+fn describe(
+    scene: &Scene<'_>,
+    incident: &Incident<Member>,
+    heard: &BTreeSet<DeviceId>,
+    silent_ports: Vec<(PortId, bool)>,
+    findings: &mut Vec<Finding>,
+) {
     let absent = incident
         .members
         .iter()
@@ -219,6 +229,8 @@ fn describe(scene: &Scene<'_>, incident: &Incident<Member>, heard: &BTreeSet<Dev
         .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, None))
         .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
         .placed("mayBeDroppedAt", dropping_ports(scene, &indices))
+        .placed("silentFrom", silent_ports.iter().map(|&(port, _)| Place::Port(port)))
+        .placed("silentWithOthersFrom", silent_ports.iter().filter(|port| port.1).map(|&(port, _)| Place::Port(port)))
         .with("needsEntry", indices.iter().all(|&index| needs_entry(scene.probes[index].stream)))
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("onSilentSideOf", one_way_tap(scene, &absent))

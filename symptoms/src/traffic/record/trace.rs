@@ -55,6 +55,8 @@ pub struct Trace {
     pub silences: Vec<Silence>,
     pub counting: Option<Counting>,
     pub sizes: Sizes,
+    /// The LAN or ring direction that the last frame named.
+    pub lane: Option<u8>,
     samples: Thinned<Sample>,
     /// The frames whose gap is furthest from whole periods, so that thinning loses no rare event.
     notable: Vec<(Nanos, Sample)>,
@@ -109,6 +111,7 @@ impl Trace {
             silences: Vec::new(),
             counting: None,
             sizes: Sizes::new(stream),
+            lane: None,
             samples: Thinned::new(capacity),
             notable: Vec::new(),
             least_notable: Nanos::ZERO,
@@ -143,6 +146,7 @@ impl Trace {
             self.note_surprise(surprise, sample);
         }
         self.sizes.observe(frame);
+        self.lane = frame.redundancy.map(|tag| tag.lane);
         self.samples.offer(frame.time.0 >> self.run_bits, || sample);
         self.frames += 1;
         self.last = sample;

@@ -5,6 +5,7 @@ use super::shape::Shape;
 use super::{Courses, bursts};
 use crate::traffic::forwarding::unstated_delay;
 use crate::traffic::latency::Latency;
+use crate::traffic::record::Sample;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::sizes::{head_start, least_to_go};
 use crate::traffic::stats::{Sorted, median};
@@ -182,7 +183,10 @@ fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
     if stream.frames > 1 || stream.offset.is_some() && scene.view(probe).clock.is_some() {
         return None;
     }
-    let spaced = probe.samples.iter().skip(1).filter(|sample| {
+    // A frame on top of one that was on time, as a collision leaves it, starts no period.
+    let is_extra =
+        |two: &&[Sample]| two[1].gap < stream.period / 8 && (two[0].gap - stream.period).abs() < stream.period / 4;
+    let spaced = probe.samples.windows(2).filter(|two| !is_extra(two)).map(|two| &two[1]).filter(|sample| {
         !sample.twin && sample.gap < stream.period * 3 / 2
             || probe.tally.lost == 0 && probe.tally.outages.is_empty() && !sample.twin
     });

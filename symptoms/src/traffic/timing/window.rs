@@ -29,6 +29,10 @@ pub(super) struct Window<'a> {
     planned: Instant,
     /// How much longer than the least the rest of the way may take.
     slack: Nanos,
+    /// How far ahead a clock may be.
+    allowed_offset: Nanos,
+    /// At a talker's own port: by when after its opening the frames that it has held have left.
+    drained: Option<Nanos>,
 }
 
 impl<'a> Window<'a> {
@@ -40,7 +44,14 @@ impl<'a> Window<'a> {
         let windows = scene.windows(probe.stream.hops[hop].port, probe.stream.priority);
         let slack = (course.passage.latest - (there.latest - there.earliest)).max(Nanos::ZERO);
         let closes = windows.first().is_none_or(|window| window.length < schedule.cycle);
+        let port = probe.stream.hops[hop].port;
+        let speed = scene.plan.link_of(port).speed;
+        let backlog =
+            scene.leaving[port.0].iter().map(|stream| speed.slot_time(stream.size) * i64::from(stream.frames));
+        let drained = (probe.path.first() == Some(&hop)).then(|| backlog.sum());
         closes.then(|| Self {
+            allowed_offset: scene.allowed_offset(),
+            drained,
             schedule,
             windows,
             cycle: schedule.cycle,
@@ -63,7 +74,10 @@ impl<'a> Window<'a> {
     /// Where the period is one cycle, a frame that is impossibly early is the one of the period before.
     pub(super) fn is_missed(&self, course: &Course, value: Nanos) -> bool {
         let (own, used) = (self.opening(Nanos::ZERO, course.tolerance), self.opening(value, course.tolerance));
-        let wrapped = value < -course.tolerance && course.period <= self.cycle;
+        let was_held = |(drained, opened): (Nanos, Instant)| self.planned + value - opened <= drained + self.slack;
+        let wrapped = value < -course.tolerance - self.allowed_offset
+            && course.period <= self.cycle
+            && self.drained.zip(used).is_none_or(was_held);
         course.is_off(value) && used.is_some() && (used != own || wrapped)
     }
 }

@@ -1,7 +1,7 @@
 //! The single settings that a replay alters.
 
 use crate::traffic::link::wake_time;
-use crate::traffic::scene::Probe;
+use crate::traffic::scene::{Probe, Scene};
 use tsndiag_model::{DeviceId, LinkId, Nanos, Plan, PortId, Speed, StreamId, wire};
 
 /// The ports whose gates are altered, from the fewest to the most.
@@ -143,11 +143,15 @@ impl Alteration {
     }
 
     /// For how much longer than planned other traffic can then hold up the probe's frames.
-    pub fn added_scatter(self, plan: &Plan, probe: &Probe<'_>) -> Nanos {
+    pub fn added_scatter(self, scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+        let plan = scene.plan;
         let crosses = |link: LinkId| probe.ports().any(|port| plan[port].link == link);
         // A gate further on evens the frames out again, and one on the link keeps other traffic away.
         let last_gate = probe.gated_ports(plan).last();
-        let shares = |link: LinkId| probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none());
+        let may_be_loaded = |port: PortId| port != probe.stream.hops[0].port || scene.background().at(port) > 0.0;
+        let shares = |link: LinkId| {
+            probe.ports().any(|port| plan[port].link == link && plan[port].schedule.is_none() && may_be_loaded(port))
+        };
         match self {
             Self::OtherWindow { ports, .. } if last_gate.is_some_and(|port| ports.contain(plan, port)) => {
                 probe.stream.period

@@ -187,7 +187,7 @@ impl<'a> Replayer<'a> {
         };
         let doubt = fits.first().map(|best| verdict.doubt(best));
         let adds_scatter = |best: &&Fit| {
-            steady.iter().any(|member| best.alteration.added_scatter(scene.plan, &scene.probes[member.0]) > Nanos::ZERO)
+            steady.iter().any(|member| best.alteration.added_scatter(scene, &scene.probes[member.0]) > Nanos::ZERO)
         };
         let lets_others_in = doubt < Some(0.1) && fits.first().is_some_and(adds_scatter);
         Some(Replayed { doubt, nothing_fits: findings.is_empty(), findings, lets_others_in, ..Replayed::default() })
@@ -220,8 +220,8 @@ impl<'a> Replayer<'a> {
         }
         self.budget = Some(self.budget - cost(&trials)).filter(|&left| left >= 0)?;
         let (mut fits, overfull) = search.fits(&trials);
-        fits.retain(|fit| trials::is_plausible(fit.alteration, fit.size));
         self.add_shared_settings(search, &trials, &mut fits);
+        fits.retain(|fit| trials::is_plausible(fit.alteration, fit.size));
         Some((fits, overfull))
     }
 

@@ -16,8 +16,6 @@ const ABOUT_AS_LIKELY: f64 = 2.0;
 /// Scatter that an alteration does not account for needs a second fault, which is this much less likely, as a logarithm.
 const SCATTER_GAIN: f64 = 4.0;
 const MOST_FOLLOWED_UP: usize = 96;
-/// A replay is linear in the unknowns only near their values, so it is repeated with the estimated ones.
-const REPEATS: usize = 2;
 /// By so much each bridge is tried slower and quicker, to turn a close race between two frames round.
 const TIE: Nanos = Nanos(120);
 
@@ -78,15 +76,21 @@ impl Search<'_> {
         (fits, overfull)
     }
 
+    /// A replay is linear in the unknowns only near their values, so it is repeated with the estimated ones.
     fn refined(&self, trial: &Trial, near: Belief) -> Fit {
-        let mut estimate = self.estimate(trial, &near).0;
-        for _ in 1..REPEATS {
+        let first = self.estimate(trial, &near).0;
+        let mut estimate = self.estimate(trial, &first.belief).0;
+        // The size may have slid to where the alteration no longer does what made it fit.
+        let slid =
+            |from: &Belief, to: &Belief| (to.unknowns()[SIZE] - from.unknowns()[SIZE]).abs() > trial.scatter + TIE;
+        if slid(&first.belief, &estimate.belief) {
             estimate = self.estimate(trial, &estimate.belief).0;
         }
         // Frames that meet within the clocks' errors may do so in either order.
         let near = estimate.belief.clone();
         for other in [TIE, -TIE].map(|by| self.estimate(trial, &near.with_slower_bridges(by)).0) {
-            estimate = if other.log_likelihood > estimate.log_likelihood { other } else { estimate };
+            let is_better = other.log_likelihood > estimate.log_likelihood && !slid(&near, &other.belief);
+            estimate = if is_better { other } else { estimate };
         }
         let log_likelihood = estimate.log_likelihood + trial.share.ln() + self.gain_from_scatter(trial.alteration);
         let size = estimate.belief.unknowns()[SIZE];
@@ -108,7 +112,7 @@ impl Search<'_> {
             let added = match alteration {
                 Alteration::OtherWindow { .. } | Alteration::Demotion { .. } => Nanos::ZERO,
                 Alteration::ExtraHop { link } if is_gated(link) => Nanos::ZERO,
-                _ => alteration.added_scatter(scene.plan, probe),
+                _ => alteration.added_scatter(scene, probe),
             };
             mark.beyond_blocking > added / 100 && mark.beyond_blocking <= added
         };

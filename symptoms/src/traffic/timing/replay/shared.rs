@@ -8,7 +8,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{Nanos, PortId};
 
 /// The chance that a bridge's ports, or all, share a wrong setting, beside that for one port.
-const SHARED: f64 = 0.2;
+const OF_A_BRIDGE: f64 = 0.07;
+const OF_ALL: f64 = 0.2;
 /// As a logarithm. More ports must fit so much better than fewer, since they make the location wider.
 const BETTER: f64 = 1.5;
 
@@ -24,10 +25,14 @@ pub(super) fn trials(network: &Network<'_>, single: &[Trial]) -> Vec<Trial> {
         let bridge = Ports::OfBridge(plan[port].device);
         // The gates of one bridge are moved together anyway, for its clock.
         let is_new = count(bridge) > 1 && !matches!(trial.alteration, Alteration::GateTime { .. });
-        for ports in [(bridge, is_new), (Ports::All, count(Ports::All) > count(bridge))].iter().filter(|it| it.1) {
-            let sources = tried.iter().filter(|&&port| ports.0.contain(plan, port)).count();
-            *shares.entry((trial.alteration.at(ports.0), trial.size, trial.scatter)).or_default() +=
-                trial.share * SHARED / sources as f64;
+        let wider = [
+            is_new.then_some((bridge, OF_A_BRIDGE)),
+            (count(Ports::All) > count(bridge)).then_some((Ports::All, OF_ALL)),
+        ];
+        for (ports, chance) in wider.into_iter().flatten() {
+            let sources = tried.iter().filter(|&&port| ports.contain(plan, port)).count();
+            *shares.entry((trial.alteration.at(ports), trial.size, trial.scatter)).or_default() +=
+                trial.share * chance / sources as f64;
         }
     }
     shares.into_iter().map(|((alteration, size, scatter), share)| Trial { alteration, size, scatter, share }).collect()

@@ -260,9 +260,14 @@ fn of_bridges(network: &Network<'_>, bridges: &BTreeSet<DeviceId>) -> Vec<Trial>
     slower.chain(storing).chain(cutting).collect()
 }
 
-/// A fit may leave the sizes that were tried. But not all bridges are slower than any plain switch.
+/// A fit may leave the sizes that were tried. But not all bridges are slower than any plain switch, and gates that
+/// have not moved hold no frame.
 pub(super) fn is_plausible(alteration: Alteration, size: Nanos) -> bool {
-    alteration != Alteration::Forwarding { only: None } || size <= QUICK_HOPS[1]
+    match alteration {
+        Alteration::Forwarding { only: None } => size <= QUICK_HOPS[1],
+        Alteration::GateTime { .. } => size.abs() > LEAST_SHIFT / 3,
+        _ => true,
+    }
 }
 
 /// A port may change the tags unnoticed where the taps behind it hide them.

@@ -58,7 +58,7 @@ impl Verdict<'_> {
     }
 
     fn allows_for_scatter(&self, alteration: Alteration) -> bool {
-        let added = |mark: &Mark| alteration.added_scatter(self.scene.plan, &self.scene.probes[mark.probe]);
+        let added = |mark: &Mark| alteration.added_scatter(self.scene, &self.scene.probes[mark.probe]);
         self.share(|_, mark| mark.unusual_scatter > added(mark)) <= 1.0 / 3.0
     }
 

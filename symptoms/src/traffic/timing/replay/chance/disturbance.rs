@@ -68,6 +68,8 @@ pub(super) enum Delays {
     Even,
     MostlyShort,
     NeverShort,
+    /// As from the scheduler of an operating system.
+    LongTail,
 }
 
 /// The sizes of other traffic's frames.
@@ -205,7 +207,8 @@ fn talkers(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<(Source, f64)> {
     } else {
         vec![(Streams::Together, 1.0)]
     };
-    let delays = [(Delays::Even, 0.4), (Delays::MostlyShort, 0.3), (Delays::NeverShort, 0.3)];
+    let delays =
+        [(Delays::Even, 0.35), (Delays::MostlyShort, 0.25), (Delays::NeverShort, 0.25), (Delays::LongTail, 0.15)];
     let with_delays = |(streams, chance): (Streams, f64)| {
         delays.map(|(delays, own)| (Source::Talker { talker, streams, delays }, chance * own))
     };

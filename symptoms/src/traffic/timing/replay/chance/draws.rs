@@ -151,6 +151,8 @@ pub(super) fn lateness(disturbance: &Disturbance, delays: Delays, seed: u64) -> 
         Delays::Even => rng.f64(),
         Delays::MostlyShort => rng.f64() * rng.f64(),
         Delays::NeverShort => 0.25 + rng.f64() * 0.75,
+        // The sum of three draws is about normal, so this is about log-normal.
+        Delays::LongTail => ((rng.f64() + rng.f64() + rng.f64() - 3.0) * 1.6).exp(),
     };
     Nanos::from_f64(disturbance.length.as_f64() * part)
 }
