@@ -70,3 +70,27 @@ fn an_export_that_shows_why_frames_are_missing_leaves_no_second_cause() {
         assert_eq!(likely(&folder.analyze(&["."])), [cause]);
     }
 }
+
+#[test]
+fn one_stream_that_loses_frames_evenly_between_two_taps_is_metered() {
+    let report = assert_all_found(&bed(Mechanism::Gates, &["stream-metered,at=sw2:p2,size=12%"]));
+    assert_eq!(likely(&report), ["StreamNotForwarded at sw2:p1"]);
+    assert_near(&size(&report), 12.0, 1.0);
+}
+
+#[test]
+fn a_link_behind_a_tap_that_lacks_the_frames_already_has_not_lost_them() {
+    let mut scenario = bed(Mechanism::Preemption, &["stream-metered,at=sw2:p2,size=4%"]);
+    let port = scenario.plan.port_named("io4:p1").unwrap();
+    scenario.add_tap(scenario.plan[port].peer);
+    scenario.plan.taps[2] = tsndiag_model::Tap { port, direction: Direction::Ingress, ..scenario.plan.taps[2].clone() };
+    assert!(probability(&assert_all_found(&scenario), "LossyLink") < 0.1);
+}
+
+#[test]
+fn streams_that_stop_while_others_come_back_may_have_lost_one_direction_of_a_link() {
+    let mut scenario = bed(Mechanism::Gates, &["vlan-blocked,at=sw2:p1,from=90ms"]);
+    scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both);
+    scenario.plan.taps[0].port = scenario.plan.port_named("plc:p1").unwrap();
+    assert!(probability(&diagnose(&scenario), "LinkDown") > 0.1);
+}

@@ -231,3 +231,16 @@ fn explain_gives_the_probability_first_and_proves_consequences_on_request() {
     assert!(text.contains("limits broken") && !text.contains("isExplainedBy("), "{text}");
     assert!(folder.run(&["explain", "LossyLink", "case", "-v"]).exits(0).stdout.contains("isExplainedBy("));
 }
+
+#[test]
+fn a_name_that_is_in_use_for_another_action_gets_a_warning() {
+    let folder = Folder::new();
+    let warns = |annotations: &str| {
+        folder.write("own.omn", format!("{HEADER}Individual: steadyTalker Annotations: {annotations}"));
+        folder.run(&["kb", "check", "--rules", "own.omn"]).exits(0).stdout.contains("`steadyTalker` has a second label")
+    };
+    let [label, definition] = ["2000/01/rdf-schema#label", "2004/02/skos/core#definition"]
+        .map(|property| format!("<http://www.w3.org/{property}> \"prop it up\""));
+    assert!(warns(&format!("{label}, {definition}")));
+    assert!(!warns(&definition));
+}

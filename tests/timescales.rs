@@ -76,7 +76,7 @@ fn where_the_time_is_not_tai_a_fault_is_found_by_the_timescale_of_the_majority()
 fn a_schedule_that_is_37_s_from_announced_tai_is_wrong() {
     let scenario = odd_bed(&[]);
     let report = analyze(&scenario, &on_tai(&scenario.plan, TapClock::Free), Some(true));
-    assert!(likely(&report).contains(&"GateBaseTimeWrong at sw2:p2".to_owned()), "{:?}", likely(&report));
+    assert!(likely(&report).contains(&"GateBaseTimeWrong at sw2:p2, sw1:p2".to_owned()), "{:?}", likely(&report));
 }
 
 #[test]
@@ -87,7 +87,7 @@ fn all_gates_on_utc_are_a_fault_while_the_talkers_are_not() {
         let behind = if clock == TapClock::Utc { Nanos::TAI_MINUS_UTC } else { Nanos::ZERO };
         scenario.taps.iter_mut().for_each(|tap| tap.offset = -behind);
         let report = analyze(&scenario, &with_clock(&scenario.plan, clock), None);
-        assert_eq!(likely(&report), ["GateBaseTimeWrong at sw1:p2", "GateBaseTimeWrong at sw2:p2"], "{clock:?}");
+        assert_eq!(likely(&report), ["GateBaseTimeWrong at sw1:p2, sw2:p2"], "{clock:?}");
     }
 }
 

@@ -35,7 +35,7 @@ impl Node {
     }
 
     /// A text in another language than that of the reports.
-    pub(crate) fn is_translation(&self) -> bool {
+    pub fn is_translation(&self) -> bool {
         matches!(self, Self::Translated(_, language) if !language.starts_with("en"))
     }
 

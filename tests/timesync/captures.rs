@@ -188,3 +188,39 @@ fn a_port_that_answers_requests_has_a_partner_whom_the_tap_does_not_hear() {
     folder.write("plan.toml", super::bed::plan().replace("'egress'", "'both'"));
     assert_healthy(&folder.analyze(&["."]));
 }
+
+#[test]
+fn a_step_that_taps_with_clocks_of_their_own_see_alike_is_the_senders() {
+    // The messages are timed by the clock that steps, so each tap alone may have been set back.
+    let tap = |steps, ahead: i64| {
+        of(steps, move |capture, port, k, due| {
+            capture.time(port, due + ahead - after(k, 3 * MS), k, due + i64::from(steps), 0, 0)
+        })
+    };
+    assert_eq!(analyze([tap(0, 0), tap(1, 70 * SECOND)])["causes"][0]["class"], "ClockStep");
+    assert_healthy(&analyze([tap(0, 0), tap(1, 0)]));
+}
+
+#[test]
+fn a_second_domain_with_another_grandmaster_and_time_is_no_fault() {
+    let with_steps = |steps: u8| {
+        let folder = Folder::new();
+        let plan = super::bed::plan().replace("precision", "clock = 'ptp'\nprecision").replace("'egress'", "'both'");
+        folder.write("plan.toml", plan);
+        let (mut capture, [first, back]) = (Capture::default(), [1, 2].map(Port::of));
+        let second = Port { domain: 20, ..back };
+        for k in 0..40 {
+            capture.time(first, k * INTERVAL, k, k * INTERVAL, 1, 0);
+            capture.time(second, k * INTERVAL + MS, k, k * INTERVAL - 9_000 * SECOND, 1, 0);
+        }
+        for k in 0..5 {
+            capture.announce(second, k * SECOND + 7 * MS, k + 20, (246, if steps == 0 { 2 } else { 7 }), steps);
+            capture.request(first, k * SECOND + 20 * MS, k + 20);
+            capture.response(back, first, k * SECOND + 20 * MS, k + 20, 200);
+        }
+        folder.write("mp0.pcap", capture.pcap());
+        folder.analyze(&["."])
+    };
+    assert_healthy(&with_steps(2));
+    assert!(classes(&with_steps(0), "symptoms").contains(&"PtpSettingDiffers"));
+}

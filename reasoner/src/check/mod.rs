@@ -54,6 +54,18 @@ impl Checker<'_> {
                 self.warn(origin, format!("`{}` has no {}", kb.name(term), kb.terms.show(missing)));
             }
         }
+        // A later file may reword an entity. One that also names it anew has most likely taken a name that is in use.
+        let is_restated = |property: Term| {
+            entity
+                .annotations
+                .iter()
+                .filter(|(own, text)| *own == property && !kb.terms[*text].is_translation())
+                .count()
+                > 1
+        };
+        if is_restated(LABEL) && is_restated(DEFINITION) {
+            self.warn(origin, format!("`{}` has a second label and definition, which replace these", kb.name(term)));
+        }
         match entity.kind {
             Kind::Class if term != CAUSE && kb.is_a(term, CAUSE) => self.cause(term, origin),
             Kind::Class if term != SYMPTOM && kb.is_a(term, SYMPTOM) => self.symptom(term, origin),

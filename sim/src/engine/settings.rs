@@ -140,7 +140,10 @@ impl Settings {
 
     pub fn blocks(&self, packet: &Packet) -> bool {
         let Content::Stream { stream, .. } = packet.content else { return false };
-        let is_its_turn = |share: f64| (f64::from(packet.number) * share).fract() < share;
+        let is_its_turn = |share: f64| {
+            let dropped_of = |frames: f64| (frames * share).floor();
+            dropped_of(f64::from(packet.number) + 1.0) > dropped_of(f64::from(packet.number))
+        };
         self.blocked.is_some_and(|(blocked, share)| blocked == stream && is_its_turn(share))
             || self.blocks_tagged && packet.tagged
     }

@@ -113,7 +113,23 @@ fn rate(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Rate> {
     let (samples, room) = (unbroken(scene, probe), room(scene, probe)?);
     shorter_burst(probe, samples, room)
         .map(Rate::Burst)
-        .or_else(|| longer_period(probe, samples, room).map(Rate::Period))
+        .or_else(|| longer_period(probe, samples, room).filter(|_| !sends_less(probe)).map(Rate::Period))
+}
+
+/// Whether the talker puts fewer frames into its bursts than it may, as a camera does. The counter shows that few are
+/// lost, and each burst begins on time, so no backlog grows.
+pub(super) fn sends_less(probe: &Probe<'_>) -> bool {
+    let (tally, period) = (&probe.tally, probe.stream.period);
+    let usual = probe.samples.iter().map(|sample| sample.gap).collect::<Sorted>().quantile(0.5);
+    let starts: Vec<&Sample> = probe.samples.iter().skip(1).filter(|sample| sample.gap > usual * 3).collect();
+    let apart: Sorted = starts.windows(2).map(|two| two[1].time - two[0].time).collect();
+    let phases: Sorted = starts.iter().map(|start| (start.time - starts[0].time).modulo(period)).collect();
+    probe.stream.frames > 1
+        && tally.by_counter
+        && tally.lost * 4 < tally.expected.saturating_sub(tally.frames)
+        && starts.len() >= FEWEST_PERIODS
+        && (apart.quantile(0.5) - period).abs() < period / 8
+        && phases.shortest_arc(period, 0.8).1 < period / 4
 }
 
 /// The first samples, as long as none is left out between them.

@@ -1,7 +1,7 @@
 //! Whether a class keeps to the rate of its credit-based shaper (IEEE 802.1Q, annex L).
 
 use super::backlog::overfull_when_slow;
-use super::rate::{Slow, is_too_long, trickles};
+use super::rate::{Slow, is_too_long, sends_less, trickles};
 use super::record::{Sample, WireFrame};
 use super::scene::{Probe, Scene};
 use super::stats::{Sorted, ratio};
@@ -44,7 +44,7 @@ pub(super) fn check(scene: &Scene<'_>, slow: &Slow, findings: &mut Vec<Finding>)
         }
     }
     let short = scene.probes.iter().filter(|probe| probe.tally.is_short && probe.has_whole_bursts(scene));
-    let short = short.filter(|probe| !slow.by_talker.contains(&probe.index));
+    let short = short.filter(|probe| !slow.by_talker.contains(&probe.index) && !sends_less(probe));
     findings.extend(short.filter_map(|probe| throttled(scene, probe)));
 }
 

@@ -12,6 +12,9 @@ pub(super) const BUNCH_PERIODS: i64 = 3;
 /// So many late copies may make up for lost frames, so that no surplus shows.
 const STALE_BY_CHANCE: u64 = 4;
 
+/// A GOOSE publisher repeats an event at growing intervals, about this often at most, until it is back at its period.
+const REPETITIONS: u64 = 16;
+
 #[derive(Clone, Debug, Default)]
 pub(super) struct Tally {
     /// As captured.
@@ -83,7 +86,9 @@ impl Tally {
             measured_period: (periods > 1).then(|| span / (periods - 1)),
             ..Self::default()
         };
-        tally.consult_counter(trace, copies, in_outages.saturating_mul(burst), burst == 1);
+        tally.consult_counter(trace, copies, in_outages.saturating_mul(burst), burst.unsigned_abs());
+        let repetitions = trace.events.min(tally.expected).saturating_mul(REPETITIONS);
+        tally.surplus = tally.surplus.saturating_sub(repetitions);
         if by_span < BUNCH_PERIODS && tally.surplus > tally.repeats {
             (tally.is_one_bunch, tally.catches_up, tally.surplus) = (true, true, tally.repeats);
         }
@@ -94,7 +99,8 @@ impl Tally {
     }
 
     /// A counter tells late frames from lost ones, and a slow talker from a lossy path.
-    fn consult_counter(&mut self, trace: &Trace, copies: u64, in_outages: i64, single: bool) {
+    fn consult_counter(&mut self, trace: &Trace, copies: u64, in_outages: i64, burst: u64) {
+        let single = burst == 1;
         let Some(counting) = trace.counting.as_ref().filter(|counting| counting.moves >= 4) else { return };
         let count = |fits: &dyn Fn(i64) -> bool| {
             counting.steps.iter().filter(|step| fits(step.0)).map(|step| step.1).sum::<u64>()
@@ -117,7 +123,12 @@ impl Tally {
         let skipped =
             (counting.advance / unit).saturating_add(counting.uncounted).saturating_sub(in_outages) - distinct;
         // Duplicates hide losses from the count by time; a counter that jumps without a pause loses nothing.
-        self.lost = skipped.max(0).unsigned_abs().min(self.lost + self.repeats + u64::from(!trace.silences.is_empty()));
+        let by_time = self.lost + self.repeats + u64::from(!trace.silences.is_empty());
+        // The cut bursts at the capture's ends hide some more. A value that each period leaves out is another stream's.
+        let in_bursts = Some(count(&|step| step == unit * 2)).filter(|_| burst > 1 && copies == 1);
+        let is_irregular = |skips: &u64| skips.abs_diff(self.expected / burst) > 2;
+        let in_bursts = in_bursts.filter(is_irregular).filter(|&skips| self.frames + skips <= self.expected + burst);
+        self.lost = skipped.max(0).unsigned_abs().min(by_time.max(in_bursts.unwrap_or(0)));
         if self.surplus <= 2 {
             self.surplus = self.surplus.min(self.repeats);
         }

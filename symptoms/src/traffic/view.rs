@@ -232,7 +232,10 @@ fn oncoming(plan: &Plan, record: &Observed) -> BTreeSet<StreamId> {
     let [port] = record.ports[..] else { return BTreeSet::new() };
     let (own, opposite) = (streams_at(plan, &[port]), streams_at(plan, &[plan[port].peer]));
     let all_seen = own.iter().chain(&opposite).all(|&id| record.trace(plan, id).is_some());
-    if all_seen { &opposite - &own } else { BTreeSet::new() }
+    let oncoming = &opposite - &own;
+    // Frames go round an HSR ring in both directions.
+    let tells = oncoming.iter().any(|&id| plan[id].redundancy != Some(tsndiag_model::Redundancy::Hsr));
+    if all_seen && tells { oncoming } else { BTreeSet::new() }
 }
 
 /// The streams that leave any of the ports.

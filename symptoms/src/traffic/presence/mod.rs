@@ -1,6 +1,7 @@
 //! Streams that never come, stop, or pause; and what else fell silent with them.
 
 mod event;
+mod partner;
 mod recovery;
 
 use super::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
@@ -58,6 +59,7 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, findings: &mu
         findings.push(Finding::remark("CaptureHoldsWholeRun", text));
         return;
     }
+    partner::split_off(scene, &mut absences, findings);
     // A stream that stops in one capture is missing from those that were taken later.
     absences.sort_by_key(|&(_, absence)| absence == Absence::Never);
     let passers = if absences.is_empty() { Vec::new() } else { passers(scene) };
@@ -232,6 +234,7 @@ fn describe(
         .placed("silentFrom", silent_ports.iter().map(|&(port, _)| Place::Port(port)))
         .placed("silentWithOthersFrom", silent_ports.iter().filter(|port| port.1).map(|&(port, _)| Place::Port(port)))
         .with("needsEntry", indices.iter().all(|&index| needs_entry(scene.probes[index].stream)))
+        .placed("silences", indices.iter().map(|&index| Place::Device(scene.probes[index].stream.talker)).collect::<BTreeSet<_>>())
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("onSilentSideOf", one_way_tap(scene, &absent))
         .placed("boundFor", listeners_port(scene, &absent))

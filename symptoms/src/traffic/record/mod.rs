@@ -2,6 +2,7 @@
 
 mod flows;
 mod kinds;
+mod lanes;
 mod matcher;
 mod sizes;
 mod syncs;
@@ -16,6 +17,7 @@ pub(super) use trace::{Sample, Silence, Trace};
 use super::topology::Sides;
 use flows::Flows;
 use kinds::Kinds;
+use lanes::Lanes;
 use matcher::{Matched, Matcher};
 use std::collections::BTreeMap;
 use syncs::Syncs;
@@ -44,6 +46,7 @@ struct Recording {
     mistagged: BTreeMap<StreamId, Mistagged>,
     /// By stream, for those whose `match` may fit other traffic.
     kinds: Vec<Option<Kinds>>,
+    lanes: Vec<Option<Lanes>>,
     stream_sides: Vec<Option<u8>>,
     flows: Flows,
     loads: [Load; 2],
@@ -164,7 +167,8 @@ impl<'a> Observer<'a> {
             let Some(all) = all.as_deref() else { continue };
             let own = kinds.as_ref().and_then(|kinds| kinds.own(&self.plan[id], all));
             strangers.extend(own.map(|own| (id, all.frames - own.frames)));
-            traces.insert(id, own.unwrap_or(all).clone());
+            let one_way = recording.lanes[id.0].as_ref().and_then(Lanes::planned);
+            traces.insert(id, one_way.or(own).unwrap_or(all).clone());
         }
         let sync_side = recording.syncs.sender.and_then(|sender| recording.sides.of_address(sender));
         Observed {
@@ -193,6 +197,7 @@ impl Recording {
         let expected = stream_sides.iter().flatten().count();
         Self {
             matcher: Matcher::new(plan, &sides.ports),
+            lanes: plan.streams.iter().map(|stream| Lanes::new(plan, stream, &sides.ports)).collect(),
             sides,
             samples_per_stream: (SAMPLE_BUDGET / expected.max(1)).clamp(128, 16_384),
             traces: vec![None; plan.streams.len()],
@@ -277,6 +282,12 @@ impl Recording {
                 all.observe(frame)
             }
         };
+        if let Some(lanes) = &mut self.lanes[id.0] {
+            lanes.observe(frame, new_trace);
+            if lanes.planned().is_some() {
+                return (None, twin);
+            }
+        }
         (side.or_else(|| self.sides.of_address(frame.src)), twin)
     }
 }

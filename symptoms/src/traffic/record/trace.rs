@@ -3,6 +3,7 @@
 use super::sizes::Sizes;
 use super::thinned::Thinned;
 use std::hash::{BuildHasher, BuildHasherDefault};
+use tsndiag_ingest::protocols::goose;
 use tsndiag_ingest::{Counter, Frame};
 use tsndiag_model::{Instant, Nanos, Stream};
 
@@ -57,6 +58,9 @@ pub struct Trace {
     pub sizes: Sizes,
     /// The LAN or ring direction that the last frame named.
     pub lane: Option<u8>,
+    /// How often the state of a GOOSE stream changed, and the latest.
+    pub events: u64,
+    state: Option<u32>,
     samples: Thinned<Sample>,
     /// The frames whose gap is furthest from whole periods, so that thinning loses no rare event.
     notable: Vec<(Nanos, Sample)>,
@@ -112,6 +116,8 @@ impl Trace {
             counting: None,
             sizes: Sizes::new(stream),
             lane: None,
+            events: 0,
+            state: None,
             samples: Thinned::new(capacity),
             notable: Vec::new(),
             least_notable: Nanos::ZERO,
@@ -144,6 +150,9 @@ impl Trace {
         let surprise = if on_beat { off_beat } else { gap.centred(self.period).abs() };
         if surprise > self.least_notable && periods > 0 {
             self.note_surprise(surprise, sample);
+        }
+        if let Some(message) = goose::Message::parse(frame) {
+            self.events += u64::from(self.state.replace(message.state).is_some_and(|state| state != message.state));
         }
         self.sizes.observe(frame);
         self.lane = frame.redundancy.map(|tag| tag.lane);

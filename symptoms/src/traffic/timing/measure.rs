@@ -37,8 +37,10 @@ pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findin
         // Surplus frames have no time of their own to be held against, but copies leave their originals in place.
         let is_in_place = probe.tally.surplus * 5 <= probe.tally.expected || comes_twice(scene, probe);
         let judged = probe.samples.len() >= 2 && is_in_place;
-
-        let candidates = [phase, by_latency(scene, probe, nearest(index)), by_interval(scene, probe)];
+        // An event is sent when it happens, and starts the periods anew.
+        let is_periodic = |_: &Course| probe.trace.is_none_or(|trace| trace.events == 0);
+        let by_interval = by_interval(scene, probe).filter(is_periodic);
+        let candidates = [phase.filter(is_periodic), by_latency(scene, probe, nearest(index)), by_interval];
         let settled = candidates.into_iter().flatten().filter(|_| judged).map(|course| course.settled(scene, probe));
         let course = settled.reduce(|one, other| {
             if one.standing == Standing::Alarming || other.standing != Standing::Alarming { one } else { other }
@@ -113,6 +115,7 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         course.deadline =
             deadline.map(|deadline| if probe.is_on_one_path() { deadline.max(planned) } else { deadline });
         course.add_hidden_periods(latency);
+        latency.into_iter().for_each(|latency| course.take_off_a_period(scene, latency));
     } else {
         let others = scene
             .probes
@@ -184,8 +187,12 @@ fn by_interval(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Course> {
         return None;
     }
     // A frame on top of one that was on time, as a collision leaves it, starts no period.
-    let is_extra =
-        |two: &&[Sample]| two[1].gap < stream.period / 8 && (two[0].gap - stream.period).abs() < stream.period / 4;
+    let are_rare = probe
+        .trace
+        .is_some_and(|trace| trace.bunched * 16 < trace.frames && trace.silences.len() as u64 <= probe.tally.lost);
+    let is_extra = |two: &&[Sample]| {
+        are_rare && two[1].gap < stream.period / 8 && (two[0].gap - stream.period).abs() < stream.period / 4
+    };
     let spaced = probe.samples.windows(2).filter(|two| !is_extra(two)).map(|two| &two[1]).filter(|sample| {
         !sample.twin && sample.gap < stream.period * 3 / 2
             || probe.tally.lost == 0 && probe.tally.outages.is_empty() && !sample.twin
@@ -297,6 +304,28 @@ impl Course {
             brisk: (self.passage.brisk + spent).min(sooner.usual),
             ..sooner
         };
+    }
+
+    /// A frame that is much too early has the phase of a late one. The time that it took from an earlier tap, which
+    /// has it on time, tells them apart.
+    fn take_off_a_period(&mut self, scene: &Scene<'_>, latency: &Latency) {
+        if !latency.recognised || self.sorted.max() <= self.passage.latest + self.tolerance {
+            return;
+        }
+        let is_on_time = |before: &Course| {
+            before.is_absolute()
+                && before.sorted.min() >= -before.tolerance
+                && before.sorted.max() <= before.passage.latest + before.tolerance
+        };
+        let Some(before) = by_phase(scene, &scene.probes[latency.from], None).filter(is_on_time) else { return };
+        let Some(longest) = latency.row.series.iter().map(|point| point.value).max() else { return };
+        let latest = before.zero + before.sorted.max() + longest - self.zero;
+        let earliest = before.zero + before.sorted.min() - self.zero - self.tolerance * 2;
+        let is_early = |value: Nanos| value > latest + self.period / 4 && value - self.period >= earliest;
+        for point in self.points.iter_mut().filter(|point| is_early(point.value)) {
+            point.value = point.value - self.period;
+        }
+        self.sorted = self.points.iter().map(|point| point.value).collect();
     }
 
     /// A phase cannot show a delay of whole periods, but frames recognised at an earlier tap do.

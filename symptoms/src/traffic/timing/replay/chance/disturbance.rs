@@ -17,7 +17,8 @@ const LIKELY_LOADED: f64 = 0.3;
 /// The chance that gates or preemption are off everywhere, beside that for one port, or at several but not all.
 const NEVER_SET_UP: f64 = 0.5;
 const SET_UP_IN_PART: f64 = 0.1;
-const MOST_WAYS: usize = 6;
+const MOST_WAYS: usize = 8;
+const LONGEST_WAY: usize = 16;
 const MOST_OUTSIDERS: usize = 16;
 const MOST_RECEIVERS: usize = 256;
 
@@ -122,8 +123,8 @@ impl Source {
     pub fn kind_and_place(&self) -> Self {
         match *self {
             Self::Outsider { entry, priority, .. } => Self::Outsider { entry, priority, way: Vec::new() },
-            Self::AllUnshielded { ref ports, priority, .. } => {
-                Self::AllUnshielded { ports: ports.clone(), priority, way: Vec::new() }
+            Self::AllUnshielded { priority, .. } => {
+                Self::AllUnshielded { ports: Vec::new(), priority, way: Vec::new() }
             }
             Self::Talker { talker, .. } => Self::Talker { talker, streams: Streams::Together, delays: Delays::Even },
             _ => self.clone(),
@@ -154,7 +155,8 @@ pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>, shielded: &BTreeS
     [sources, outsiders].concat()
 }
 
-/// The ports among `sources` that are likely to carry other traffic, and those on other ways that are seen to.
+/// The ports among `sources` that are likely to carry other traffic, and those on other ways that are seen to. That
+/// traffic is tried at each port by itself, and along the likeliest stretches of the probe's way.
 fn all_unshielded(
     scene: &Scene<'_>,
     probe: &Probe<'_>,
@@ -162,27 +164,29 @@ fn all_unshielded(
     shielded: &BTreeSet<PortId>,
 ) -> Vec<(Source, f64)> {
     let own = sources.iter().filter_map(|(source, loaded)| match *source {
-        Source::Unshielded(port) if *loaded > LIKELY_LOADED => Some(port),
+        Source::Unshielded(port) if !shielded.contains(&port) => Some((port, *loaded)),
         _ => None,
     });
-    let mut ports: BTreeSet<PortId> = own.filter(|port| !shielded.contains(port)).collect();
-    if ports.len() < 2 {
-        return Vec::new();
-    }
+    let loaded: BTreeMap<PortId, f64> = own.collect();
     let path: Vec<PortId> = probe.ports().collect();
-    let stretches = (2..=path.len()).rev().flat_map(|length| path.windows(length));
-    let ways: Vec<&[PortId]> =
-        stretches.filter(|way| way.iter().all(|port| ports.contains(port))).take(MOST_WAYS).collect();
+    let stretches = (2..=path.len().min(LONGEST_WAY)).rev().flat_map(|length| path.windows(length));
+    let chance_of = |way: &[PortId]| way.iter().try_fold(1.0_f64, |least, port| Some(least.min(*loaded.get(port)?)));
+    let mut ways: Vec<(&[PortId], f64)> = stretches.filter_map(|way| Some((way, chance_of(way)?))).collect();
+    ways.sort_by(|one, other| other.1.total_cmp(&one.1));
+    ways.truncate(MOST_WAYS);
+    let mut ports: BTreeSet<PortId> =
+        loaded.iter().filter(|port| *port.1 > LIKELY_LOADED).map(|port| *port.0).collect();
+    let apart = (ports.len() > 1).then_some((&[][..], 1.0));
     let probed = scene.probes.iter().flat_map(Probe::ports).filter(|port| !shielded.contains(port));
     ports.extend(probed.filter(|&port| has_one_shield(scene.plan, port) && scene.background().at(port) > 0.0));
-    let chance = if shielded.is_empty() { NEVER_SET_UP } else { SET_UP_IN_PART } / ports.len() as f64;
-    let source = |way: &[PortId]| Source::AllUnshielded {
-        ports: ports.iter().copied().collect(),
-        priority: probe.stream.priority,
-        way: way.to_vec(),
+    let chance = if shielded.is_empty() { NEVER_SET_UP } else { SET_UP_IN_PART } / 2.0;
+    let along = ways.iter().map(|&(way, own)| (way, own / ways.len() as f64));
+    let source = |(way, own): (&[PortId], f64)| {
+        let ports = Vec::from_iter(ports.iter().chain(way).copied().collect::<BTreeSet<_>>());
+        let chance = chance * own / ports.len() as f64;
+        (Source::AllUnshielded { ports, priority: probe.stream.priority, way: way.to_vec() }, chance)
     };
-    let along = ways.iter().map(|way| (source(way), chance / 2.0 / ways.len() as f64));
-    along.chain([(source(&[]), chance / 2.0)]).collect()
+    along.chain(apart).map(source).collect()
 }
 
 /// With both gates and preemption, each shields the frames where the other fails.
