@@ -8,6 +8,7 @@ mod bridges;
 mod bursts;
 mod collect;
 mod conditions;
+mod connections;
 mod drifts;
 mod exports;
 mod extremes;

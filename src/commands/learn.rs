@@ -7,7 +7,13 @@ use crate::output;
 use crate::progress::Bar;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use tsndiag_model::format::document::Document;
 use tsndiag_report::InputStatus;
+use tsndiag_symptoms::Status;
+use tsndiag_symptoms::discovery::{learn, loosen};
+
+/// Each reads the recording once more.
+const MOST_ROUNDS: usize = 5;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -45,7 +51,27 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     for input in case.inputs.iter().filter(|it| it.status != InputStatus::Read && !it.path.ends_with(".toml")) {
         output::note(format_args!("note: {}: {}", input.path, input.reason.as_deref().unwrap_or("not read in full")));
     }
-    let document = tsndiag_symptoms::discovery::learn(&case.observed()).map_err(Error::new)?;
+    let mut document = learn(&case.observed()).map_err(Error::new)?;
+    if request.can_be_read_again() {
+        fit_to_recording(&mut document, &request)?;
+    }
     output::write(args.output.as_deref(), document.to_toml())?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// Holds the recording against its own plan, which must raise no alarm that it does not warn of.
+fn fit_to_recording(document: &mut Document, request: &Request) -> Result<()> {
+    for round in 0..=MOST_ROUNDS {
+        let plan = document.resolve().map_err(Error::new)?;
+        let request = Request { plan: Some(GivenPlan::Parsed(plan.into())), ..request.clone() };
+        let findings = request.load(&mut Bar::default())?.measure().findings;
+        let Some(symptom) = findings.iter().find(|finding| finding.status == Status::Symptom) else { break };
+        if round == MOST_ROUNDS || !loosen(document, &findings) {
+            let warning = format!("The recording itself shows a symptom against this plan: {}", symptom.summary);
+            output::note(format_args!("warning: {warning}"));
+            document.notes.add("", warning);
+            break;
+        }
+    }
+    Ok(())
 }

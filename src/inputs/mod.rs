@@ -87,6 +87,11 @@ impl Request {
         plan.into_iter().chain(&self.inputs)
     }
 
+    /// No input is a pipe.
+    pub(crate) fn can_be_read_again(&self) -> bool {
+        self.inputs.iter().all(|file| file.size().is_some() || file.path.is_dir())
+    }
+
     pub(crate) fn is_in_memory(&self) -> bool {
         self.inputs.iter().any(|file| matches!(file.content, Content::Memory(_)))
     }

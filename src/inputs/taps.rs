@@ -37,7 +37,14 @@ impl Owner {
 }
 
 pub(super) fn named_by(plan: &Plan, interface: &Interface) -> Option<TapId> {
-    [&interface.name, &interface.description].into_iter().flatten().find_map(|name| named_like(plan, name))
+    // `plan learn` calls a tap FILE/INTERFACE where one file holds several.
+    let learned = |name: &str| {
+        let mut taps =
+            (0..plan.taps.len()).filter(|&tap| plan.taps[tap].name.rsplit_once('/').is_some_and(|it| it.1 == name));
+        taps.next().filter(|_| taps.next().is_none()).map(TapId)
+    };
+    let mut names = [&interface.name, &interface.description].into_iter().flatten();
+    names.find_map(|name| named_like(plan, name).or_else(|| learned(name)))
 }
 
 /// File systems differ in whether case counts.

@@ -69,3 +69,32 @@ fn learned_gates_are_those_that_their_own_export_is_held_against() {
         assert!(report.to_string().contains("runs the planned gates"), "{export}{report:#}");
     }
 }
+
+#[test]
+fn a_stream_that_sends_only_at_times_is_left_out() {
+    let folder = Folder::new();
+    write_taps(&folder, "good", Recording::machine().without(|sender, ms| sender == 3 && (300..700).contains(&ms)));
+    folder.run(&["plan", "learn", "good", "-o", "plan.toml"]).exits(0);
+    let plan = folder.read("plan.toml");
+    assert!(plan.contains("did not keep one rate throughout: 000003-to-000001"), "{plan}");
+    assert_eq!(plan.matches("[[stream]]").count(), 3, "{plan}");
+}
+
+#[test]
+fn a_fault_in_the_recording_is_warned_of() {
+    let folder = Folder::new();
+    write_taps(&folder, "good", Recording::machine().without(|sender, ms| sender == 3 && ms % 20 == 7));
+    let run = folder.run(&["plan", "learn", "good"]).exits(0);
+    assert!(run.stderr.contains("The recording itself shows a symptom"), "{}", run.stderr);
+    assert!(run.stdout.contains("# The recording itself shows a symptom"), "{}", run.stdout);
+}
+
+#[test]
+fn taps_learned_from_one_file_are_found_again() {
+    let folder = Folder::new();
+    folder.write("all.pcapng", crate::support::wire::pcapng(["eth0", "eth1"], 500));
+    folder.run(&["plan", "learn", "all.pcapng", "-o", "plan.toml"]).exits(0);
+    let report = folder.analyze(&["--plan", "plan.toml", "all.pcapng"]);
+    assert_healthy(&report);
+    assert_eq!(report["streams"][1]["planned"], true, "{}", report["streams"]);
+}

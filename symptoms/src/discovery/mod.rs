@@ -11,7 +11,7 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
-pub use learn::{NothingToLearn, learn};
+pub use learn::{NothingToLearn, learn, loosen};
 
 use crate::finding::plural;
 use crate::{Case, Finding, Measurements, Observation};

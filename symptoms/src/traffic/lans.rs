@@ -1,11 +1,42 @@
-//! The LAN that each PRP frame names, against that of the others on its wire (IEC 62439-3, clause 4).
+//! The LAN or ring direction that redundant frames name (IEC 62439-3).
 
+use super::record::Sample;
 use super::scene::{Probe, Scene};
+use super::tally::OUTAGE_PERIODS;
 use crate::{Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::{DeviceId, Redundancy};
+use tsndiag_model::{DeviceId, PortId, Redundancy};
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
+    findings.extend(one_direction_stops(scene));
+    swapped_lans(scene, findings);
+}
+
+/// At a tap on both directions of an HSR ring, the copies of one direction hide that those of the other have stopped.
+fn one_direction_stops(scene: &Scene<'_>) -> Option<Finding> {
+    let plan = scene.plan;
+    let stop = |probe: &Probe<'_>| {
+        let sees_both = probe.spare_hops.iter().any(|&hop| probe.stream.hops[hop].port != probe.port);
+        let trace = probe.trace.filter(|_| sees_both && probe.stream.redundancy == Some(Redundancy::Hsr))?;
+        let [Some(one), Some(other)] = trace.lane_ends else { return None };
+        let last = if one.time < other.time { one } else { other };
+        (trace.last.time - last.time > probe.stream.period * OUTAGE_PERIODS).then_some((probe.index, last))
+    };
+    let stops: Vec<(usize, Sample)> = scene.probes.iter().filter_map(stop).collect();
+    let (probe, last) = stops.first().map(|&(index, last)| (&scene.probes[index], last))?;
+    let stopped: Vec<usize> = stops.iter().map(|stop| stop.0).collect();
+    // The frames that still come do not say which way they took, so any link without a tap may be the one.
+    let is_tapped = |port: &PortId| scene.is_tapped(*port) || scene.is_tapped(plan[*port].peer);
+    let links: BTreeSet<Place> =
+        probe.ports_of_all_paths().filter(|port| !is_tapped(port)).map(|port| Place::Link(plan[port].link)).collect();
+    let (names, moment) = (scene.stream_names(&stopped), scene.view(probe).moment(last.time));
+    let text = format!("Frames of {names} come round the ring one way only, from {moment}.");
+    let finding = Finding::symptom("OneRingDirectionStops", text).with("hasShape", true);
+    Some(scene.about(probe, finding.originating_at(links), [last.number]))
+}
+
+/// The LAN that each PRP frame names, against that of the others on its wire.
+fn swapped_lans(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
     let mut reported: BTreeSet<BTreeSet<DeviceId>> = BTreeSet::new();
     for view in 0..scene.views.len() {
         let is_here = |probe: &&Probe<'_>| {

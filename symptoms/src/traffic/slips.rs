@@ -6,7 +6,7 @@ use super::stats::ratio;
 use super::view::{View, streams_at};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceKind, Plan, PortId, StreamId, TapId, wire};
+use tsndiag_model::{DeviceKind, Plan, PortId, Redundancy, StreamId, TapId, wire};
 
 /// Preamble and gap, and the tags and trailers by which a frame may differ from its planned size.
 const OVERHEAD: u64 = (wire::PREAMBLE + wire::GAP) as u64;
@@ -62,7 +62,9 @@ fn leads_to_a_station(plan: &Plan, port: PortId) -> bool {
 fn fits_another_tap(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
     let (plan, port) = (scene.plan, scene.plan[view.tap].port);
     let seen: BTreeSet<StreamId> = view.record.traces.keys().copied().collect();
-    if seen.is_subset(&streams_at(plan, &view.record.ports)) || !view.oncoming.is_empty() {
+    // Multicast frames go on round an HSR ring, past their last listener.
+    let goes_round = |id: &StreamId| plan[*id].redundancy == Some(Redundancy::Hsr);
+    if seen.difference(&streams_at(plan, &view.record.ports)).all(goes_round) || !view.oncoming.is_empty() {
         return None;
     }
     let opposite: Vec<_> = view.record.ports.iter().map(|&port| plan[port].peer).collect();

@@ -18,8 +18,8 @@ const MOST_PEERS: usize = 4;
 /// The PTP at one tap.
 #[derive(Clone, Default)]
 pub(in crate::discovery) struct SyncObserver {
-    /// Senders of peer delay messages, which no bridge forwards.
-    pub(super) peers: Vec<Mac>,
+    /// Senders of peer delay messages, which no bridge forwards: the address of the port, and that of its clock.
+    pub(super) peers: Vec<[Mac; 2]>,
     announce: Option<Announce>,
     latest: Option<Sync>,
     /// The tap's time less that in the Sync messages: how many, the first, the latest, the least and the greatest.
@@ -41,13 +41,18 @@ impl SyncObserver {
     #[inline]
     pub fn observe(&mut self, frame: &Frame<'_>) {
         let Some(message) = Message::of(frame) else { return };
-        // Of several domains, the first one seen stands for all.
+        // Of several domains, the lowest stands for all.
         if self.latest.is_some_and(|sync| sync.domain != message.domain()) {
-            return;
+            if message.kind() != Kind::Sync || self.latest.is_some_and(|sync| sync.domain < message.domain()) {
+                return;
+            }
+            (self.announce, self.offsets) = (None, None);
         }
         match message.kind() {
-            Kind::PdelayReq | Kind::PdelayResp if self.peers.len() < MOST_PEERS && !self.peers.contains(&frame.src) => {
-                self.peers.push(frame.src);
+            Kind::PdelayReq | Kind::PdelayResp
+                if self.peers.len() < MOST_PEERS && self.peers.iter().all(|peer| peer[0] != frame.src) =>
+            {
+                self.peers.push([frame.src, message.source().clock.mac()]);
             }
             Kind::Announce => self.announce = message.announce(),
             Kind::Sync => {

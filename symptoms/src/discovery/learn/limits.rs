@@ -4,7 +4,7 @@ use super::{NothingToLearn, Sightings, hop_at, resolve};
 use crate::discovery::streams::Stream;
 use tsndiag_model::format::document::Document;
 use tsndiag_model::predict::{Prediction, predict};
-use tsndiag_model::{DeviceKind, Instant, Nanos, Plan, StreamId, TapClock, TapId};
+use tsndiag_model::{DeviceKind, Instant, Nanos, Plan, StreamId, TapClock, TapId, wire};
 
 /// Another day's recording will be longer or less lucky, so limits are this many times the measured spread.
 const MARGIN: i64 = 3;
@@ -77,7 +77,11 @@ pub(super) fn set(streams: &[Sightings<'_>], document: &mut Document) -> Result<
         if sightings.is_bundle {
             stream.notes.add("jitter", "not learned");
         } else {
-            stream.jitter = Some(round_up((spread * MARGIN + noise * 2).max(stream.period / 100)));
+            // Without a schedule, a frame may find a long one in its way at any port, however quiet the recording was.
+            let ports = plan[StreamId(index)].hops.iter().filter(|_| stream.offset.is_none());
+            let blocked: Nanos = ports.map(|hop| plan.link_of(hop.port).speed.slot_time(wire::MAX_FRAME)).sum();
+            let least = (stream.period / 100).max(blocked.min(stream.period / 4));
+            stream.jitter = Some(round_up((spread * MARGIN + noise * 2).max(least)));
             stream.notes.add("jitter", format!("measured {spread}"));
         }
     }

@@ -3,10 +3,12 @@
 mod clocks;
 mod graph;
 mod limits;
+mod loosen;
 mod placement;
 mod sites;
 
 pub(super) use clocks::SyncObserver;
+pub use loosen::loosen;
 
 use super::View;
 use super::stations::Names;

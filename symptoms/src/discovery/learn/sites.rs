@@ -58,8 +58,9 @@ impl Draft {
             }
             speakers.push((node, speaker.port.clone()));
         }
-        for &address in &view.seen.sync.peers {
-            let node = graph.node(None, &[address]);
+        for &[address, clock] in &view.seen.sync.peers {
+            // The ports of one bridge have addresses of their own, and one clock.
+            let node = graph.node(None, &[address, clock]);
             graph.nodes[node].speaks_ptp = true;
             let port = graph.nodes[node].ports.iter().find(|(_, port)| port.address == Some(address));
             speakers.push((node, port.map(|(name, _)| name.clone())));

@@ -234,7 +234,10 @@ fn describe(
         .placed("silentFrom", silent_ports.iter().map(|&(port, _)| Place::Port(port)))
         .placed("silentWithOthersFrom", silent_ports.iter().filter(|port| port.1).map(|&(port, _)| Place::Port(port)))
         .with("needsEntry", indices.iter().all(|&index| needs_entry(scene.probes[index].stream)))
-        .placed("silences", indices.iter().map(|&index| Place::Device(scene.probes[index].stream.talker)).collect::<BTreeSet<_>>())
+        .placed(
+            "silences",
+            indices.iter().map(|&index| Place::Device(scene.probes[index].stream.talker)).collect::<BTreeSet<_>>(),
+        )
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("onSilentSideOf", one_way_tap(scene, &absent))
         .placed("boundFor", listeners_port(scene, &absent))

@@ -13,7 +13,14 @@ const MOST_ASKED: usize = 4_096;
 /// Takes these streams out of `absences`.
 pub(super) fn split_off(scene: &Scene<'_>, absences: &mut Vec<(usize, Absence)>, findings: &mut Vec<Finding>) {
     let stop = |&(index, absence): &(usize, Absence)| {
-        if let Absence::Since(last) = absence { Some((&scene.probes[index], last)) } else { None }
+        let probe = &scene.probes[index];
+        match absence {
+            Absence::Since(last) => Some((probe, last)),
+            Absence::Between(last, _) if probe.tally.outages.len() == 1 && !probe.tally.catches_up => {
+                Some((probe, last))
+            }
+            _ => None,
+        }
     };
     let stops: Vec<(&Probe<'_>, Instant)> = absences.iter().filter_map(stop).take(MOST_ASKED).collect();
     absences.retain(|absence| {
@@ -21,8 +28,11 @@ pub(super) fn split_off(scene: &Scene<'_>, absences: &mut Vec<(usize, Absence)>,
         let waited = |other: &(&Probe<'_>, Instant)| Some((waited(scene, own, *other)?, other.0.index));
         let Some((waited, first)) = stops.iter().filter_map(waited).max() else { return true };
         let (probe, partner) = (own.0, scene.probes[first].stream);
-        let text =
-            format!("{}: frames stop {waited} after those of {}, which go the other way.", scene.label(probe), partner.name);
+        let text = format!(
+            "{}: frames stop {waited} after those of {}, which go the other way.",
+            scene.label(probe),
+            partner.name
+        );
         let finding = Finding::symptom("StopsAfterPartner", text).with("hasShape", true);
         let finding = finding
             .placed("followsSilenceOf", [Place::Device(partner.talker)])
@@ -33,8 +43,13 @@ pub(super) fn split_off(scene: &Scene<'_>, absences: &mut Vec<(usize, Absence)>,
 }
 
 /// How much longer a stream went on than one that its listener sent to its talker.
-fn waited(scene: &Scene<'_>, (own, last): (&Probe<'_>, Instant), (other, first): (&Probe<'_>, Instant)) -> Option<Nanos> {
-    let is_answer = own.stream.listeners == [other.stream.talker] && other.stream.listeners.contains(&own.stream.talker);
+fn waited(
+    scene: &Scene<'_>,
+    (own, last): (&Probe<'_>, Instant),
+    (other, first): (&Probe<'_>, Instant),
+) -> Option<Nanos> {
+    let is_answer =
+        own.stream.listeners == [other.stream.talker] && other.stream.listeners.contains(&own.stream.talker);
     if !is_answer || other.is_on_one_path() {
         return None;
     }

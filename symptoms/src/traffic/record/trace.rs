@@ -58,6 +58,8 @@ pub struct Trace {
     pub sizes: Sizes,
     /// The LAN or ring direction that the last frame named.
     pub lane: Option<u8>,
+    /// The last frame that named each.
+    pub lane_ends: [Option<Sample>; 2],
     /// How often the state of a GOOSE stream changed, and the latest.
     pub events: u64,
     state: Option<u32>,
@@ -116,6 +118,7 @@ impl Trace {
             counting: None,
             sizes: Sizes::new(stream),
             lane: None,
+            lane_ends: [None; 2],
             events: 0,
             state: None,
             samples: Thinned::new(capacity),
@@ -156,6 +159,7 @@ impl Trace {
         }
         self.sizes.observe(frame);
         self.lane = frame.redundancy.map(|tag| tag.lane);
+        self.lane.into_iter().for_each(|lane| self.lane_ends[usize::from(lane & 1)] = Some(sample));
         self.samples.offer(frame.time.0 >> self.run_bits, || sample);
         self.frames += 1;
         self.last = sample;

@@ -31,6 +31,7 @@ pub(in crate::traffic) fn judge(scene: &Scene<'_>, latencies: &[Latency], findin
     let mut phases: Courses = scene.probes.iter().enumerate().map(sharpened).collect();
     super::counters::add_hidden_periods(scene, &mut phases);
     super::pace::add_hidden_periods(scene, &mut phases);
+    super::early::take_off_a_period(scene, latencies, &mut phases);
     let mut untimed = Vec::new();
     let mut courses: Courses = Vec::new();
     for ((index, probe), phase) in scene.probes.iter().enumerate().zip(phases) {
@@ -115,7 +116,6 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         course.deadline =
             deadline.map(|deadline| if probe.is_on_one_path() { deadline.max(planned) } else { deadline });
         course.add_hidden_periods(latency);
-        latency.into_iter().for_each(|latency| course.take_off_a_period(scene, latency));
     } else {
         let others = scene
             .probes
@@ -304,28 +304,6 @@ impl Course {
             brisk: (self.passage.brisk + spent).min(sooner.usual),
             ..sooner
         };
-    }
-
-    /// A frame that is much too early has the phase of a late one. The time that it took from an earlier tap, which
-    /// has it on time, tells them apart.
-    fn take_off_a_period(&mut self, scene: &Scene<'_>, latency: &Latency) {
-        if !latency.recognised || self.sorted.max() <= self.passage.latest + self.tolerance {
-            return;
-        }
-        let is_on_time = |before: &Course| {
-            before.is_absolute()
-                && before.sorted.min() >= -before.tolerance
-                && before.sorted.max() <= before.passage.latest + before.tolerance
-        };
-        let Some(before) = by_phase(scene, &scene.probes[latency.from], None).filter(is_on_time) else { return };
-        let Some(longest) = latency.row.series.iter().map(|point| point.value).max() else { return };
-        let latest = before.zero + before.sorted.max() + longest - self.zero;
-        let earliest = before.zero + before.sorted.min() - self.zero - self.tolerance * 2;
-        let is_early = |value: Nanos| value > latest + self.period / 4 && value - self.period >= earliest;
-        for point in self.points.iter_mut().filter(|point| is_early(point.value)) {
-            point.value = point.value - self.period;
-        }
-        self.sorted = self.points.iter().map(|point| point.value).collect();
     }
 
     /// A phase cannot show a delay of whole periods, but frames recognised at an earlier tap do.

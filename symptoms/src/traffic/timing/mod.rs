@@ -6,6 +6,7 @@ mod change;
 mod counters;
 mod course;
 mod drift;
+mod early;
 mod features;
 mod incidents;
 mod intervals;
