@@ -1,5 +1,5 @@
 use super::assert_healthy;
-use super::recording::{CONTROLLER, Recording};
+use super::recording::{CONTROLLER, MS, Recording};
 use crate::support::{Folder, classes};
 
 /// The controller's link, and further on that of device 3.
@@ -97,4 +97,18 @@ fn taps_learned_from_one_file_are_found_again() {
     let report = folder.analyze(&["--plan", "plan.toml", "all.pcapng"]);
     assert_healthy(&report);
     assert_eq!(report["streams"][1]["planned"], true, "{}", report["streams"]);
+}
+
+#[test]
+fn a_planned_stream_may_end_with_a_release() {
+    let folder = Folder::new();
+    folder.write("good/mp1.pcap", Recording::machine().sorted().pcap());
+    folder.run(&["plan", "learn", "good", "-o", "plan.toml"]).exits(0);
+    assert!(folder.read("plan.toml").contains("100Mbit/s"), "{}", folder.read("plan.toml"));
+    for (released_at, verdict) in [(1000, "healthy"), (300, "faulty")] {
+        let mut recording = Recording::machine().without(|sender, ms| sender == 2 && ms >= 1000);
+        recording.call(released_at * MS, CONTROLLER, 2, 1, None, "");
+        folder.write("today/mp1.pcap", recording.sorted().pcap());
+        assert_eq!(folder.analyze(&["--plan", "plan.toml", "today"])["verdict"], verdict);
+    }
 }

@@ -17,7 +17,7 @@ use crate::finding::plural;
 use crate::{Case, Finding, Measurements, Observation};
 use stations::Names;
 use tsndiag_ingest::{Frame, ethertype};
-use tsndiag_model::{Instant, Plan, TapId};
+use tsndiag_model::{Instant, Mac, Plan, TapId};
 
 #[derive(Clone, Default)]
 pub(crate) struct Observer {
@@ -36,6 +36,10 @@ pub(crate) struct Observer {
 impl Observer {
     pub(crate) fn new(plan: &Plan, tap: Option<TapId>) -> Self {
         Self { has_plan: tap.is_some() && !plan.streams.is_empty(), ..Self::default() }
+    }
+
+    pub(crate) fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {
+        self.profinet.releases(one, other)
     }
 
     #[inline]

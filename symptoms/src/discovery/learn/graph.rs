@@ -6,7 +6,10 @@ use tsndiag_ingest::exports::{Export, Gates, State};
 use tsndiag_model::format::document::{self, Document, Notes, device_name};
 use tsndiag_model::{DeviceKind, Mac, Nanos, Priorities, Schedule, Speed};
 
-const GUESSED_SPEED: Speed = Speed::mbit(1_000);
+/// Without PTP, a network whose streams take less than half of this is taken for a Fast Ethernet. Frames that come
+/// quicker than planned then raise no alarm, while those of a slower link would.
+pub(super) const FAST_ETHERNET: Speed = Speed::mbit(100);
+const GIGABIT: Speed = Speed::mbit(1_000);
 /// Starts the name of a device that gives itself none.
 const BY_ADDRESS: &str = "device-";
 
@@ -249,15 +252,19 @@ impl Graph {
             }
             document.devices.push(device);
         }
-        (0..self.edges.len()).for_each(|edge| self.describe_link(edge, document));
+        let share = |it: &document::Stream| {
+            FAST_ETHERNET.slot_time(it.size).as_f64() * f64::from(it.frames.unwrap_or(1)) / it.period.as_f64()
+        };
+        let is_light = document.ptp.is_none() && document.streams.iter().map(share).sum::<f64>() < 0.5;
+        let guess = if is_light { FAST_ETHERNET } else { GIGABIT };
+        (0..self.edges.len()).for_each(|edge| self.describe_link(edge, guess, document));
     }
 
-    fn describe_link(&self, index: usize, document: &mut Document) {
+    fn describe_link(&self, index: usize, guess: Speed, document: &mut Document) {
         let edge = &self.edges[index];
         let ports = || edge.ends.iter().filter_map(|(node, port)| self.nodes[*node].ports.get(port));
         let speed = ports().filter_map(|port| port.speed).filter(|speed| speed.0 > 0).min();
-        let mut link =
-            document::Link::new(self.end_name(index, 0), self.end_name(index, 1), speed.unwrap_or(GUESSED_SPEED));
+        let mut link = document::Link::new(self.end_name(index, 0), self.end_name(index, 1), speed.unwrap_or(guess));
         let preemptable = ports().filter(|port| port.preempts).find_map(|port| port.preemptable);
         link.express = preemptable.filter(|it| !it.is_empty()).map_or(edge.express, |it| Priorities(!it.0));
         if edge.is_guessed {

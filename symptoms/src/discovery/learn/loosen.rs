@@ -1,8 +1,9 @@
 //! Takes back what a learned plan claims and its own recording does not bear out.
 
+use super::graph::FAST_ETHERNET;
 use crate::{Finding, Status};
 use std::collections::BTreeSet;
-use tsndiag_model::format::document::{Document, Notes};
+use tsndiag_model::format::document::{Document, Link, Notes};
 
 /// What a stream shows that sends on events, or only at times.
 const NOT_CYCLIC: [&str; 6] =
@@ -12,7 +13,17 @@ const TIMES: [&str; 3] = ["offset", "deadline", "jitter"];
 /// One step. `findings`: those of the recording, held against `document`. Returns whether anything changed.
 pub fn loosen(document: &mut Document, findings: &[Finding]) -> bool {
     let symptoms: Vec<&Finding> = findings.iter().filter(|finding| finding.status == Status::Symptom).collect();
-    leave_out_streams(document, &symptoms) || forget_clocks(document, &symptoms) || forget_times(document, &symptoms)
+    lower_speeds(document, &symptoms)
+        || leave_out_streams(document, &symptoms)
+        || forget_clocks(document, &symptoms)
+        || forget_times(document, &symptoms)
+}
+
+fn lower_speeds(document: &mut Document, symptoms: &[&Finding]) -> bool {
+    let is_slower = symptoms.iter().any(|symptom| symptom.class == "SpacedForLowerSpeed");
+    let is_too_high = |link: &&mut Link| link.speed > FAST_ETHERNET && link.notes.iter().any(|note| note.0 == "speed");
+    let links = document.links.iter_mut().filter(|_| is_slower).filter(is_too_high);
+    links.map(|link| link.speed = FAST_ETHERNET).count() > 0
 }
 
 fn streams_of<'a>(symptoms: impl Iterator<Item = &'a Finding>) -> BTreeSet<&'a str> {

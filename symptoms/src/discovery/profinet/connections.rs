@@ -40,6 +40,8 @@ struct Connection {
     /// As the device last stated them.
     differences: Vec<Difference>,
     stated: Tally,
+    /// The controller ended the connection in good order.
+    released: Tally,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -101,7 +103,10 @@ impl Connections {
                     connection.state(differences, frame);
                 }
             }
-            Call::Release | Call::Released => connection.stage = Stage::Ended,
+            Call::Release | Call::Released => {
+                connection.stage = Stage::Ended;
+                connection.released.add(frame);
+            }
         }
     }
 
@@ -113,6 +118,11 @@ impl Connections {
 
     pub fn has_ended(&self, one: Mac, other: Mac) -> bool {
         [(one, other), (other, one)].iter().filter_map(|pair| self.0.get(pair)).any(|it| it.stage == Stage::Ended)
+    }
+
+    pub fn releases(&self, one: Mac, other: Mac) -> Option<Tally> {
+        let mut known = [(one, other), (other, one)].into_iter().filter_map(|pair| self.0.get(&pair));
+        known.find(|it| it.released.happened()).map(|it| it.released)
     }
 
     pub fn relation(&self, provider: Mac, consumer: Mac, frame_id: u16) -> Option<Relation> {

@@ -12,7 +12,7 @@ use super::streams::{Stream, Table};
 use crate::Finding;
 use tsndiag_ingest::Frame;
 use tsndiag_ingest::protocols::profinet::{alarm::Alarm, dcp, rpc::Call};
-use tsndiag_model::{Instant, Nanos};
+use tsndiag_model::{Instant, Mac, Nanos};
 
 /// A copy follows its original within microseconds; a repeated request takes far longer.
 const COPY_DELAY: Nanos = Nanos::millis(20);
@@ -65,6 +65,11 @@ impl Observer {
         self.recent.rotate_right(1);
         self.recent[0] = (message, frame.time);
         true
+    }
+
+    /// The first and the last time that a connection of these stations was released.
+    pub fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {
+        self.connections.releases(one, other).map(|releases| [releases.first, releases.last])
     }
 
     #[inline]

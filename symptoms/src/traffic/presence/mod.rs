@@ -3,6 +3,7 @@
 mod event;
 mod partner;
 mod recovery;
+mod release;
 
 use super::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
 use super::locate::Incident;
@@ -41,10 +42,12 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, findings: &mu
     for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_open(probe)) {
         match absence(scene, probe) {
             Some(absence) if is_the_taps(scene, probe, absence, findings) => {}
-            Some(absence) => match recovery::finding(scene, probe, absence) {
-                Some(finding) => findings.push(finding),
-                None => absences.push((index, absence)),
-            },
+            Some(absence) => {
+                match release::remark(scene, probe, absence).or_else(|| recovery::finding(scene, probe, absence)) {
+                    Some(finding) => findings.push(finding),
+                    None => absences.push((index, absence)),
+                }
+            }
             None if probe.trace.is_none() => {
                 let reason =
                     format!("{}: the capture is too short to tell whether the stream is there.", scene.label(probe));

@@ -52,6 +52,8 @@ pub(in crate::traffic) struct Course {
     pub is_scheduled: bool,
     /// Its late points are later frames of bursts whose first frame is in order.
     pub is_of_torn_bursts: bool,
+    /// An earlier tap shows that frames which come too early are not those of the period before.
+    pub is_truly_early: bool,
     /// The prediction, on the scale of the values.
     pub passage: Passage,
     /// Add this to a value to get the phase, the latency or the interval.

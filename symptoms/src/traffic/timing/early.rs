@@ -14,7 +14,7 @@ pub(super) fn take_off_a_period(scene: &Scene<'_>, latencies: &[Latency], course
         let Some(before) = courses[latency.from].as_ref().filter(is_on_time) else { continue };
         let (earliest, latest) =
             (before.zero + before.sorted.min(), before.zero + before.sorted.max() + latency.row.max);
-        let Some(course) = courses[latency.to].as_mut().filter(|course| course.is_absolute() && is_late(course)) else {
+        let Some(course) = courses[latency.to].as_mut().filter(|course| course.is_absolute()) else {
             continue;
         };
         let (period, zero, tolerance) = (course.period, course.zero, course.tolerance);
@@ -23,5 +23,6 @@ pub(super) fn take_off_a_period(scene: &Scene<'_>, latencies: &[Latency], course
             point.value = point.value - period;
         }
         course.sorted = course.points.iter().map(|point| point.value).collect();
+        course.is_truly_early |= is_early(course.sorted.min() + zero + period);
     }
 }

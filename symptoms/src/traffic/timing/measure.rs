@@ -260,6 +260,7 @@ impl Course {
             period: stream.period,
             is_scheduled: stream.offset.is_some(),
             is_of_torn_bursts: false,
+            is_truly_early: false,
             passage: passage.shifted(-zero),
             zero,
             deadline: None,

@@ -78,7 +78,8 @@ impl<'a> Window<'a> {
         let wrapped = value < -course.tolerance - self.allowed_offset
             && course.period <= self.cycle
             && self.drained.zip(used).is_none_or(was_held);
-        course.is_off(value) && used.is_some() && (used != own || wrapped)
+        let is_early = course.is_truly_early && value < Nanos::ZERO;
+        !is_early && course.is_off(value) && used.is_some() && (used != own || wrapped)
     }
 }
 
