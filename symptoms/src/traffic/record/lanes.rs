@@ -26,7 +26,7 @@ impl Lanes {
         let round: usize = at(&|port| plan[plan[port].peer].device == listener).iter().sum();
         let [planned] = at(&|port| tapped.contains(&port))[..] else { return None };
         let planned_comes_first = planned * 2 <= round;
-        (tapped.len() == 2).then(|| Self { planned_comes_first, traces: [None, None], leads: [0; 2], latest: None })
+        (tapped.len() == 2).then_some(Self { planned_comes_first, traces: [None, None], leads: [0; 2], latest: None })
     }
 
     pub fn observe(&mut self, frame: &Frame<'_>, new_trace: impl FnOnce() -> Trace) {

@@ -1,5 +1,7 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
+mod suspects;
+
 use super::backlog::{self, FullQueues, may_be_backed_up, overfull_when_slow, rest_is_late};
 use super::latency::Latency;
 use super::locate::{Element, Incident, group};
@@ -10,7 +12,8 @@ use super::stats::{self, percent};
 use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place};
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
+use suspects::{keep_to_first_tap, meters, restore_lossy_links, shapers, suspects};
 use tsndiag_model::{Instant, LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
@@ -22,8 +25,6 @@ const UNEVEN_DROPS: f64 = 3.0;
 const DROPS_BY_CHANCE: f64 = 0.06;
 /// The most that the chance may be that a tap's own drops all hit the same streams.
 const BY_CHANCE: f64 = 0.02;
-/// Fewer losses than this may be alike at two taps by chance.
-const ALIKE_FROM: u64 = 8;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(
@@ -160,113 +161,11 @@ fn saw_it_all(scene: &Scene<'_>, witness: &Probe<'_>, probe: &Probe<'_>) -> bool
     trace.silences.iter().any(|silence| from < clock.to_network(silence.from) && clock.to_network(silence.to) < to)
 }
 
-fn suspects(scene: &Scene<'_>, courses: &Courses, full: &FullQueues, index: usize) -> Vec<Element> {
-    let probe = &scene.probes[index];
-    // Of many streams on a lossy link, some lose more than their share by chance.
-    let share = stats::less_chance(probe.tally.loss_share(), probe.tally.lost, 1.3);
-    let is_sound = |port: PortId, passed: &dyn Fn(&Probe<'_>) -> bool| {
-        // Surplus frames hide those that are lost.
-        let is_whole = |other: &Probe<'_>| other.tally.lost == 0 && other.tally.surplus == 0;
-        let others = || scene.meanwhile_through(port, probe).filter(|other| is_whole(other) && passed(other));
-        // The same frames may pass several taps, so each stream counts once.
-        let mut streams = BTreeSet::new();
-        let frames: u64 = others().filter(|other| streams.insert(other.id)).map(|other| other.tally.expected).sum();
-        frames as f64 * share >= EXPECTED_LOSSES
-            || others().any(|other| other.id == probe.id && saw_it_all(scene, other, probe))
-    };
-    let links = probe.crossed().filter(|&port| {
-        !is_sound(port, &|other| other.crossed().any(|crossed| crossed == port))
-            && scene.background().whole_over(scene, port, probe) * share < EXPECTED_LOSSES * 2.0
-    });
-    // A full queue drops the streams that come when it is fullest, and only delays the others.
-    let waits_too = |other: &Probe<'_>| {
-        other.id != probe.id && [index, other.index].into_iter().all(|index| is_unsteady(courses, index))
-    };
-    let queues = probe.ports().filter(|&port| {
-        !is_sound(port, &|other| {
-            let may_wait_unseen = other.id != probe.id && full.holds(port, probe);
-            other.stream.priority <= probe.stream.priority && !waits_too(other) && !may_wait_unseen
-        })
-    });
-    let mut elements: Vec<Element> =
-        links.map(|port| Element::Link(scene.plan[port].link)).chain(queues.map(Element::Port)).collect();
-    if !is_sound(probe.stream.hops[0].port, &|other| other.id == probe.id) {
-        elements.push(Element::Stream(probe.id));
-    }
-    elements
-}
-
-/// Streams that lose nothing by luck do not clear a link that other streams are left to blame for as much loss.
-fn restore_lossy_links(scene: &Scene<'_>, suspected: &mut [(usize, Vec<Element>)]) {
-    let mut losses: BTreeMap<PortId, (u64, u64)> = BTreeMap::new();
-    let blames = |elements: &[Element], port: PortId| elements.contains(&Element::Link(scene.plan[port].link));
-    for (index, elements) in suspected.iter() {
-        let probe = &scene.probes[*index];
-        for port in probe.crossed().filter(|&port| blames(elements, port)) {
-            let (lost, expected) = losses.entry(port).or_default();
-            (*lost, *expected) = (*lost + probe.tally.lost, *expected + probe.tally.expected);
-        }
-    }
-    for (index, elements) in suspected {
-        let probe = &scene.probes[*index];
-        if probe.crossed().any(|port| blames(elements, port)) {
-            continue;
-        }
-        let loses_as_much = |port: &PortId| {
-            let share = |&(lost, expected): &(u64, u64)| stats::share(lost as usize, expected as usize);
-            losses.get(port).is_some_and(|loss| share(loss) * UNEVEN_DROPS >= probe.tally.loss_share())
-        };
-        elements.extend(probe.crossed().filter(loses_as_much).map(|port| Element::Link(scene.plan[port].link)));
-    }
-}
-
-/// Frames that an earlier tap lacks already were not lost behind it.
-fn keep_to_first_tap(scene: &Scene<'_>, suspected: &mut [(usize, Vec<Element>)]) {
-    let known: BTreeMap<usize, Vec<Element>> = suspected.iter().cloned().collect();
-    for (index, elements) in suspected {
-        let probe = &scene.probes[*index];
-        let lacks_them_too = |earlier: &Probe<'_>| {
-            earlier.is_before(probe)
-                && earlier.tally.lost >= ALIKE_FROM
-                && earlier.tally.lost.abs_diff(probe.tally.lost) * 10 <= earlier.tally.lost
-        };
-        for (earlier, _) in scene.probes_of(probe.id).filter(|(_, earlier)| lacks_them_too(earlier)) {
-            known.get(&earlier).into_iter().for_each(|before| elements.retain(|element| before.contains(element)));
-        }
-    }
-}
-
 /// Whether the frames that are left come on time from a tap that has them all. A full queue would hold them for cycles.
 fn passes_at_once(scene: &Scene<'_>, courses: &Courses, latencies: &[Latency], index: usize) -> bool {
     let shows_it =
         |latency: &Latency| latency.to == index && latency.recognised && scene.probes[latency.from].tally.lost == 0;
     !is_unsteady(courses, index) && latencies.iter().any(shows_it)
-}
-
-/// The ports by which one stream enters the bridges that may drop some of its frames.
-fn meters(scene: &Scene<'_>, members: &[usize]) -> Vec<Place> {
-    let (plan, probe) = (scene.plan, &scene.probes[members[0]]);
-    let whole =
-        || scene.probes_of(probe.id).map(|(_, own)| own).filter(|own| own.trace.is_some() && own.tally.lost == 0);
-    let enters = |port: PortId| {
-        let bridge = plan[plan[port].peer].device;
-        let leaves = |own: &Probe<'_>| own.ports_of_all_paths().any(|onward| plan[onward].device == bridge);
-        let all_leave = members.iter().all(|&index| leaves(&scene.probes[index]));
-        let gets_on = whole().any(|own| own.is_before(probe) && leaves(own));
-        (all_leave && !gets_on).then_some(Place::Port(plan[port].peer))
-    };
-    probe.ports().filter(|_| scene.stream_count(members) == 1).filter_map(enters).collect()
-}
-
-/// The ports with a shaper for the stream that no tap has shown to keep up with it.
-fn shapers(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Place> {
-    let keeps_up = |port: PortId| {
-        scene
-            .probes_of(probe.id)
-            .any(|(_, own)| own.hop_at(port).is_some() && own.trace.is_some() && !own.tally.is_short)
-    };
-    let shaped = probe.ports().filter(|&port| probe.shaper_at(scene.plan, port).is_some() && !keeps_up(port));
-    shaped.map(Place::Port).collect()
 }
 
 /// Whether numbered traffic that crosses none of the suspect links lacks about as many frames at the same tap.
