@@ -46,7 +46,7 @@ struct Recording {
     mistagged: BTreeMap<StreamId, Mistagged>,
     /// By stream, for those whose `match` may fit other traffic.
     kinds: Vec<Option<Kinds>>,
-    lanes: Vec<Option<Lanes>>,
+    lanes: Vec<Option<Box<Lanes>>>,
     stream_sides: Vec<Option<u8>>,
     flows: Flows,
     loads: [Load; 2],
@@ -167,7 +167,7 @@ impl<'a> Observer<'a> {
             let Some(all) = all.as_deref() else { continue };
             let own = kinds.as_ref().and_then(|kinds| kinds.own(&self.plan[id], all));
             strangers.extend(own.map(|own| (id, all.frames - own.frames)));
-            let one_way = recording.lanes[id.0].as_ref().and_then(Lanes::planned);
+            let one_way = recording.lanes[id.0].as_deref().and_then(Lanes::planned);
             traces.insert(id, one_way.or(own).unwrap_or(all).clone());
         }
         let sync_side = recording.syncs.sender.and_then(|sender| recording.sides.of_address(sender));
@@ -197,7 +197,7 @@ impl Recording {
         let expected = stream_sides.iter().flatten().count();
         Self {
             matcher: Matcher::new(plan, &sides.ports),
-            lanes: plan.streams.iter().map(|stream| Lanes::new(plan, stream, &sides.ports)).collect(),
+            lanes: plan.streams.iter().map(|stream| Lanes::new(plan, stream, &sides.ports).map(Box::new)).collect(),
             sides,
             samples_per_stream: (SAMPLE_BUDGET / expected.max(1)).clamp(128, 16_384),
             traces: vec![None; plan.streams.len()],
