@@ -89,7 +89,9 @@ impl Request {
 
     /// No input is a pipe.
     pub(crate) fn can_be_read_again(&self) -> bool {
-        self.inputs.iter().all(|file| file.size().is_some() || file.path.is_dir())
+        let is_stored = |file: &File| file.size().is_some() || file.path.is_dir();
+        let mut named = self.taps.iter().chain(&self.devices);
+        self.inputs.iter().all(is_stored) && named.all(|(_, path)| is_stored(&File::at(path)))
     }
 
     pub(crate) fn is_in_memory(&self) -> bool {
