@@ -38,6 +38,10 @@ impl Observer {
         Self { has_plan: tap.is_some() && !plan.streams.is_empty(), ..Self::default() }
     }
 
+    pub(crate) fn has_lost(&self, station: Mac, other: Mac, others_name: &str) -> bool {
+        self.profinet.has_lost(station, other, others_name)
+    }
+
     pub(crate) fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {
         self.profinet.releases(one, other)
     }

@@ -44,8 +44,8 @@ fn swapped_lans(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         };
         let mut by_lan: [BTreeMap<DeviceId, &Probe<'_>>; 2] = Default::default();
         for probe in scene.probes.iter().filter(is_here) {
-            if let Some(lan) = probe.trace.and_then(|trace| trace.lane) {
-                by_lan[usize::from(lan & 1)].insert(probe.stream.talker, probe);
+            if let Some(lan) = probe.trace.and_then(|trace| trace.lane()) {
+                by_lan[lan].insert(probe.stream.talker, probe);
             }
         }
         let fewest = by_lan.iter().map(BTreeMap::len).min().unwrap_or_default();

@@ -15,6 +15,7 @@ mod latency;
 mod link;
 mod load;
 mod locate;
+mod loops;
 mod loss;
 mod precision;
 mod presence;
@@ -64,6 +65,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     loss::check(&scene, &courses, &latencies, &slow, findings);
     stale::check(&scene, findings);
     surplus::check(&scene, &courses, findings);
+    findings.extend(loops::check(&scene));
     sizes::check(&scene, (planned, &estimates), &courses, findings);
     slips::check(&scene, findings);
     lans::check(&scene, findings);

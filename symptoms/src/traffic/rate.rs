@@ -120,14 +120,14 @@ fn rate(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Rate> {
 /// lost, and each burst begins on time, so no backlog grows.
 pub(super) fn sends_less(probe: &Probe<'_>) -> bool {
     let (tally, period) = (&probe.tally, probe.stream.period);
+    if probe.stream.frames <= 1 || !tally.by_counter || tally.lost * 4 >= tally.expected.saturating_sub(tally.frames) {
+        return false;
+    }
     let usual = probe.samples.iter().map(|sample| sample.gap).collect::<Sorted>().quantile(0.5);
     let starts: Vec<&Sample> = probe.samples.iter().skip(1).filter(|sample| sample.gap > usual * 3).collect();
     let apart: Sorted = starts.windows(2).map(|two| two[1].time - two[0].time).collect();
     let phases: Sorted = starts.iter().map(|start| (start.time - starts[0].time).modulo(period)).collect();
-    probe.stream.frames > 1
-        && tally.by_counter
-        && tally.lost * 4 < tally.expected.saturating_sub(tally.frames)
-        && starts.len() >= FEWEST_PERIODS
+    starts.len() >= FEWEST_PERIODS
         && (apart.quantile(0.5) - period).abs() < period / 8
         && phases.shortest_arc(period, 0.8).1 < period / 4
 }
@@ -202,8 +202,11 @@ fn other_beat(samples: &[Sample], step: usize, planned: Nanos, room: Nanos) -> O
 /// Whether the frames have lost their bursts, and come one by one at a lower rate than planned.
 pub(super) fn trickles(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     let (samples, due) = (unbroken(scene, probe), probe.stream.period / i64::from(probe.stream.frames.max(1)));
+    // Bursts that lose some frames by chance still have a rest between them.
+    let rests = samples.iter().skip(1).filter(|sample| sample.gap > due * 8 + probe.longest_cycle(scene.plan)).count();
     room(scene, probe).is_some_and(|room| {
         probe.stream.frames > 1
+            && rests * probe.stream.frames as usize * 2 < samples.len()
             && shorter_burst(probe, samples, room).is_none()
             && other_beat(samples, 1, due, room).is_some_and(|beat| beat > due)
     })

@@ -53,6 +53,15 @@ fn cost(shaper: Shaper, size: u32, open_share: f64) -> Nanos {
     Nanos::from_f64(shaper.idle_slope.time_of(size).as_f64() * open_share)
 }
 
+/// The ports with a shaper for the stream that no tap has shown to keep up with it.
+pub(super) fn doubted_shapers<'a>(scene: &'a Scene<'_>, probe: &'a Probe<'_>) -> impl Iterator<Item = PortId> + 'a {
+    let keeps_up = |port: PortId| {
+        let mut own = scene.probes_of(probe.id);
+        own.any(|(_, own)| own.hop_at(port).is_some() && own.trace.is_some() && !own.tally.is_short)
+    };
+    probe.ports().filter(move |&port| probe.shaper_at(scene.plan, port).is_some() && !keeps_up(port))
+}
+
 /// A stream that has fewer frames than planned, and these further apart than its shapers need them.
 fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
     let (plan, stream, view) = (scene.plan, probe.stream, scene.view(probe));
@@ -76,9 +85,7 @@ fn throttled(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Finding> {
     // The trouble may have begun under way.
     let stretches = [probe.samples.len() * 3 / 4, probe.samples.len() / 2, 1].map(|from| probe.samples.get(from..));
     let recent = stretches.into_iter().flatten().filter(|samples| samples.len() >= FEWEST_FRAMES).find(is_throttled)?;
-    let keeps_up = |other: &Probe<'_>| other.id == probe.id && other.trace.is_some() && !other.tally.is_short;
-    let is_open = |port: &PortId| !scene.through[port.0].iter().any(|&other| keeps_up(&scene.probes[other]));
-    let shaped: Vec<PortId> = probe.ports().filter(|&port| shaper_at(port).is_some()).filter(is_open).collect();
+    let shaped: Vec<PortId> = doubted_shapers(scene, probe).collect();
     let slope = shaper_at(*shaped.first()?)?.idle_slope;
     let bits = f64::from(stream.size + wire::PREAMBLE + wire::GAP) * 8.0;
     let carried = Speed((bits / mean_gap(recent).as_f64() * 1e4).round() as u64 * 100_000);

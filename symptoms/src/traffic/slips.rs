@@ -11,6 +11,7 @@ use tsndiag_model::{DeviceKind, Plan, PortId, Redundancy, StreamId, TapId, wire}
 /// Preamble and gap, and the tags and trailers by which a frame may differ from its planned size.
 const OVERHEAD: u64 = (wire::PREAMBLE + wire::GAP) as u64;
 const TAGS_AND_TRAILERS: u64 = 10;
+const LATE_PERIODS: i64 = 50;
 const MOST_NEARBY: usize = 64;
 
 pub(super) fn check(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
@@ -64,7 +65,10 @@ fn fits_another_tap(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
     let seen: BTreeSet<StreamId> = view.record.traces.keys().copied().collect();
     // Multicast frames go on round an HSR ring, past their last listener.
     let goes_round = |id: &StreamId| plan[*id].redundancy == Some(Redundancy::Hsr);
-    if seen.difference(&streams_at(plan, &view.record.ports)).all(goes_round) || !view.oncoming.is_empty() {
+    // A file does not become another tap's under way.
+    let comes_late = |id: &StreamId| view.record.traces[id].first.time - view.span.0 > plan[*id].period * LATE_PERIODS;
+    let own = streams_at(plan, &view.record.ports);
+    if seen.difference(&own).all(|id| goes_round(id) || comes_late(id)) || !view.oncoming.is_empty() {
         return None;
     }
     let opposite: Vec<_> = view.record.ports.iter().map(|&port| plan[port].peer).collect();

@@ -168,7 +168,7 @@ fn starts_late(probe: &Probe<'_>) -> bool {
     calm_periods(probe) as f64 * share(probe) > EXPECTED_COPIES
 }
 
-fn share_since_onset(probe: &Probe<'_>) -> f64 {
+pub(super) fn share_since_onset(probe: &Probe<'_>) -> f64 {
     let calm = if starts_late(probe) { calm_periods(probe).unsigned_abs() * u64::from(probe.stream.frames) } else { 0 };
     probe.tally.surplus as f64 / probe.tally.expected.saturating_sub(calm).max(1) as f64
 }

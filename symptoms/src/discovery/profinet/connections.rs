@@ -116,13 +116,17 @@ impl Connections {
         entry(&mut self.0, pair).is_none_or(|it| std::mem::replace(&mut it.stage, Stage::Ended) != Stage::Ended)
     }
 
+    /// Whichever of the two is the controller.
+    fn between(&self, one: Mac, other: Mac) -> impl Iterator<Item = &Connection> {
+        [(one, other), (other, one)].into_iter().filter_map(|pair| self.0.get(&pair))
+    }
+
     pub fn has_ended(&self, one: Mac, other: Mac) -> bool {
-        [(one, other), (other, one)].iter().filter_map(|pair| self.0.get(pair)).any(|it| it.stage == Stage::Ended)
+        self.between(one, other).any(|it| it.stage == Stage::Ended)
     }
 
     pub fn releases(&self, one: Mac, other: Mac) -> Option<Tally> {
-        let mut known = [(one, other), (other, one)].into_iter().filter_map(|pair| self.0.get(&pair));
-        known.find(|it| it.released.happened()).map(|it| it.released)
+        self.between(one, other).find(|it| it.released.happened()).map(|it| it.released)
     }
 
     pub fn relation(&self, provider: Mac, consumer: Mac, frame_id: u16) -> Option<Relation> {

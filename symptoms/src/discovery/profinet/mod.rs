@@ -67,6 +67,11 @@ impl Observer {
         true
     }
 
+    /// Whether the connection of these stations has ended, or the first asks for the other in vain.
+    pub fn has_lost(&self, station: Mac, other: Mac, others_name: &str) -> bool {
+        self.connections.has_ended(station, other) || self.naming.is_sought(others_name, station)
+    }
+
     /// The first and the last time that a connection of these stations was released.
     pub fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {
         self.connections.releases(one, other).map(|releases| [releases.first, releases.last])

@@ -86,6 +86,10 @@ impl Naming {
         Some(())
     }
 
+    pub fn is_sought(&self, name: &str, by: Mac) -> bool {
+        self.searches.contains_key(&(name.to_lowercase(), by))
+    }
+
     /// Only two answers to one request prove a clash: between requests, a device may have been replaced.
     fn claim(&mut self, claim: Claim, frame: &Frame<'_>, transaction: u32) {
         let Some(claimants) = entry(&mut self.claims, claim).filter(|_| !frame.dst.is_multicast()) else { return };

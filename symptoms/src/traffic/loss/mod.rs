@@ -8,12 +8,13 @@ use super::locate::{Element, Incident, group};
 use super::rate::Slow;
 use super::record::Flow;
 use super::scene::{Probe, Scene};
+use super::shaper::doubted_shapers;
 use super::stats::{self, percent};
 use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use suspects::{keep_to_first_tap, meters, restore_lossy_links, shapers, suspects};
+use suspects::{keep_to_first_tap, meters, restore_lossy_links, suspects};
 use tsndiag_model::{Instant, LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
@@ -258,7 +259,7 @@ fn describe(
         .placed("allPassed", scene.passed_by_all(&incident.members))
         .placed("copiesPassed", scene.passed_by_copies(&incident.members))
         .placed("mayBeMeteredAt", meters(scene, &incident.members))
-        .placed("shapedAt", shapers(scene, probe))
+        .placed("shapedAt", doubted_shapers(scene, probe).map(Place::Port))
         .with("sharesQueue", probe.stream.priority == 0)
         .placed("launchedAt", at_talker.then_some(Place::Port(talkers_port)))
         .with("othersInOrder", incident.is_one_streams_own())
@@ -293,7 +294,7 @@ fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>, late: bool) -> Option<Findi
         let finding = finding
             .originating_at([Place::Device(probe.stream.talker)])
             .with("restIsLate", late)
-            .placed("shapedAt", shapers(scene, probe))
+            .placed("shapedAt", doubted_shapers(scene, probe).map(Place::Port))
             .placed("allPassed", probe.ports().map(Place::Port))
             .placed("overfullWhenSlowAt", overfull_when_slow(scene, probe.ports(), probe.stream.priority, None))
             .placed("passedThrough", probe.ports().map(Place::Port));

@@ -103,14 +103,3 @@ pub(super) fn meters(scene: &Scene<'_>, members: &[usize]) -> Vec<Place> {
     };
     probe.ports().filter(|_| scene.stream_count(members) == 1).filter_map(enters).collect()
 }
-
-/// The ports with a shaper for the stream that no tap has shown to keep up with it.
-pub(super) fn shapers(scene: &Scene<'_>, probe: &Probe<'_>) -> Vec<Place> {
-    let keeps_up = |port: PortId| {
-        scene
-            .probes_of(probe.id)
-            .any(|(_, own)| own.hop_at(port).is_some() && own.trace.is_some() && !own.tally.is_short)
-    };
-    let shaped = probe.ports().filter(|&port| probe.shaper_at(scene.plan, port).is_some() && !keeps_up(port));
-    shaped.map(Place::Port).collect()
-}

@@ -1,5 +1,6 @@
 //! Locates absences that began together, by what else went on or ended with them.
 
+use super::connection::{self, Missing};
 use super::{Absence, Member, describe};
 use crate::Finding;
 use crate::traffic::locate::{Element, Incident, group};
@@ -7,7 +8,7 @@ use crate::traffic::record::Flow;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::view::View;
 use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, Instant, Nanos, PortId};
+use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, PortId, StreamId};
 
 /// Only the busiest unplanned flows of a tap serve as probes.
 const MOST_FLOWS: usize = 64;
@@ -141,7 +142,7 @@ impl Event<'_> {
     }
 
     /// The incident's ports from which nothing comes any more, each with whether unplanned traffic has ended there too.
-    fn silent_ports(&self, incident: &Incident<Member>) -> Vec<(PortId, bool)> {
+    fn silent_ports(&self, incident: &Incident<Member<'_>>) -> Vec<(PortId, bool)> {
         let from = |port: PortId| self.passers.iter().filter(move |passer| passer.ports.contains(&port));
         let is_silent = |port: &PortId| {
             matches!(self.absence, Absence::Since(_)) && !from(*port).any(|passer| self.goes_on(passer))
@@ -172,18 +173,27 @@ impl Event<'_> {
             );
         }
         let on_the_way = |ports: &[PortId]| -> Vec<Element> {
-            let bridges = ports.iter().skip(1).map(|&port| plan[port].device).filter(|device| !heard.contains(device));
+            // A bridge that loses power takes down the link towards it, too.
+            let reached = ports.iter().skip(1).copied().chain(ports.last().map(|&port| plan[port].peer));
+            let bridges = reached.map(|port| plan[port].device).filter(|&device| plan[device].kind == DeviceKind::Bridge && !heard.contains(&device));
             ports.iter().map(|&port| Element::Link(plan[port].link)).chain(bridges.map(Element::Device)).collect()
         };
-        let absent = absences.iter().map(|&(index, absence)| {
+        let on_route = |id: StreamId, ports: &[PortId]| -> Vec<Element> {
+            let mut elements = on_the_way(ports);
+            elements.extend([Element::Stream(id), Element::Device(plan[id].talker)]);
+            let shut = ports.iter().filter(|&&port| !open_gates.contains(&(port, plan[id].priority)));
+            elements.extend(shut.copied().map(Element::Port));
+            elements.retain(|element| !cleared.contains(element));
+            elements
+        };
+        let missing = absences.iter().map(|&(index, absence)| {
             let probe = &scene.probes[index];
-            let mut elements = on_the_way(&probe.ports().collect::<Vec<_>>());
-            elements.extend([Element::Stream(probe.id), Element::Device(probe.stream.talker)]);
-            elements.extend(
-                probe.ports().filter(|&port| !open_gates.contains(&(port, probe.stream.priority))).map(Element::Port),
-            );
-            (Member::Absent(index, absence), elements)
+            Missing { index, absence, own: on_route(probe.id, &probe.ports().collect::<Vec<_>>()), borrowed: Vec::new() }
         });
+        let mut missing: Vec<Missing> = missing.collect();
+        let sends = |device: DeviceId| cleared.contains(&Element::Device(device));
+        connection::borrow_suspects(scene, &mut missing, sends, on_route);
+        let absent = missing.iter().map(|missing| (Member::Absent(missing), missing.suspects(scene, sends)));
         let witnesses = self.passers.iter().filter(|passer| self.is_witness(passer)).map(|passer| {
             let mut elements = on_the_way(&passer.ports);
             elements.extend(
@@ -192,7 +202,7 @@ impl Event<'_> {
             elements.extend(passer.probe.map(|probe| Element::Stream(probe.id)));
             (Member::Witness, elements)
         });
-        let mut sufferers: Vec<(Member, Vec<Element>)> = absent.chain(witnesses).collect();
+        let mut sufferers: Vec<(Member<'_>, Vec<Element>)> = absent.chain(witnesses).collect();
         sufferers.iter_mut().for_each(|(_, elements)| elements.retain(|element| !cleared.contains(element)));
         // One capture filter accounts for all of them, so they must not add up.
         let most = if scene.holds_only_ptp() { 1 } else { usize::MAX };

@@ -1,5 +1,6 @@
 //! Streams that never come, stop, or pause; and what else fell silent with them.
 
+mod connection;
 mod event;
 mod partner;
 mod recovery;
@@ -11,6 +12,7 @@ use super::scene::{Probe, Scene};
 use super::slips;
 use super::view::View;
 use crate::{Finding, Place};
+use connection::Missing;
 use event::{Event, passers};
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, Instant, PortId, Stream, StreamId};
@@ -27,8 +29,8 @@ enum Absence {
 }
 
 #[derive(Clone, Copy)]
-enum Member {
-    Absent(usize, Absence),
+enum Member<'a> {
+    Absent(&'a Missing),
     /// Traffic that ended at the same moment, but that is no symptom by itself.
     Witness,
 }
@@ -179,21 +181,22 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
 
 fn describe(
     scene: &Scene<'_>,
-    incident: &Incident<Member>,
+    incident: &Incident<Member<'_>>,
     heard: &BTreeSet<DeviceId>,
     silent_ports: Vec<(PortId, bool)>,
     findings: &mut Vec<Finding>,
 ) {
-    let absent = incident
-        .members
-        .iter()
-        .filter_map(|member| if let Member::Absent(index, absence) = member { Some((*index, *absence)) } else { None });
-    let absent: Vec<(usize, Absence)> = absent.collect();
+    let missing = incident.members.iter().filter_map(|member| if let Member::Absent(it) = member { Some(*it) } else { None });
+    let (followers, absent): (Vec<&Missing>, Vec<&Missing>) = missing.partition(|missing| missing.only_follows(&incident.suspects));
+    let witnessed = absent.len() + followers.len() < incident.members.len();
+    let ended_by = connection::ended_by(scene, &absent, &followers);
+    let as_pairs = |all: Vec<&Missing>| all.iter().map(|it| (it.index, it.absence)).collect::<Vec<_>>();
+    let is_unseen = absent.is_empty();
+    let (absent, followers) = if is_unseen { (as_pairs(followers), Vec::new()) } else { (as_pairs(absent), as_pairs(followers)) };
     let indices: Vec<usize> = absent.iter().map(|member| member.0).collect();
     let places = incident.places(scene.plan);
     let Some(&(first, absence)) = absent.first() else { return };
     let probe = &scene.probes[first];
-    let witnessed = absent.len() < incident.members.len();
     let (class, what) = wording(scene.view(probe), absence);
     let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
     let path = if probe.is_on_one_path() { " on one of their redundant paths" } else { "" };
@@ -205,6 +208,15 @@ fn describe(
         (class, company)
     };
     let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
+    let text = if is_unseen {
+        format!("{text} A talker ends them when it does not hear its listener, whose frames pass no tap.")
+    } else if followers.is_empty() {
+        text
+    } else {
+        let names = scene.stream_names(&followers.iter().map(|it| it.0).collect::<Vec<_>>());
+        format!("{text} Nor do those of {names}, which a talker sends only while it hears its listener.")
+    };
+    let sender = if is_unseen { probe.stream.listeners[0] } else { probe.stream.talker };
     let stand_in = slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
     let text = stand_in.into_iter().fold(text, |text, flow| {
         let number = flow.frame_id.map(|id| format!(" with frame ID {id:#06x}"));
@@ -224,7 +236,7 @@ fn describe(
     let pattern = Finding::symptom(class, text)
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
-        .with("shareOfTalker", scene.share_of_talker(probe.stream.talker, &indices))
+        .with("shareOfTalker", if is_unseen { 1.0 } else { scene.share_of_talker(sender, &indices) })
         .with("framesCatchUp", catches_up)
         .with("othersEndToo", witnessed)
         .with("hasStandIn", stand_in.is_some())
@@ -247,9 +259,10 @@ fn describe(
         .placed("boundForMovedStationAt", moved_listeners(scene, &absent))
         .with("chanceOfBacklog", chance_of_backlog)
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
-        .placed("sentBy", [Place::Device(probe.stream.talker)]);
+        .placed("endedBy", ended_by.map(Place::Device))
+        .placed("sentBy", [Place::Device(sender)]);
     let pattern = pattern.placed("passedThrough", scene.passed(indices)).originating_at(places);
-    let lost = absent.iter().map(|&(index, absence)| {
+    let lost = absent.iter().chain(&followers).map(|&(index, absence)| {
         let probe = &scene.probes[index];
         let text = format!("{}: frames {}.", scene.label(probe), wording(scene.view(probe), absence).1);
         shown(scene, probe, absence, Finding::symptom("ConnectionLoss", text))

@@ -1,5 +1,6 @@
 //! Streams that their talker ends because it no longer hears its listener, as a watchdog makes it.
 
+use super::connection::is_answer;
 use super::{Absence, shown};
 use crate::traffic::scene::{Probe, Scene};
 use crate::{Finding, Place};
@@ -22,14 +23,22 @@ pub(super) fn split_off(scene: &Scene<'_>, absences: &mut Vec<(usize, Absence)>,
             _ => None,
         }
     };
-    let stops: Vec<(&Probe<'_>, Instant)> = absences.iter().filter_map(stop).take(MOST_ASKED).collect();
+    // A stream that never comes has stopped before the capture began.
+    let before = |&(index, absence): &(usize, Absence)| {
+        let probe = &scene.probes[index];
+        (absence == Absence::Never).then(|| (probe, scene.view(probe).span.0 - probe.stream.period * 2))
+    };
+    let stops = absences.iter().filter_map(|absence| stop(absence).or_else(|| before(absence)));
+    let stops: Vec<(&Probe<'_>, Instant)> = stops.take(MOST_ASKED).collect();
     absences.retain(|absence| {
         let Some(own) = stop(absence) else { return true };
         let waited = |other: &(&Probe<'_>, Instant)| Some((waited(scene, own, *other)?, other.0.index));
         let Some((waited, first)) = stops.iter().filter_map(waited).max() else { return true };
         let (probe, partner) = (own.0, scene.probes[first].stream);
+        let at_least = if scene.probes[first].trace.is_none() { "at least " } else { "" };
+        let waited = if at_least.is_empty() { waited } else { waited - partner.period * 2 };
         let text = format!(
-            "{}: frames stop {waited} after those of {}, which go the other way.",
+            "{}: frames stop {at_least}{waited} after those of {}, which go the other way.",
             scene.label(probe),
             partner.name
         );
@@ -48,9 +57,7 @@ fn waited(
     (own, last): (&Probe<'_>, Instant),
     (other, first): (&Probe<'_>, Instant),
 ) -> Option<Nanos> {
-    let is_answer =
-        own.stream.listeners == [other.stream.talker] && other.stream.listeners.contains(&own.stream.talker);
-    if !is_answer || other.is_on_one_path() {
+    if !is_answer(own.stream, other.stream) || other.is_on_one_path() {
         return None;
     }
     let waited = if own.view == other.view {

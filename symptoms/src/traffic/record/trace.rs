@@ -56,9 +56,7 @@ pub struct Trace {
     pub silences: Vec<Silence>,
     pub counting: Option<Counting>,
     pub sizes: Sizes,
-    /// The LAN or ring direction that the last frame named.
-    pub lane: Option<u8>,
-    /// The last frame that named each.
+    /// The last frame that named each LAN or ring direction.
     pub lane_ends: [Option<Sample>; 2],
     /// How often the state of a GOOSE stream changed, and the latest.
     pub events: u64,
@@ -117,7 +115,6 @@ impl Trace {
             silences: Vec::new(),
             counting: None,
             sizes: Sizes::new(stream),
-            lane: None,
             lane_ends: [None; 2],
             events: 0,
             state: None,
@@ -158,8 +155,9 @@ impl Trace {
             self.events += u64::from(self.state.replace(message.state).is_some_and(|state| state != message.state));
         }
         self.sizes.observe(frame);
-        self.lane = frame.redundancy.map(|tag| tag.lane);
-        self.lane.into_iter().for_each(|lane| self.lane_ends[usize::from(lane & 1)] = Some(sample));
+        if let Some(tag) = frame.redundancy {
+            self.lane_ends[usize::from(tag.lane & 1)] = Some(sample);
+        }
         self.samples.offer(frame.time.0 >> self.run_bits, || sample);
         self.frames += 1;
         self.last = sample;
@@ -174,6 +172,11 @@ impl Trace {
         if let Some(counting) = &mut self.counting {
             counting.previous = None;
         }
+    }
+
+    /// The LAN or ring direction that the last frame named.
+    pub fn lane(&self) -> Option<usize> {
+        self.lane_ends.iter().position(|end| end.is_some_and(|end| end.number == self.last.number))
     }
 
     /// From the first frame to the last.

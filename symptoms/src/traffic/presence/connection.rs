@@ -1,0 +1,121 @@
+//! Streams that may be missing only because their talker does not hear its listener. Whatever stops one direction of a
+//! connection ends both, so such a stream takes on the suspects of the other direction.
+
+use super::Absence;
+use crate::traffic::locate::Element;
+use crate::traffic::scene::Scene;
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::{DeviceId, Mac, PortId, Stream, StreamId};
+
+/// A probe whose frames are missing, and what on its own way may be at fault.
+pub(super) struct Missing {
+    pub index: usize,
+    pub absence: Absence,
+    pub own: Vec<Element>,
+    /// What may have stopped the other direction.
+    pub borrowed: Vec<Element>,
+}
+
+impl Missing {
+    /// A talker whose other connections run is not held to have failed a listener that has none.
+    pub fn suspects(&self, scene: &Scene<'_>, sends: impl Fn(DeviceId) -> bool) -> Vec<Element> {
+        let is_excused = |id: StreamId| {
+            let stream = &scene.plan[id];
+            !self.borrowed.is_empty() && sends(stream.talker) && !stream.listeners.iter().copied().any(&sends)
+        };
+        let all = self.own.iter().chain(&self.borrowed).copied();
+        all.filter(|element| !matches!(*element, Element::Stream(id) if is_excused(id))).collect()
+    }
+
+    /// None of the suspects lies on its own way.
+    pub fn only_follows(&self, suspects: &[Element]) -> bool {
+        !self.borrowed.is_empty() && !self.own.iter().any(|element| suspects.contains(element))
+    }
+}
+
+fn only_listener(stream: &Stream) -> Option<&DeviceId> {
+    stream.listeners.first().filter(|_| stream.listeners.len() == 1)
+}
+
+pub(super) fn is_answer(own: &Stream, other: &Stream) -> bool {
+    own.listeners == [other.talker] && other.listeners.contains(&own.talker)
+}
+
+/// The addresses that the talker and the only listener may have.
+pub(super) fn addresses(scene: &Scene<'_>, stream: &Stream) -> Vec<(Mac, Mac)> {
+    let Some(&listener) = only_listener(stream) else { return Vec::new() };
+    let talkers = scene.plan[stream.talker].macs.iter().copied().chain(stream.matches.src);
+    let listeners = scene.plan[listener].macs.iter().copied().chain(stream.matches.dst);
+    talkers.flat_map(|one| listeners.clone().map(move |other| (one, other))).collect()
+}
+
+/// `sends`: whether a device has streams that go on. `on_route`: the suspects of a stream that passes no tap.
+pub(super) fn borrow_suspects(
+    scene: &Scene<'_>,
+    missing: &mut [Missing],
+    sends: impl Fn(DeviceId) -> bool,
+    on_route: impl Fn(StreamId, &[PortId]) -> Vec<Element>,
+) {
+    let plan = scene.plan;
+    let mut suspects: BTreeMap<StreamId, BTreeSet<Element>> = BTreeMap::new();
+    for missing in missing.iter() {
+        suspects.entry(scene.probes[missing.index].id).or_default().extend(&missing.own);
+    }
+    let indices: BTreeSet<usize> = missing.iter().map(|missing| missing.index).collect();
+    let may_be_unsent =
+        |id: StreamId| scene.probes_of(id).all(|(index, probe)| probe.trace.is_none() || indices.contains(&index));
+    let mut by_ends: BTreeMap<(DeviceId, DeviceId), Vec<StreamId>> = BTreeMap::new();
+    for (id, stream) in plan.streams.iter().enumerate() {
+        stream.listeners.iter().for_each(|&to| by_ends.entry((stream.talker, to)).or_default().push(StreamId(id)));
+    }
+    let mut peers: BTreeMap<DeviceId, BTreeSet<&[DeviceId]>> = BTreeMap::new();
+    for stream in suspects.keys().filter(|&&id| may_be_unsent(id)).map(|&id| &plan[id]) {
+        peers.entry(stream.talker).or_default().insert(&stream.listeners);
+    }
+    let route = |id: StreamId| plan[id].hops.iter().map(|hop| hop.port).collect::<Vec<_>>();
+    // A talker that still serves a listener still hears it.
+    let served = scene.probes.iter().filter(|probe| !may_be_unsent(probe.id) && peers.contains_key(&probe.stream.talker));
+    let ends: BTreeSet<_> = served.flat_map(|probe| Some((*only_listener(probe.stream)?, probe.stream.talker))).collect();
+    let heard = ends.iter().filter_map(|ends| by_ends.get(ends)).flatten();
+    let working: BTreeSet<Element> = heard.flat_map(|&id| on_route(id, &route(id))).collect();
+    for missing in missing {
+        let probe = &scene.probes[missing.index];
+        let (talker, Some(&listener)) = (probe.stream.talker, only_listener(probe.stream)) else { continue };
+        let Some(answers) = by_ends.get(&(listener, talker)).filter(|_| may_be_unsent(probe.id)) else { continue };
+        let is_unseen = answers.iter().all(|&id| scene.probes_of(id).next().is_none());
+        let borrowed: Vec<Element> = if is_unseen {
+            // A talker that gives up several listeners at once, and serves the others, has hardly failed itself.
+            let gives_up_several = sends(talker) && peers[&talker].len() > 1;
+            let answers = answers.iter().filter(|_| gives_up_several || says_it_lost(scene, probe.stream));
+            answers.flat_map(|&id| on_route(id, &route(id))).filter(|element| !working.contains(element)).collect()
+        } else {
+            // The order of two stops shows which came first, so only those before the capture are open.
+            let answers = answers.iter().filter(|_| missing.absence == Absence::Never);
+            answers.filter_map(|id| suspects.get(id)).flatten().copied().collect()
+        };
+        let is_whole = |element: &Element| matches!(element, Element::Link(_) | Element::Device(_));
+        let is_cut_off = missing.own.iter().any(|element| matches!(element, Element::Link(_)));
+        missing.borrowed = borrowed.into_iter().filter(|element| is_whole(element) || !is_cut_off).collect();
+    }
+}
+
+/// The talker of `followers` that takes part in every missing stream, unless it shows that it wants the connections.
+pub(super) fn ended_by(scene: &Scene<'_>, absent: &[&Missing], followers: &[&Missing]) -> Option<DeviceId> {
+    let stream = |missing: &&Missing| scene.probes[missing.index].stream;
+    let takes_part = |device: &DeviceId| {
+        let mut all = absent.iter().chain(followers).map(stream);
+        all.all(|stream| stream.talker == *device || stream.listeners.contains(device))
+    };
+    let talker = followers.iter().map(|it| stream(it).talker).find(takes_part)?;
+    let mut own = followers.iter().map(stream).filter(|stream| stream.talker == talker);
+    (!own.any(|stream| says_it_lost(scene, stream))).then_some(talker)
+}
+
+/// The talker searches for its listener by name, or the connection was aborted.
+fn says_it_lost(scene: &Scene<'_>, stream: &Stream) -> bool {
+    let name = &scene.plan[stream.listeners[0]].name;
+    let says = |(talker, listener): (Mac, Mac)| {
+        scene.views.iter().any(|view| view.observation.discovery.has_lost(talker, listener, name))
+    };
+    addresses(scene, stream).into_iter().any(says)
+}
