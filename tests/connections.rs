@@ -15,11 +15,7 @@ fn frame(dst: [u8; 6], src: u8, rest: &[u8]) -> Vec<u8> {
 
 fn analyze(plan: &str, mut frames: Vec<(u64, Vec<u8>)>) -> Value {
     frames.sort();
-    let record = |(time, bytes): (u64, Vec<u8>)| {
-        let length = bytes.len() as u64;
-        [wire::words(&[wire::START_SECONDS + time / 1_000_000_000, time % 1_000_000_000, length, length]), bytes]
-            .concat()
-    };
+    let record = |(time, bytes): (u64, Vec<u8>)| wire::record(wire::START + time, &bytes);
     let folder = Folder::new();
     folder.write("plan.toml", plan);
     folder.write("mp1.pcap", [wire::pcap(0, []), frames.into_iter().flat_map(record).collect()].concat());
@@ -142,4 +138,11 @@ fn a_cut_in_an_hsr_ring_shows_though_no_frame_is_lost() {
     let report = round_the_ring(&[2, 3, 4], 400);
     assert_eq!(classes(&report, "symptoms"), ["OneRingDirectionStops"]);
     assert!(likely(&report)[0].starts_with("LinkDown"), "{}", report["causes"]);
+}
+
+#[test]
+fn bursts_that_lose_frames_by_chance_are_not_throttled() {
+    let report = camera(|_| 30, |number| number * number % 1_009 < 60);
+    assert!(!classes(&report, "symptoms").contains(&"SpacedForLowerSlope"), "{}", report["symptoms"]);
+    assert!(likely(&report)[0].starts_with("LossyLink"), "{}", report["causes"]);
 }

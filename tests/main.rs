@@ -6,6 +6,7 @@ mod support;
 
 mod bridges;
 mod bursts;
+mod chains;
 mod collect;
 mod conditions;
 mod connections;
@@ -40,4 +41,5 @@ mod timesync;
 mod traffic;
 mod unknown_faults;
 mod untidy;
+mod watchdogs;
 mod wrong_tags;

@@ -42,8 +42,7 @@ fn capture(later: u64, frame: impl Fn(u64, u64) -> Option<Vec<u8>>) -> Vec<u8> {
         let bytes =
             [vec![1, 0, 0x5e, 0, 0, unit as u8, 2, 0, 0, 0, 0, unit as u8, 0x81, 0, 0x80, 5], frame(cycle, unit)?]
                 .concat();
-        let (nanos, length) = (cycle * 1_000_000 + unit * 100_000 + later, bytes.len() as u64);
-        Some([wire::words(&[wire::START_SECONDS, nanos, length, length]), bytes].concat())
+        Some(wire::record(wire::START + cycle * 1_000_000 + unit * 100_000 + later, &bytes))
     };
     let all = (0..900).flat_map(|cycle| (1..4).map(move |unit| (cycle, unit)));
     [wire::pcap(0, []), all.filter_map(record).flatten().collect()].concat()

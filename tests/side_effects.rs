@@ -171,8 +171,9 @@ fn streams_that_lose_nothing_by_luck_do_not_clear_a_lossy_link() {
 #[test]
 fn frames_that_copies_push_along_have_no_fault() {
     assert_all_found(&drawn(Family::Field, 7_701_565));
-    // Here cables are swapped too, which takes the same streams from the taps as an open ring would.
-    assert_all_found_with(&drawn(Family::Field, 7_700_137), &["--rule-out", "LinkDown"]);
+    // Here cables are swapped too, which takes the same streams from the taps as an open ring or a dead station would.
+    let rivals = ["LinkDown", "DeviceMissing", "TalkerStopped"].map(|cause| ["--rule-out", cause]).concat();
+    assert_all_found_with(&drawn(Family::Field, 7_700_137), &rivals);
     // Here a true cause stays below 50%.
     assert_ranked_first(&drawn(Family::Field, 7_700_795));
 }

@@ -112,3 +112,10 @@ fn a_planned_stream_may_end_with_a_release() {
         assert_eq!(folder.analyze(&["--plan", "plan.toml", "today"])["verdict"], verdict);
     }
 }
+
+#[test]
+fn a_tap_may_be_read_from_a_pipe() {
+    let capture = Recording::machine().sorted().pcap();
+    let run = Folder::new().run_with_stdin(&["plan", "learn", "--tap", "line=/dev/stdin"], &capture).exits(0);
+    assert_eq!(run.stdout.matches("[[stream]]").count(), 4, "{}", run.stdout);
+}

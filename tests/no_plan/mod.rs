@@ -2,7 +2,7 @@
 
 mod learn;
 mod profinet;
-mod recording;
+pub mod recording;
 mod streams;
 
 use crate::support::classes;

@@ -48,12 +48,13 @@ pub fn plan_with_one_tap() -> &'static str {
 }
 
 pub const START_SECONDS: u64 = 1_714_557_600;
+pub const START: u64 = START_SECONDS * 1_000_000_000;
 
 /// The time and the bytes of the stream's frame in one cycle, at the tap before (0) or behind (1) the bridge.
 fn frame(cycle: u64, tap: u64) -> (u64, Vec<u8>) {
     let header = [2, 0, 0, 0, 0, 2, 2, 0, 0, 0, 0, 1, 0x81, 0, 0xc0, 0, 0x88, 0x92, 0x80, 0x01];
     let bytes = [&header[..], &[0; 40], &((cycle * 32) as u16).to_be_bytes(), &[0x35, 0]].concat();
-    (START_SECONDS * 1_000_000_000 + cycle * 1_000_000 + 10_064 + tap * 2_400, bytes)
+    (START + cycle * 1_000_000 + 10_064 + tap * 2_400, bytes)
 }
 
 /// Each number's lower 32 bits, little-endian.
@@ -67,11 +68,13 @@ pub fn pcap(tap: u64, cycles: impl IntoIterator<Item = u64>) -> Vec<u8> {
 
 /// A capture without its file header.
 pub fn records(tap: u64, cycles: impl IntoIterator<Item = u64>) -> Vec<u8> {
-    let mut file = Vec::new();
-    for (time, bytes) in cycles.into_iter().map(|cycle| frame(cycle, tap)) {
-        file.extend(words(&[time / 1_000_000_000, time % 1_000_000_000, 64, 64]).into_iter().chain(bytes));
-    }
-    file
+    cycles.into_iter().map(|cycle| frame(cycle, tap)).flat_map(|(time, bytes)| record(time, &bytes)).collect()
+}
+
+/// One frame of a capture. `time`: nanoseconds since 1970.
+pub fn record(time: u64, bytes: &[u8]) -> Vec<u8> {
+    let length = bytes.len() as u64;
+    [&words(&[time / 1_000_000_000, time % 1_000_000_000, length, length]), bytes].concat()
 }
 
 /// Both taps in one file, as interfaces with these names of four letters at most.

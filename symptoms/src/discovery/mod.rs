@@ -38,8 +38,13 @@ impl Observer {
         Self { has_plan: tap.is_some() && !plan.streams.is_empty(), ..Self::default() }
     }
 
-    pub(crate) fn has_lost(&self, station: Mac, other: Mac, others_name: &str) -> bool {
-        self.profinet.has_lost(station, other, others_name)
+    pub(crate) fn has_ended(&self, one: Mac, other: Mac) -> bool {
+        self.profinet.has_ended(one, other)
+    }
+
+    /// Whether a station has asked for this name, and got no answer since.
+    pub(crate) fn is_sought(&self, name: &str, by: Mac) -> bool {
+        self.profinet.is_sought(name, by)
     }
 
     pub(crate) fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {

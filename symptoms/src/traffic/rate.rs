@@ -84,6 +84,7 @@ fn describe(scene: &Scene<'_>, probe: &Probe<'_>, rate: Rate, class: &str) -> Fi
         .with("rateInWords", words)
         .with("leavesItsTime", matches!(rate, Rate::Period(_)))
         .placed("shapedAt", probe.ports().filter(|&port| probe.shaper_at(scene.plan, port).is_some()).map(Place::Port))
+        .placed("meantFor", stream.listeners.iter().copied().map(Place::Device))
         .placed("mayBeDroppedAt", may_be_policed)
         .placed("changesTrafficAt", stream.hops.iter().map(|hop| Place::Port(hop.port)))
         .originating_at([Place::Device(stream.talker)]);

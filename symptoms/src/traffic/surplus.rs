@@ -113,7 +113,9 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .with("surplusPercent", ((times - 1.0) * 1000.0).round() / 10.0)
         .with("streamCount", scene.stream_count(&incident.members))
         .with("areCopies", are_copies(scene, probe))
+        .with("countersAdvance", counters_advance(probe))
         .with("hasShape", true)
+        .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("sentBy", [Place::Device(probe.stream.talker)])
         .placed("copiesPassed", scene.passed_by_copies(&incident.members))
         .placed(
@@ -178,6 +180,11 @@ fn recurs_regularly(probe: &Probe<'_>) -> bool {
     // Frames that miss their window make another bunch in the next period.
     times.dedup_by(|next, first| *next - *first < probe.stream.period * 3);
     recur_regularly(&times, probe.stream.period)
+}
+
+fn counters_advance(probe: &Probe<'_>) -> bool {
+    let counting = probe.trace.and_then(|trace| trace.counting.as_ref()).filter(|_| probe.tally.by_counter);
+    counting.is_some_and(|counting| counting.steps.iter().all(|&(step, _)| step > 0))
 }
 
 /// A copy has the counter of its original, and leaves right behind it.

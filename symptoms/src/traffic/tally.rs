@@ -48,7 +48,8 @@ impl Tally {
         let (period, burst) = (stream.period, i64::from(stream.frames.max(1)));
         let span = trace.span();
         let length = |silence: &Silence| (silence.to - silence.from).nearest_periods(period);
-        let outages: Vec<Silence> = trace.silences.iter().copied().filter(|gap| length(gap) > OUTAGE_PERIODS).collect();
+        let outages: Vec<Silence> =
+            trace.long_silences.iter().copied().filter(|gap| length(gap) > OUTAGE_PERIODS).collect();
         let in_outages = outages.iter().fold(0_i64, |sum, outage| sum.saturating_add(length(outage) - 1));
 
         // Summed gaps are immune to drift, but lose count where frames bunch. The whole span is the other way round.

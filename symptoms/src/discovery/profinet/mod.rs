@@ -67,9 +67,12 @@ impl Observer {
         true
     }
 
-    /// Whether the connection of these stations has ended, or the first asks for the other in vain.
-    pub fn has_lost(&self, station: Mac, other: Mac, others_name: &str) -> bool {
-        self.connections.has_ended(station, other) || self.naming.is_sought(others_name, station)
+    pub fn has_ended(&self, one: Mac, other: Mac) -> bool {
+        self.connections.has_ended(one, other)
+    }
+
+    pub fn is_sought(&self, name: &str, by: Mac) -> bool {
+        self.naming.is_sought(name, by)
     }
 
     /// The first and the last time that a connection of these stations was released.

@@ -26,6 +26,7 @@ const UNEVEN_DROPS: f64 = 3.0;
 const DROPS_BY_CHANCE: f64 = 0.06;
 /// The most that the chance may be that a tap's own drops all hit the same streams.
 const BY_CHANCE: f64 = 0.02;
+const RUN: i64 = 3;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(
@@ -253,6 +254,8 @@ fn describe(
         .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, Some(share.max(overflow))))
         .with("mayBeASlip", members().all(|probe| probe.tally.lost == 1 && !probe.tally.by_counter))
         .with("inOneRun", members().all(|probe| probe.silences().len() == 1 && probe.tally.lost > 1))
+        .with("comesWithOutages", members().all(|probe| comes_with_outages(scene, probe)))
+        .with("onlyInRuns", members().all(loses_only_in_runs))
         .with("hasCounter", members().any(|probe| probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
@@ -271,6 +274,22 @@ fn describe(
         shown(probe, Finding::symptom("PacketLoss", text).against(lost, 0_u8))
     });
     super::incident::record(findings, shown(probe, pattern), losses);
+}
+
+/// Random loss takes single frames far more often than several in a row.
+fn loses_only_in_runs(probe: &Probe<'_>) -> bool {
+    let mut gaps = probe.silences().iter().map(|gap| (gap.to - gap.from).nearest_periods(probe.stream.period));
+    !probe.silences().is_empty() && gaps.all(|periods| periods > RUN)
+}
+
+/// Whether most of the stream's gaps lie where another stream at its tap begins an outage.
+fn comes_with_outages(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    let others = scene.probes.iter().filter(|other| other.view == probe.view && !other.tally.outages.is_empty());
+    let starts = || others.clone().take(MOST_BYSTANDERS).flat_map(|other| other.tally.outages.iter().map(|it| it.from));
+    let near = probe.stream.period * 2;
+    let with_one =
+        probe.silences().iter().filter(|gap| starts().any(|start| (gap.from - near..gap.to + near).contains(&start)));
+    with_one.count() * 2 > probe.silences().len()
 }
 
 /// When the loss began, if the calm before is too long to be chance, and the share of the capture from then on.

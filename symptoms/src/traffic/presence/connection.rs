@@ -2,8 +2,9 @@
 //! connection ends both, so such a stream takes on the suspects of the other direction.
 
 use super::Absence;
+use crate::Place;
 use crate::traffic::locate::Element;
-use crate::traffic::scene::Scene;
+use crate::traffic::scene::{Probe, Scene};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{DeviceId, Mac, PortId, Stream, StreamId};
 
@@ -41,6 +42,13 @@ pub(super) fn is_answer(own: &Stream, other: &Stream) -> bool {
     own.listeners == [other.talker] && other.listeners.contains(&own.talker)
 }
 
+/// The ports, links and devices between the talker and its listener.
+pub(super) fn way(scene: &Scene<'_>, stream: &Stream) -> BTreeSet<Place> {
+    let plan = scene.plan;
+    let ends = stream.hops.iter().flat_map(|hop| plan.link_of(hop.port).ends);
+    ends.flat_map(|port| [Place::Port(port), Place::Link(plan[port].link), Place::Device(plan[port].device)]).collect()
+}
+
 /// The addresses that the talker and the only listener may have.
 pub(super) fn addresses(scene: &Scene<'_>, stream: &Stream) -> Vec<(Mac, Mac)> {
     let Some(&listener) = only_listener(stream) else { return Vec::new() };
@@ -74,8 +82,10 @@ pub(super) fn borrow_suspects(
     }
     let route = |id: StreamId| plan[id].hops.iter().map(|hop| hop.port).collect::<Vec<_>>();
     // A talker that still serves a listener still hears it.
-    let served = scene.probes.iter().filter(|probe| !may_be_unsent(probe.id) && peers.contains_key(&probe.stream.talker));
-    let ends: BTreeSet<_> = served.flat_map(|probe| Some((*only_listener(probe.stream)?, probe.stream.talker))).collect();
+    let served =
+        scene.probes.iter().filter(|probe| !may_be_unsent(probe.id) && peers.contains_key(&probe.stream.talker));
+    let ends: BTreeSet<_> =
+        served.flat_map(|probe| Some((*only_listener(probe.stream)?, probe.stream.talker))).collect();
     let heard = ends.iter().filter_map(|ends| by_ends.get(ends)).flatten();
     let working: BTreeSet<Element> = heard.flat_map(|&id| on_route(id, &route(id))).collect();
     for missing in missing {
@@ -115,7 +125,14 @@ pub(super) fn ended_by(scene: &Scene<'_>, absent: &[&Missing], followers: &[&Mis
 fn says_it_lost(scene: &Scene<'_>, stream: &Stream) -> bool {
     let name = &scene.plan[stream.listeners[0]].name;
     let says = |(talker, listener): (Mac, Mac)| {
-        scene.views.iter().any(|view| view.observation.discovery.has_lost(talker, listener, name))
+        let mut seen = scene.views.iter().map(|view| &view.observation.discovery);
+        seen.any(|seen| seen.has_ended(talker, listener) || seen.is_sought(name, talker))
     };
     addresses(scene, stream).into_iter().any(says)
+}
+
+/// The listener asks for the talker by name, and a tap that should have the stream has no answer either.
+pub(super) fn is_sought_in_vain(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    let (name, discovery) = (&scene.plan[probe.stream.talker].name, &scene.view(probe).observation.discovery);
+    addresses(scene, probe.stream).into_iter().any(|(_, listener)| discovery.is_sought(name, listener))
 }

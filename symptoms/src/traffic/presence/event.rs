@@ -1,7 +1,8 @@
 //! Locates absences that began together, by what else went on or ended with them.
 
 use super::connection::{self, Missing};
-use super::{Absence, Member, describe};
+use super::report::{Around, describe};
+use super::{Absence, Member, SILENT_PERIODS};
 use crate::Finding;
 use crate::traffic::locate::{Element, Incident, group};
 use crate::traffic::record::Flow;
@@ -77,6 +78,8 @@ pub(super) struct Event<'a> {
     pub passers: &'a [Passer<'a>],
     pub probe: &'a Probe<'a>,
     pub absence: Absence,
+    /// The streams of connections that a watchdog has ended.
+    pub dropped: &'a BTreeSet<StreamId>,
 }
 
 impl Event<'_> {
@@ -126,6 +129,16 @@ impl Event<'_> {
             && passer.probe.is_none_or(|probe| probe.tally.outages.is_empty())
     }
 
+    /// A connection stays down for far longer than what made its watchdog expire. Only what did not pause at all then
+    /// shows that its way was open.
+    fn shows_open_way(&self, passer: &Passer<'_>) -> bool {
+        let is_brief = matches!(self.absence, Absence::Between(..)) && self.dropped.contains(&self.probe.id);
+        let pauses = |probe: &Probe<'_>| {
+            probe.silences().iter().any(|gap| self.is_then(passer.view, gap.from, probe.stream.period))
+        };
+        !is_brief || passer.pause <= self.probe.stream.period * SILENT_PERIODS / 2 && !passer.probe.is_some_and(pauses)
+    }
+
     /// A flow that ended with the event, or anything at a tap that fell silent with it.
     fn is_witness(&self, passer: &Passer<'_>) -> bool {
         let (view, own) = (passer.view, self.scene.view(self.probe));
@@ -141,7 +154,6 @@ impl Event<'_> {
             && (tap_fell_silent || flow_ended)
     }
 
-    /// The incident's ports from which nothing comes any more, each with whether unplanned traffic has ended there too.
     fn silent_ports(&self, incident: &Incident<Member<'_>>) -> Vec<(PortId, bool)> {
         let from = |port: PortId| self.passers.iter().filter(move |passer| passer.ports.contains(&port));
         let is_silent = |port: &PortId| {
@@ -149,6 +161,22 @@ impl Event<'_> {
         };
         let others_end = |port: PortId| from(port).any(|passer| passer.probe.is_none() && self.is_witness(passer));
         incident.ports().filter(is_silent).map(|port| (port, others_end(port))).collect()
+    }
+
+    /// Those that each make an incident of their own, if there are several.
+    fn stations_that_fall_silent(
+        &self,
+        incidents: &[Incident<Member<'_>>],
+        heard: &BTreeSet<DeviceId>,
+    ) -> Vec<DeviceId> {
+        let station = |element: &Element| match *element {
+            Element::Device(id) if self.scene.plan[id].kind == DeviceKind::EndStation && !heard.contains(&id) => {
+                Some(id)
+            }
+            _ => None,
+        };
+        let stations: Vec<DeviceId> = incidents.iter().filter_map(|it| it.suspects.iter().find_map(station)).collect();
+        if stations.len() > 1 && self.absence != Absence::Never { stations } else { Vec::new() }
     }
 
     pub(super) fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) {
@@ -159,7 +187,7 @@ impl Event<'_> {
         for passer in self.passers.iter().filter(|passer| self.goes_on(passer)) {
             heard.extend(passer.sender);
             heard.extend(passer.ports.iter().flat_map(|&port| plan.link_of(port).ends).map(|end| plan[end].device));
-            if passer.view.is_over_before(scene.view(self.probe)) {
+            if passer.view.is_over_before(scene.view(self.probe)) || !self.shows_open_way(passer) {
                 continue;
             }
             for &port in &passer.ports {
@@ -175,7 +203,9 @@ impl Event<'_> {
         let on_the_way = |ports: &[PortId]| -> Vec<Element> {
             // A bridge that loses power takes down the link towards it, too.
             let reached = ports.iter().skip(1).copied().chain(ports.last().map(|&port| plan[port].peer));
-            let bridges = reached.map(|port| plan[port].device).filter(|&device| plan[device].kind == DeviceKind::Bridge && !heard.contains(&device));
+            let bridges = reached
+                .map(|port| plan[port].device)
+                .filter(|&device| plan[device].kind == DeviceKind::Bridge && !heard.contains(&device));
             ports.iter().map(|&port| Element::Link(plan[port].link)).chain(bridges.map(Element::Device)).collect()
         };
         let on_route = |id: StreamId, ports: &[PortId]| -> Vec<Element> {
@@ -188,7 +218,12 @@ impl Event<'_> {
         };
         let missing = absences.iter().map(|&(index, absence)| {
             let probe = &scene.probes[index];
-            Missing { index, absence, own: on_route(probe.id, &probe.ports().collect::<Vec<_>>()), borrowed: Vec::new() }
+            Missing {
+                index,
+                absence,
+                own: on_route(probe.id, &probe.ports().collect::<Vec<_>>()),
+                borrowed: Vec::new(),
+            }
         });
         let mut missing: Vec<Missing> = missing.collect();
         let sends = |device: DeviceId| cleared.contains(&Element::Device(device));
@@ -206,8 +241,12 @@ impl Event<'_> {
         sufferers.iter_mut().for_each(|(_, elements)| elements.retain(|element| !cleared.contains(element)));
         // One capture filter accounts for all of them, so they must not add up.
         let most = if scene.holds_only_ptp() { 1 } else { usize::MAX };
-        for incident in group(sufferers).into_iter().take(most) {
-            describe(scene, &incident, &heard, self.silent_ports(&incident), findings);
+        let incidents: Vec<_> = group(sufferers).into_iter().take(most).collect();
+        let stations = self.stations_that_fall_silent(&incidents, &heard);
+        for incident in &incidents {
+            let silent_ports = self.silent_ports(incident);
+            let around = Around { heard: &heard, dropped: self.dropped, silent_ports, stations: &stations };
+            describe(scene, incident, around, findings);
         }
     }
 }

@@ -1,72 +1,122 @@
 //! Streams that their talker ends because it no longer hears its listener, as a watchdog makes it.
 
-use super::connection::is_answer;
+use super::connection::{self, is_answer};
 use super::{Absence, shown};
+use crate::traffic::record::Trace;
 use crate::traffic::scene::{Probe, Scene};
 use crate::{Finding, Place};
-use tsndiag_model::{Instant, Nanos};
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::{DeviceId, Instant, Nanos, StreamId};
 
 /// PROFINET allows a watchdog time of up to 1.92 s.
 const LONGEST_WATCHDOG: Nanos = Nanos::secs(2);
 const MOST_PERIODS: i64 = 256;
-const MOST_ASKED: usize = 4_096;
+const MOST_PARTNERS: usize = 64;
 
-/// Takes these streams out of `absences`.
-pub(super) fn split_off(scene: &Scene<'_>, absences: &mut Vec<(usize, Absence)>, findings: &mut Vec<Finding>) {
-    let stop = |&(index, absence): &(usize, Absence)| {
-        let probe = &scene.probes[index];
-        match absence {
-            Absence::Since(last) => Some((probe, last)),
-            Absence::Between(last, _) if probe.tally.outages.len() == 1 && !probe.tally.catches_up => {
-                Some((probe, last))
-            }
-            _ => None,
-        }
-    };
-    // A stream that never comes has stopped before the capture began.
-    let before = |&(index, absence): &(usize, Absence)| {
-        let probe = &scene.probes[index];
-        (absence == Absence::Never).then(|| (probe, scene.view(probe).span.0 - probe.stream.period * 2))
-    };
-    let stops = absences.iter().filter_map(|absence| stop(absence).or_else(|| before(absence)));
-    let stops: Vec<(&Probe<'_>, Instant)> = stops.take(MOST_ASKED).collect();
-    absences.retain(|absence| {
-        let Some(own) = stop(absence) else { return true };
-        let waited = |other: &(&Probe<'_>, Instant)| Some((waited(scene, own, *other)?, other.0.index));
-        let Some((waited, first)) = stops.iter().filter_map(waited).max() else { return true };
-        let (probe, partner) = (own.0, scene.probes[first].stream);
-        let at_least = if scene.probes[first].trace.is_none() { "at least " } else { "" };
-        let waited = if at_least.is_empty() { waited } else { waited - partner.period * 2 };
-        let text = format!(
-            "{}: frames stop {at_least}{waited} after those of {}, which go the other way.",
-            scene.label(probe),
-            partner.name
-        );
-        let finding = Finding::symptom("StopsAfterPartner", text).with("hasShape", true);
-        let finding = finding
-            .placed("followsSilenceOf", [Place::Device(partner.talker)])
-            .placed("sentBy", [Place::Device(probe.stream.talker)]);
-        findings.push(shown(scene, probe, absence.1, finding));
-        false
-    });
+/// The stream that fell silent first, and how much longer the other went on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Trigger {
+    waited: Nanos,
+    probe: usize,
 }
 
-/// How much longer a stream went on than one that its listener sent to its talker.
-fn waited(
+/// Leaves in `absences` what no watchdog accounts for. Returns the streams of the connections that were dropped.
+pub(super) fn split_off(
     scene: &Scene<'_>,
-    (own, last): (&Probe<'_>, Instant),
-    (other, first): (&Probe<'_>, Instant),
-) -> Option<Nanos> {
-    if !is_answer(own.stream, other.stream) || other.is_on_one_path() {
-        return None;
+    absences: &mut Vec<(usize, Absence)>,
+    findings: &mut Vec<Finding>,
+) -> BTreeSet<StreamId> {
+    let mut by_ends: BTreeMap<(DeviceId, DeviceId), Vec<(&Probe<'_>, Absence)>> = BTreeMap::new();
+    for &(index, absence) in absences.iter() {
+        let probe = &scene.probes[index];
+        for &listener in &probe.stream.listeners {
+            by_ends.entry((probe.stream.talker, listener)).or_default().push((probe, absence));
+        }
     }
-    let waited = if own.view == other.view {
-        last - first
-    } else {
-        scene.network_time(own, last)? - scene.network_time(other, first)?
+    let mut dropped = BTreeSet::new();
+    absences.retain_mut(|(index, absence)| {
+        let probe = &scene.probes[*index];
+        let partners =
+            probe.stream.listeners.first().and_then(|&listener| by_ends.get(&(listener, probe.stream.talker)));
+        let partners = partners.into_iter().flatten().filter(|(other, _)| is_answer(probe.stream, other.stream));
+        let trigger = |&end: &Absence| {
+            let triggers =
+                partners.clone().take(MOST_PARTNERS).filter_map(|&other| trigger(scene, (probe, end), other));
+            Some((triggers.max()?, end))
+        };
+        let ends = ends(probe, *absence);
+        let triggered: Vec<(Trigger, Absence)> = ends.iter().filter_map(trigger).collect();
+        let Some(&(first, end)) = triggered.first() else { return true };
+        dropped.extend([probe.id, scene.probes[first.probe].id]);
+        findings.push(shown(scene, probe, end, describe(scene, probe, first, triggered.len())));
+        let own = ends.into_iter().find(|end| triggered.iter().all(|(_, other)| other != end));
+        own.map(|own| *absence = own).is_some()
+    });
+    dropped
+}
+
+/// Each time that the stream stopped: for good, and then for a while, the longest first.
+fn ends(probe: &Probe<'_>, absence: Absence) -> Vec<Absence> {
+    if absence == Absence::Never || probe.tally.catches_up {
+        return Vec::new();
+    }
+    let by_chance = probe.stream.period * probe.tally.silent_by_chance();
+    let mut outages: Vec<_> = probe.tally.outages.iter().filter(|outage| outage.to - outage.from > by_chance).collect();
+    outages.sort_by_key(|outage| outage.from - outage.to);
+    let for_good = matches!(absence, Absence::Since(_)).then_some(absence);
+    for_good.into_iter().chain(outages.iter().map(|outage| Absence::Between(outage.from, outage.to))).collect()
+}
+
+/// When the stream was silent for long enough to let a watchdog expire. `None`: to the end.
+fn gaps(trace: &Trace, absence: Absence) -> impl Iterator<Item = (Instant, Option<Instant>)> {
+    let for_good = matches!(absence, Absence::Since(_)).then_some((trace.last.time, None));
+    trace.long_silences.iter().map(|gap| (gap.from, Some(gap.to))).chain(for_good)
+}
+
+/// The gap of a stream that goes the other way in which `own` came to its end.
+fn trigger(
+    scene: &Scene<'_>,
+    (own, end): (&Probe<'_>, Absence),
+    (other, absence): (&Probe<'_>, Absence),
+) -> Option<Trigger> {
+    let (Absence::Since(last) | Absence::Between(last, _)) = end else { return None };
+    let until_last = |time: Instant| {
+        if own.view == other.view {
+            Some(last - time)
+        } else {
+            Some(scene.network_time(own, last)? - scene.network_time(other, time)?)
+        }
     };
     // Of streams that stop at once, the last frames lie up to a period apart.
     let on_the_way = own.longest_cycle(scene.plan) / 4 + scene.view(own).noise() + scene.view(other).noise();
     let at_once = other.stream.period * 3 / 2 + on_the_way;
-    (waited > at_once && waited <= (other.stream.period * MOST_PERIODS).min(LONGEST_WATCHDOG)).then_some(waited)
+    let longest = (other.stream.period * MOST_PERIODS).min(LONGEST_WATCHDOG);
+    let waited = |(from, to): (Instant, Option<Instant>)| {
+        let lasts = to.and_then(until_last).is_none_or(|after| after <= at_once);
+        until_last(from).filter(|&waited| lasts && waited > at_once && waited <= longest)
+    };
+    let waited = match other.trace {
+        Some(trace) => gaps(trace, absence).filter_map(waited).max(),
+        // The talker has waited since it last began to send.
+        None => {
+            let starts = own.tally.outages.iter().map(|outage| outage.to).filter(|&start| start <= last);
+            Some(last - starts.max().unwrap_or(scene.view(own).span.0)).filter(|&waited| waited <= longest)
+        }
+    };
+    Some(Trigger { waited: waited.filter(|_| !other.is_on_one_path())?, probe: other.index })
+}
+
+fn describe(scene: &Scene<'_>, probe: &Probe<'_>, first: Trigger, times: usize) -> Finding {
+    let partner = &scene.probes[first.probe];
+    let (label, name) = (scene.label(probe), &partner.stream.name);
+    let text = match (partner.trace, times) {
+        (None, _) => format!("{label}: frames stop, and those of {name}, which go the other way, never come."),
+        (_, 1) => format!("{label}: frames stop {} after those of {name}, which go the other way.", first.waited),
+        _ => format!("{label}: frames stop {times} times just after those of {name}, which go the other way."),
+    };
+    Finding::symptom("StopsAfterPartner", text)
+        .with("hasShape", true)
+        .placed("followsSilenceOf", [Place::Device(partner.stream.talker)])
+        .placed("connectionUses", connection::way(scene, probe.stream))
+        .placed("sentBy", [Place::Device(probe.stream.talker)])
 }

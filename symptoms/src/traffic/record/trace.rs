@@ -9,6 +9,9 @@ use tsndiag_model::{Instant, Nanos, Stream};
 
 const MOST_NOTABLE: usize = 32;
 const MOST_SILENCES: usize = 64;
+/// The room for long silences grows with their length, so that short ones crowd out no outage.
+const LONG_SILENCES_PER_PERIOD: i64 = 64;
+const MOST_LONG_SILENCES: i64 = 1_024;
 const MOST_STEPS: usize = 32;
 /// After a silence of more periods than this, a counter may have wrapped or restarted.
 const COUNTER_REACH: i64 = 32;
@@ -54,6 +57,8 @@ pub struct Trace {
     pub twins: u64,
     /// The first ones, and in the last place the longest of the rest.
     pub silences: Vec<Silence>,
+    /// Those in which two or more frames are missing.
+    pub long_silences: Vec<Silence>,
     pub counting: Option<Counting>,
     pub sizes: Sizes,
     /// The last frame that named each LAN or ring direction.
@@ -78,6 +83,17 @@ pub struct Counting {
     pub advance: i64,
     /// Periods without a frame in silences too long for the counter.
     pub uncounted: i64,
+}
+
+impl Silence {
+    /// Where there is no more room, the last place holds the longest of the rest.
+    fn keep_in(self, kept: &mut Vec<Self>, room: usize) {
+        if kept.len() < room {
+            kept.push(self);
+        } else if let Some(last) = kept.last_mut().filter(|last| self.to - self.from > last.to - last.from) {
+            *last = self;
+        }
+    }
 }
 
 fn counter_of(frame: &Frame<'_>) -> Option<Counter> {
@@ -113,6 +129,7 @@ impl Trace {
             bunched_examples: Vec::new(),
             twins: 0,
             silences: Vec::new(),
+            long_silences: Vec::new(),
             counting: None,
             sizes: Sizes::new(stream),
             lane_ends: [None; 2],
@@ -194,10 +211,10 @@ impl Trace {
             }
         } else if periods > 1 {
             let silence = Silence { from: self.last.time, to: sample.time, number: sample.number };
-            if self.silences.len() < MOST_SILENCES {
-                self.silences.push(silence);
-            } else if let Some(longest) = self.silences.last_mut().filter(|last| sample.gap > last.to - last.from) {
-                *longest = silence;
+            silence.keep_in(&mut self.silences, MOST_SILENCES);
+            if periods > 2 {
+                let room = periods.saturating_mul(LONG_SILENCES_PER_PERIOD).min(MOST_LONG_SILENCES);
+                silence.keep_in(&mut self.long_silences, room as usize);
             }
         }
     }

@@ -1,0 +1,222 @@
+//! Machines whose stations end a connection after three missing frames, and whose controller sets it up again.
+
+use crate::no_plan::recording::{CONTROLLER, MS, RUNNING, Recording, address};
+use crate::support::{Folder, classes};
+use crate::traffic::{likely, probability};
+use serde_json::Value;
+
+/// `d2` is at the controller's switch, and the others lie behind the trunk.
+const DEVICES: [u8; 4] = [2, 3, 4, 5];
+const TRUNK: &str = "sw1:p9, sw2:p9";
+const CYCLES: i64 = 1_500;
+const WATCHDOG: i64 = 3;
+const RETRY: i64 = 100;
+
+fn plan(direction: &str) -> String {
+    let station = |n: u8| {
+        let (name, switch) = (name(n), if n > 2 { 2 } else { 1 });
+        format!(
+            "[[device]]\nname = '{name}'\nmacs = ['{}']\n[[link]]\nends = ['{name}:p1', 'sw{switch}:p{n}']\nspeed = '100Mbit/s'\n",
+            address(n)
+        )
+    };
+    let stream = |(from, to): (u8, u8)| {
+        format!(
+            "[[stream]]\nname = '{0}-{1}'\ntalker = '{0}'\nlisteners = ['{1}']\npriority = 6\nsize = 68\nperiod = '1ms'\n\
+             match = {{ dst = '{2}', frame_id = 0x80{from}{to} }}\n",
+            name(from),
+            name(to),
+            address(to)
+        )
+    };
+    let streams = DEVICES.into_iter().flat_map(|device| [(CONTROLLER, device), (device, CONTROLLER)]).map(stream);
+    "version = 1\n[[device]]\nname = 'sw1'\nkind = 'bridge'\n[[device]]\nname = 'sw2'\nkind = 'bridge'\n".to_owned()
+        + "[[link]]\nends = ['sw1:p9', 'sw2:p9']\nspeed = '100Mbit/s'\n"
+        + &format!("[[tap]]\nname = 'mp1'\nport = 'plc:p1'\ndirection = '{direction}'\nprecision = '50ns'\n")
+        + &(1..=5).map(station).chain(streams).collect::<String>()
+}
+
+fn name(station: u8) -> String {
+    if station == CONTROLLER { "plc".to_owned() } else { format!("d{station}") }
+}
+
+/// What a tap at the controller sees. `is_cut`: whether frames of a station, to or from a device, fail in a cycle.
+fn machine(is_cut: impl Fn(u8, u8, i64) -> bool) -> Recording {
+    let mut recording = Recording::default();
+    for device in DEVICES {
+        let ends = [(CONTROLLER, device), (device, CONTROLLER)];
+        // The connection has run for a while before the capture begins.
+        let mut heard = [-RETRY * 2; 2];
+        for cycle in -RETRY * 2..CYCLES {
+            let passes = ends.map(|(from, _)| !is_cut(from, device, cycle));
+            let is_down = |heard: i64| cycle - heard > WATCHDOG + 1;
+            if cycle % RETRY == 0 && passes == [true; 2] && heard.into_iter().all(is_down) {
+                heard = [cycle; 2];
+            } else if cycle % RETRY == 0 && cycle >= 0 && is_down(heard[0]) {
+                recording.search(cycle * MS, &name(device));
+            }
+            let sends = heard.map(|heard| !is_down(heard));
+            for (side, (from, to)) in ends.into_iter().enumerate().filter(|&(side, _)| sends[side]) {
+                if passes[side] && sends[1 - side] {
+                    heard[1 - side] = cycle;
+                }
+                if cycle >= 0 && (passes[side] || from == CONTROLLER) {
+                    recording.stream(from, to, cycle..cycle + 1, RUNNING);
+                }
+            }
+        }
+    }
+    recording
+}
+
+fn analyze_at(direction: &str, recording: Recording) -> Value {
+    let folder = Folder::new();
+    folder.write("plan.toml", plan(direction));
+    folder.write("mp1.pcap", recording.sorted().pcap());
+    folder.analyze(&["."])
+}
+
+fn analyze(recording: Recording) -> Value {
+    analyze_at("both", recording)
+}
+
+/// No cause that has any weight lies at the controller, and the first lies at `places`.
+#[track_caller]
+fn assert_first_at(report: &Value, places: &str) {
+    let causes = report["causes"].as_array().unwrap();
+    let location = |cause: &Value| {
+        let mut places: Vec<&str> = cause["location"].as_array().unwrap().iter().flat_map(Value::as_str).collect();
+        places.sort();
+        places.join(", ")
+    };
+    assert_eq!(location(&causes[0]), places, "{}", report["causes"]);
+    assert!(likely(report).len() <= 1, "{}", report["causes"]);
+    assert!(causes.iter().all(|cause| location(cause) != "plc"), "{}", report["causes"]);
+}
+
+#[test]
+fn a_machine_that_runs_is_healthy() {
+    assert_eq!(analyze(machine(|_, _, _| false))["verdict"], "healthy");
+}
+
+#[test]
+fn a_device_that_failed_before_the_capture_is_not_the_controllers_fault() {
+    let report = analyze(machine(|_, device, _| device == 4));
+    assert_first_at(&report, "d4");
+    assert!(report["symptoms"].to_string().contains("Nor do those of plc-d4"), "{}", report["symptoms"]);
+}
+
+#[test]
+fn a_trunk_that_failed_before_the_capture_is_one_cause() {
+    assert_first_at(&analyze(machine(|_, device, _| device > 2)), TRUNK);
+}
+
+#[test]
+fn connections_may_end_just_as_the_capture_begins() {
+    assert_first_at(&analyze(machine(|_, device, cycle| device > 2 && cycle >= -1)), TRUNK);
+}
+
+#[test]
+fn two_devices_that_are_sought_in_vain_are_two_causes() {
+    let report = analyze(machine(|_, device, _| device == 2 || device == 4));
+    assert_eq!(likely(&report), ["DeviceMissing at d2", "DeviceMissing at d4"]);
+}
+
+#[test]
+fn a_controller_that_does_not_even_search_may_have_ended_the_connections() {
+    let mut recording = machine(|_, device, _| device == 2 || device == 4);
+    recording.0.retain(|(_, frame)| frame[5] != 0xff);
+    let report = analyze(recording);
+    let causes = report["causes"].as_array().unwrap();
+    let is_the_controller = |cause: &Value| cause["class"] == "TalkerStopped" && cause["location"][0] == "plc";
+    assert!(causes.iter().take(2).any(is_the_controller), "{}", report["causes"]);
+}
+
+#[test]
+fn a_tap_on_the_outputs_alone_still_finds_the_trunk() {
+    let recording = machine(|_, device, cycle| device > 2 && cycle > 700).without(|sender, _| sender != CONTROLLER);
+    assert_first_at(&analyze_at("egress", recording), TRUNK);
+}
+
+#[test]
+fn connections_that_drop_again_and_again_lead_to_their_trunk() {
+    let report = analyze(machine(|_, device, cycle| device > 2 && (210..216).contains(&(cycle % 400))));
+    assert_first_at(&report, TRUNK);
+    assert!(report["symptoms"].to_string().contains("frames stop 3 times just after"), "{}", report["symptoms"]);
+}
+
+#[test]
+fn other_traffic_does_not_clear_a_link_that_failed_for_a_moment() {
+    let mut recording = machine(|_, device, cycle| device > 2 && (710..716).contains(&cycle));
+    for time in (0..CYCLES).step_by(20) {
+        recording.add(time * MS + 500_000, 5, CONTROLLER, "0800 4500 002e 0000 0000 4006");
+    }
+    assert_first_at(&analyze(recording), TRUNK);
+}
+
+#[test]
+fn heavy_loss_explains_the_connections_that_it_ends() {
+    let is_lost = |from: u8, cycle: i64| (cycle.pow(3) * 7_919 + i64::from(from) * 104_729) % 10_007 % 100 < 30;
+    let report = analyze(machine(|from, device, cycle| device == 4 && cycle > 0 && is_lost(from, cycle)));
+    assert!(classes(&report, "symptoms").contains(&"StopsAfterPartner"), "{}", report["symptoms"]);
+    assert_eq!(likely(&report), ["LossyLink at d4:p1, sw2:p4"]);
+}
+
+#[test]
+fn stations_at_different_switches_that_stop_at_once_have_lost_their_supply() {
+    let report = analyze(machine(|_, device, cycle| (device == 2 || device == 4) && cycle > 700));
+    assert_eq!(likely(&report), ["SupplyLost at d2, d4"]);
+    let apart = analyze(machine(|_, device, cycle| device == 2 && cycle > 400 || device == 4 && cycle > 900));
+    assert_eq!(probability(&apart, "SupplyLost"), 0.0);
+}
+
+#[test]
+fn another_send_clock_is_the_controllers_alone() {
+    for (step, class) in [(MS * 2, "TalkerFault"), (MS / 2, "BabblingTalker")] {
+        let mut recording = Recording::default();
+        for (device, count) in DEVICES.into_iter().flat_map(|device| (0..600).map(move |count| (device, count))) {
+            recording.cyclic(count * step + i64::from(device) * 10_000, CONTROLLER, device, count, RUNNING);
+            recording.cyclic(count * step + i64::from(device) * 50_000, device, CONTROLLER, count, RUNNING);
+        }
+        assert_eq!(likely(&analyze(recording)), [format!("{class} at plc")]);
+    }
+}
+
+#[test]
+fn frames_of_several_talkers_that_come_many_times_show_a_loop() {
+    let mut recording = machine(|_, _, _| false);
+    let late = recording.0.iter().filter(|(time, frame)| *time > 1_000 * MS && frame[11] > 3);
+    let rounds = late.flat_map(|(time, frame)| (1..8).map(move |round| (time + round * 110_000, frame.clone())));
+    recording.0.extend(rounds.collect::<Vec<_>>());
+    assert_eq!(likely(&analyze(recording)), ["ForwardingLoop at sw1, sw2"]);
+}
+
+#[test]
+fn one_broadcast_that_keeps_coming_back_is_a_storm_and_a_scan_is_none() {
+    for (targets, verdict) in [(1, "faulty"), (250, "healthy")] {
+        let mut recording = machine(|_, _, _| false);
+        for count in 0..250 {
+            recording.add(
+                700 * MS + count * 300_000,
+                4,
+                0,
+                &format!("0806 0001 0800 0604 0001 {:02x}", count % targets),
+            );
+            recording.0.last_mut().unwrap().1[..6].fill(0xff);
+        }
+        assert_eq!(analyze(recording)["verdict"], verdict);
+    }
+}
+
+#[test]
+fn a_switch_that_loses_power_takes_down_all_its_links() {
+    let recording = machine(|_, device, cycle| device > 2 && cycle > 700).sorted();
+    let is_at_device = |(time, frame): &&(i64, Vec<u8>)| frame[11] == 4 && *time < 701 * MS;
+    let folder = Folder::new();
+    let clock = "clock = 'ptp'\nprecision = '50ns'\n";
+    let second_tap = format!("[[tap]]\nname = 'mp2'\nport = 'd4:p1'\n{clock}");
+    folder.write("plan.toml", plan("both").replace("precision = '50ns'\n", clock) + &second_tap);
+    folder.write("mp1.pcap", recording.pcap());
+    folder.write("mp2.pcap", Recording(recording.0.iter().filter(is_at_device).cloned().collect()).pcap());
+    assert_eq!(likely(&folder.analyze(&["."])), ["DeviceMissing at sw2"]);
+}
