@@ -163,11 +163,11 @@ fn heavy_loss_explains_the_connections_that_it_ends() {
 }
 
 #[test]
-fn stations_at_different_switches_that_stop_at_once_have_lost_their_supply() {
+fn stations_at_different_switches_that_stop_at_once_share_a_part() {
     let report = analyze(machine(|_, device, cycle| (device == 2 || device == 4) && cycle > 700));
-    assert_eq!(likely(&report), ["SupplyLost at d2, d4"]);
+    assert_eq!(likely(&report), ["SharedPartFailed at d2, d4"]);
     let apart = analyze(machine(|_, device, cycle| device == 2 && cycle > 400 || device == 4 && cycle > 900));
-    assert_eq!(probability(&apart, "SupplyLost"), 0.0);
+    assert_eq!(probability(&apart, "SharedPartFailed"), 0.0);
 }
 
 #[test]
@@ -219,4 +219,81 @@ fn a_switch_that_loses_power_takes_down_all_its_links() {
     folder.write("mp1.pcap", recording.pcap());
     folder.write("mp2.pcap", Recording(recording.0.iter().filter(is_at_device).cloned().collect()).pcap());
     assert_eq!(likely(&folder.analyze(&["."])), ["DeviceMissing at sw2"]);
+}
+
+/// The machine for long enough to tell that searches are in vain.
+fn with_searches(mut recording: Recording, devices: &[u8]) -> Recording {
+    for second in 2..8 {
+        devices.iter().for_each(|&device| _ = recording.search(second * 1_000 * MS, &name(device)));
+    }
+    for device in DEVICES.into_iter().filter(|device| !devices.contains(device)) {
+        recording.stream(CONTROLLER, device, CYCLES..7_100, RUNNING);
+        recording.stream(device, CONTROLLER, CYCLES..7_100, RUNNING);
+    }
+    recording
+}
+
+#[test]
+fn searches_for_the_devices_behind_a_dead_trunk_are_no_further_causes() {
+    let report = analyze(with_searches(machine(|_, device, cycle| device > 2 && cycle > 700), &[3, 4, 5]));
+    assert!(classes(&report, "symptoms").contains(&"NameNotFound"), "{}", report["symptoms"]);
+    assert_first_at(&report, TRUNK);
+}
+
+#[test]
+fn a_device_that_aborts_has_missed_frames_behind_the_tap() {
+    let mut recording = machine(|_, _, _| false);
+    recording.0.retain(|(time, frame)| *time < 700 * MS || frame[5] != 4 && frame[11] != 4);
+    recording.abort(700 * MS, 4, CONTROLLER, 5);
+    let report = analyze(recording);
+    assert!(report["symptoms"].to_string().contains("as the connection is aborted"), "{}", report["symptoms"]);
+    assert_eq!(likely(&report), ["LinkFault at d4"]);
+}
+
+#[test]
+fn a_short_burst_in_the_streams_priority_is_named_by_its_sender() {
+    let mut recording = machine(|_, _, _| false);
+    let is_held = |time: i64, frame: &[u8]| frame[5] == CONTROLLER && (700 * MS..704 * MS).contains(&time);
+    for (count, (time, _)) in (0..).zip(recording.0.iter_mut().filter(|(time, frame)| is_held(*time, frame))) {
+        *time = 704 * MS + 400_000 + count * 7_100;
+    }
+    for count in 0..34 {
+        recording.add(700 * MS + count * 124_000, 2, CONTROLLER, &format!("8100 c000 0800 45{}", "00".repeat(1_490)));
+    }
+    let folder = Folder::new();
+    folder.write("plan.toml", plan("both").replace("period = '1ms'", "period = '1ms'\njitter = '500us'"));
+    folder.write("mp1.pcap", recording.sorted().pcap());
+    assert_eq!(likely(&folder.analyze(&["."])), ["BabblingTalker at d2"]);
+}
+
+#[test]
+fn without_a_plan_a_controller_that_follows_its_device_is_not_at_fault() {
+    let report = machine(|_, device, cycle| device == 4 && cycle > 700).analyze();
+    assert!(classes(&report, "remarks").contains(&"EndsAfterPartner"), "{}", report["remarks"]);
+    assert_first_at(&report, &address(4));
+    assert!(!report["causes"].to_string().contains(&format!("[\"{}\"]", address(CONTROLLER))), "{}", report["causes"]);
+}
+
+#[test]
+fn without_a_plan_a_pause_of_most_connections_is_no_gap_of_the_capture() {
+    let report = machine(|_, device, cycle| device > 2 && (710..716).contains(&cycle)).analyze();
+    assert_eq!(likely(&report), [format!("SharedPartFailed at {}", [3, 4, 5].map(address).join(", "))]);
+    let dropped_at_once = machine(|_, _, _| false).without(|sender, ms| sender != 2 && (710..800).contains(&ms));
+    assert_eq!(likely(&dropped_at_once.analyze()), [""; 0]);
+}
+
+#[test]
+fn without_a_plan_three_devices_that_are_sought_share_a_part() {
+    let report = with_searches(machine(|_, device, _| device > 2), &[3, 4, 5]).analyze();
+    assert_eq!(likely(&report), ["SharedPartFailed at d3, d4, d5"]);
+}
+
+#[test]
+fn without_a_plan_a_call_may_end() {
+    let mut recording = machine(|_, _, _| false);
+    for (count, (from, to)) in (0..40).flat_map(|count| [(count, (7, 8)), (count, (8, 7))]) {
+        let udp = format!("8100 a000 0800 4500 002e 0000 0000 4011 0000 c000020{from} c000020{to} 4000 4000 001a 0000");
+        recording.add(count * 20 * MS + i64::from(from) * 100_000, from, to, &udp);
+    }
+    assert_eq!(recording.analyze()["verdict"], "healthy");
 }

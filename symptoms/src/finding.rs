@@ -1,6 +1,7 @@
 //! The result of one check. Findings are all that the knowledge base learns about a case, besides its plan.
 
-use tsndiag_model::{DeviceId, Instant, LinkId, Nanos, Plan, PortId, Speed};
+use std::collections::BTreeSet;
+use tsndiag_model::{DeviceId, Instant, LinkId, Nanos, Plan, PortId, Speed, Stream};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Status {
@@ -28,6 +29,12 @@ pub enum Place {
 
 impl Place {
     /// `sw2`, `sw2:p2` or `sw2:p2 - sw3:p1`.
+    /// The ports, links and devices between a talker and its listeners.
+    pub(crate) fn on_way_of(plan: &Plan, stream: &Stream) -> BTreeSet<Self> {
+        let ends = stream.hops.iter().flat_map(|hop| plan.link_of(hop.port).ends);
+        ends.flat_map(|port| [Self::Port(port), Self::Link(plan[port].link), Self::Device(plan[port].device)]).collect()
+    }
+
     pub fn name(&self, plan: &Plan) -> String {
         match self {
             Self::Device(device) => plan[*device].name.clone(),

@@ -1,6 +1,7 @@
 //! What a capture says by itself: its stations, its cyclic streams and their regularity, PROFINET and MRP.
 //! [`learn`] turns the same observations into a plan.
 
+mod company;
 mod learn;
 mod load;
 mod profinet;
@@ -38,13 +39,18 @@ impl Observer {
         Self { has_plan: tap.is_some() && !plan.streams.is_empty(), ..Self::default() }
     }
 
+    /// When either station aborted their connection for an error.
+    pub(crate) fn aborts(&self, one: Mac, other: Mac) -> &[Instant] {
+        self.profinet.aborts(one, other)
+    }
+
     pub(crate) fn has_ended(&self, one: Mac, other: Mac) -> bool {
         self.profinet.has_ended(one, other)
     }
 
-    /// Whether a station has asked for this name, and got no answer since.
-    pub(crate) fn is_sought(&self, name: &str, by: Mac) -> bool {
-        self.profinet.is_sought(name, by)
+    /// The names, in lower case, for which a station has asked and got no answer since.
+    pub(crate) fn sought_by(&self, station: Mac) -> impl Iterator<Item = &str> {
+        self.profinet.sought_by(station)
     }
 
     pub(crate) fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {
@@ -100,11 +106,14 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let names = Names::of(case);
     let views = View::all(case, &names);
     for view in &views {
-        let mut findings = Vec::new();
-        streams::check(view, &views, &mut findings, &mut out.streams);
+        let (mut findings, mut troubles) = (Vec::new(), Vec::new());
+        streams::check(view, &views, &mut findings, &mut out.streams, &mut troubles);
         load::check(view, &mut findings);
-        profinet::check(view, &views, &mut findings);
+        profinet::check(view, &views, &mut findings, &mut troubles);
         ring::check(view, &mut findings);
+        if !view.seen.has_plan {
+            company::note(&troubles, &mut findings);
+        }
         out.findings.extend(findings.into_iter().map(|finding| finding.at_tap(&view.tap.source.name)));
     }
     if case.plan.streams.is_empty() && !views.is_empty() {

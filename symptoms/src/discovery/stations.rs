@@ -2,10 +2,10 @@
 
 use super::tally::entry;
 use crate::{Case, Place};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_ingest::Frame;
 use tsndiag_ingest::lldp::Lldp;
-use tsndiag_model::{Instant, Mac, Plan, Speed};
+use tsndiag_model::{Instant, Mac, Plan, Speed, Stream};
 
 /// The longest PROFINET station name.
 const LONGEST_NAME: usize = 240;
@@ -109,6 +109,17 @@ impl<'a> Names<'a> {
             (None, Some(name)) => self.place_named(name),
             (None, None) => Place::Seen(station.to_string()),
         }
+    }
+
+    /// The places that a planned stream between the stations uses.
+    pub fn way_between(&self, one: Mac, other: Mac) -> BTreeSet<Place> {
+        let ends = self.planned.get(&one).zip(self.planned.get(&other));
+        let joins = |stream: &&Stream| {
+            ends.is_some_and(|(&one, &other)| {
+                [(one, other), (other, one)].iter().any(|&(from, to)| stream.talker == from && stream.listeners == [to])
+            })
+        };
+        self.plan.streams.iter().find(joins).map(|stream| Place::on_way_of(self.plan, stream)).unwrap_or_default()
     }
 
     pub fn place_named(&self, name: &str) -> Place {

@@ -18,6 +18,8 @@ const CLASS_FACTOR: f64 = 1.5;
 const NOTICEABLE: f64 = 0.002;
 /// Surplus frames may take this many times their mean share in the busiest moments.
 const UNEVEN: f64 = 2.0;
+/// A flow that takes this much of a link for a moment may fill a queue, however little it sends in all.
+const HEAVY_BURST: f64 = 0.3;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
     for (view, side, port) in scene.tapped_ports() {
@@ -207,7 +209,7 @@ impl Tapped<'_> {
         let sender = self.scene.graph.owner(flow.src);
         let ports = self.scene.ports_of_flow(self.view, flow);
         let inside = |port: PortId| plan[plan[port].device].in_domain;
-        let share = self.share(flow.bytes, self.span);
+        let (share, burst) = (self.share(flow.bytes, self.span), self.share(flow.burst, Flow::BURST).min(1.0));
         let name = sender.map_or(flow.src.to_string(), |sender| plan[sender].name.clone());
         let what =
             format!("{} frames from {name} pass {} with priority {}", flow.frames, self.view.name, flow.priority);
@@ -234,6 +236,12 @@ impl Tapped<'_> {
                         std::iter::once(Place::Seen(name.clone())).chain(self.nameless_entries().map(Place::Port)),
                     ),
                 }
+            }
+            _ if burst > HEAVY_BURST => {
+                let text =
+                    format!("{what}. They belong to no planned stream and take up to {} of the link.", percent(burst));
+                Finding::measured("UnplannedPriorityBursts", text)
+                    .originating_at([sender.map_or(Place::Seen(name.clone()), Place::Device)])
             }
             _ => return None,
         };

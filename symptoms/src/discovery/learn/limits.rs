@@ -78,9 +78,10 @@ pub(super) fn set(streams: &[Sightings<'_>], document: &mut Document) -> Result<
             stream.notes.add("jitter", "not learned");
         } else {
             // Without a schedule, a frame may find a long one in its way at any port, however quiet the recording was.
+            // That makes one interval longer and the next one shorter.
             let ports = plan[StreamId(index)].hops.iter().filter(|_| stream.offset.is_none());
             let blocked: Nanos = ports.map(|hop| plan.link_of(hop.port).speed.slot_time(wire::MAX_FRAME)).sum();
-            let least = (stream.period / 100).max(blocked.min(stream.period / 4));
+            let least = (stream.period / 100).max((blocked * 2).min(stream.period / 4));
             stream.jitter = Some(round_up((spread * MARGIN + noise * 2).max(least)));
             stream.notes.add("jitter", format!("measured {spread}"));
         }

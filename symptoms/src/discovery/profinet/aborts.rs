@@ -3,6 +3,7 @@
 use super::connections::Connections;
 use crate::Finding;
 use crate::discovery::View;
+use crate::discovery::company::{Course, Trouble};
 use crate::discovery::streams::{Stream, Table};
 use crate::discovery::tally::{Tally, entry};
 use std::collections::BTreeMap;
@@ -15,9 +16,15 @@ const USUAL_WATCHDOG: i64 = 3;
 /// A sender that only stalled is back within this many watchdog times; a new connection takes longer.
 const SOON: i64 = 4;
 
-/// By the station that ended the connection, its partner, and the kind of reason.
+const MOST_TIMES: usize = 256;
+
 #[derive(Clone, Default)]
-pub(super) struct Aborts(BTreeMap<(Mac, Mac, Abort), Ending>);
+pub(super) struct Aborts {
+    /// By the station that ended the connection, its partner, and the kind of reason.
+    endings: BTreeMap<(Mac, Mac, Abort), Ending>,
+    /// By both stations, the lower first.
+    times: BTreeMap<(Mac, Mac), Vec<Instant>>,
+}
 
 #[derive(Clone, Default)]
 struct Ending {
@@ -38,21 +45,27 @@ struct Before {
 impl Aborts {
     pub fn observe(&mut self, frame: &Frame<'_>, status: Status, connections: &mut Connections, streams: &Table) {
         let is_first = connections.end(frame.src, frame.dst);
-        let repeats = self.0.contains_key(&(frame.src, frame.dst, status.abort()));
+        let repeats = self.endings.contains_key(&(frame.src, frame.dst, status.abort()));
         // After a release or an abort, the partner's own watchdog runs out. That is no news.
         if status.abort() == Abort::Orderly || !(is_first || repeats) {
             return;
         }
-        let Some(ending) = entry(&mut self.0, (frame.src, frame.dst, status.abort())) else { return };
+        let times = entry(&mut self.times, (frame.src.min(frame.dst), frame.src.max(frame.dst)));
+        times.into_iter().filter(|times| times.len() < MOST_TIMES).for_each(|times| times.push(frame.time));
+        let Some(ending) = entry(&mut self.endings, (frame.src, frame.dst, status.abort())) else { return };
         let before = |it: Stream| Some(Before { frame_id: it.frame_id?, last: it.last, period: it.period()? });
         ending.when.add(frame);
         ending.status = status;
         ending.partner = streams.latest_between(frame.dst, frame.src).and_then(before);
     }
+
+    pub fn times(&self, one: Mac, other: Mac) -> &[Instant] {
+        self.times.get(&(one.min(other), one.max(other))).map_or(&[], Vec::as_slice)
+    }
 }
 
-pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
-    let (names, aborts) = (view.names, &view.seen.profinet.aborts.0);
+pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, troubles: &mut Vec<Trouble>) {
+    let (names, aborts) = (view.names, &view.seen.profinet.aborts.endings);
     for (&(station, partner, reason), ending) in aborts {
         let summary = format!(
             "{} ended its connection with {} {}: {}.",
@@ -68,6 +81,15 @@ pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
             Abort::LinkDown => at_station("AbortedByLinkDown"),
             Abort::Orderly | Abort::Other => at_station("AbortedOtherwise"),
         };
+        if let Some(before) = ending.partner.filter(|_| reason == Abort::Watchdog) {
+            let course = Course::FallsSilent(ending.when.first, before.period * (USUAL_WATCHDOG + 1));
+            troubles.extend(finding.places.first().map(|(_, station)| Trouble {
+                finding: out.len(),
+                station: station.clone(),
+                course,
+            }));
+        }
+        let finding = finding.placed("connectionUses", names.way_between(station, partner));
         let finding = finding.observed_at(names.place(station)).with("statedReason", ending.status.to_string());
         out.push(ending.when.show(finding, view.tap, format!("eth.src == {station} && pn_io.error_code == 0xcf")));
     }

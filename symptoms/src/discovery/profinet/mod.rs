@@ -7,6 +7,7 @@ mod data_status;
 mod naming;
 
 use super::View;
+use super::company::Trouble;
 use super::stations::{Stations, checksum};
 use super::streams::{Stream, Table};
 use crate::Finding;
@@ -67,12 +68,16 @@ impl Observer {
         true
     }
 
+    pub fn aborts(&self, one: Mac, other: Mac) -> &[Instant] {
+        self.aborts.times(one, other)
+    }
+
     pub fn has_ended(&self, one: Mac, other: Mac) -> bool {
         self.connections.has_ended(one, other)
     }
 
-    pub fn is_sought(&self, name: &str, by: Mac) -> bool {
-        self.naming.is_sought(name, by)
+    pub fn sought_by(&self, station: Mac) -> impl Iterator<Item = &str> {
+        self.naming.sought_by(station)
     }
 
     /// The first and the last time that a connection of these stations was released.
@@ -99,10 +104,10 @@ pub(super) fn was_closed_elsewhere(stream: &Stream, here: &View<'_>, all: &[View
         && others.any(|view| view.seen.profinet.connections.has_ended(stream.key.src, stream.key.dst))
 }
 
-pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
+pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, troubles: &mut Vec<Trouble>) {
     connections::check(view, all, out);
-    aborts::check(view, all, out);
+    aborts::check(view, all, out, troubles);
     alarms::check(view, out);
-    naming::check(view, all, out);
+    naming::check(view, all, out, troubles);
     data_status::check(view, out);
 }

@@ -1,9 +1,10 @@
 //! Station names and addresses in DCP: searched in vain, used twice, or lost.
 
-use crate::Finding;
 use crate::discovery::View;
+use crate::discovery::company::{Course, Trouble};
 use crate::discovery::stations::{Stations, text};
 use crate::discovery::tally::{Tally, entry, list};
+use crate::{Finding, Place};
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 use tsndiag_ingest::Frame;
@@ -86,8 +87,8 @@ impl Naming {
         Some(())
     }
 
-    pub fn is_sought(&self, name: &str, by: Mac) -> bool {
-        self.searches.contains_key(&(name.to_lowercase(), by))
+    pub fn sought_by(&self, station: Mac) -> impl Iterator<Item = &str> {
+        self.searches.keys().filter(move |search| search.1 == station).map(|search| search.0.as_str())
     }
 
     /// Only two answers to one request prove a clash: between requests, a device may have been replaced.
@@ -103,9 +104,9 @@ impl Naming {
     }
 }
 
-pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
+pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, troubles: &mut Vec<Trouble>) {
     let (naming, names) = (&view.seen.profinet.naming, view.names);
-    searches(view, all, out);
+    searches(view, all, out, troubles);
     for (claim, Claimants { rivals: [one, other], clashes, .. }) in
         naming.claims.iter().filter(|it| it.1.clashes.happened())
     {
@@ -140,7 +141,7 @@ pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
     }
 }
 
-fn searches(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
+fn searches(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, troubles: &mut Vec<Trouble>) {
     let (searches, names) = (&view.seen.profinet.naming.searches, view.names);
     let Some((_, end)) = view.tap.span.filter(|_| !searches.is_empty()) else { return };
     let known: BTreeSet<String> = names.named().filter_map(|it| names.own_name(it)).map(str::to_lowercase).collect();
@@ -164,7 +165,9 @@ fn searches(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>) {
         let finding = Finding::symptom("NameNotFound", summary)
             .with("soughtName", name.as_str())
             .with("unnamedStationSeen", !unnamed.is_empty())
+            .with("nameIsInPlan", matches!(names.place_named(name), Place::Device(_)))
             .originating_at([names.place_named(name)]);
+        troubles.push(Trouble { finding: out.len(), station: names.place_named(name), course: Course::IsMissing });
         out.push(asked.show(finding, view.tap, format!("pn_dcp.service_id == 5 && eth.src == {seeker}")));
     }
     unproven.dedup();

@@ -1,15 +1,17 @@
 //! Gaps and stops of the streams that no plan describes. The untidiness of a capture gives remarks, never symptoms.
 
+use super::pairs::Partners;
 use super::track::{Gap, Track};
 use super::witnesses::{Testimony, Witnesses};
 use super::{Stream, timing};
 use crate::discovery::View;
+use crate::discovery::company::{Course, Trouble};
 use crate::discovery::tally::{Tally, list};
 use crate::finding::plural;
 use crate::{Finding, Status, StreamRow};
 use std::collections::BTreeMap;
 use tsndiag_ingest::protocols::Pace;
-use tsndiag_model::Nanos;
+use tsndiag_model::{Instant, Nanos};
 
 /// Fewer single losses than this are what any mirror port produces.
 const FEWEST_GAPS: u64 = 3;
@@ -25,6 +27,7 @@ pub(super) struct Subject<'a> {
     pub witnesses: &'a Witnesses<'a>,
     pub stream: &'a Stream,
     pub track: &'a Track,
+    partners: Partners<'a>,
     pub name: String,
 }
 
@@ -50,6 +53,7 @@ pub(super) enum Oddity {
     SharedGaps,
     StrayGaps,
     Ended,
+    Followed,
     Uneven,
     OffNominal,
 }
@@ -69,6 +73,9 @@ impl Oddity {
             Self::Ended => {
                 ("StreamEnded", "Streams end before the capture does, and nothing shows that they should not")
             }
+            Self::Followed => {
+                ("EndsAfterPartner", "Streams stop just after the other direction has, as a watchdog makes them")
+            }
             Self::Uneven => ("UnevenIntervals", "Intervals are uneven, which may be the timestamps' doing or allowed"),
             Self::OffNominal => ("PeriodOffNominal", "Periods drift against the tap's clock, as free clocks do"),
         };
@@ -79,12 +86,22 @@ impl Oddity {
 #[derive(Default)]
 pub(super) struct Verdicts {
     pub findings: Vec<Finding>,
+    troubles: Vec<Trouble>,
     oddities: BTreeMap<Oddity, Vec<String>>,
     /// The stream at hand has something that is neither a fault nor in order.
     in_doubt: bool,
 }
 
 impl Verdicts {
+    /// `onset`: when the stream fell silent, unless it loses frames throughout.
+    fn add_trouble(&mut self, subject: &Subject<'_>, finding: Finding, when: &Tally, onset: Option<Instant>) {
+        let station = subject.view.names.place(subject.stream.key.src);
+        let doubt = subject.stream.period().unwrap_or_default() * 3 / 2;
+        let course = onset.map_or(Course::LosesFrames, |onset| Course::FallsSilent(onset, doubt));
+        self.troubles.push(Trouble { finding: self.findings.len(), station, course });
+        self.findings.push(subject.about(finding, when));
+    }
+
     pub fn note(&mut self, oddity: Oddity, subject: &Subject<'_>, detail: impl std::fmt::Display) {
         self.oddities.entry(oddity).or_default().push(format!("{} ({detail})", subject.name));
     }
@@ -95,6 +112,7 @@ pub(in crate::discovery) fn check(
     all: &[View<'_>],
     out: &mut Vec<Finding>,
     rows: &mut Vec<StreamRow>,
+    troubles: &mut Vec<Trouble>,
 ) {
     let witnesses = Witnesses::among(&view.streams);
     let mut verdicts = Verdicts::default();
@@ -108,7 +126,8 @@ pub(in crate::discovery) fn check(
         if view.seen.has_plan {
             continue;
         }
-        let subject = Subject { view, witnesses: &witnesses, stream, track, name: stream.name(view.names) };
+        let partners = Partners::of(stream, &view.streams, view.seen.end);
+        let subject = Subject { view, witnesses: &witnesses, stream, track, partners, name: stream.name(view.names) };
         let before = verdicts.findings.len();
         verdicts.in_doubt = false;
         untidiness(&subject, &mut verdicts);
@@ -120,6 +139,9 @@ pub(in crate::discovery) fn check(
             frames += stream.frames;
         }
     }
+    troubles.extend(
+        verdicts.troubles.into_iter().map(|trouble| Trouble { finding: trouble.finding + out.len(), ..trouble }),
+    );
     out.append(&mut verdicts.findings);
     out.extend(verdicts.oddities.iter().map(|(oddity, streams)| oddity.remark(streams)));
     if in_order > 0 {
@@ -173,20 +195,29 @@ fn untidiness(subject: &Subject<'_>, verdicts: &mut Verdicts) {
 }
 
 fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
-    let Subject { view, stream, track, name, .. } = subject;
+    let Subject { view, stream, track, name, partners, .. } = subject;
     let watchdog = crate::discovery::profinet::watchdog_of(stream, all);
     let testimony = |gap: &Gap| match subject.witnesses.during(stream, gap.from, gap.to) {
+        _ if partners.gave_up_in((gap.from, gap.to)) => Testimony::Alone,
         // The consumer would have ended the connection, so it got the frames that the capture lacks.
         _ if gap.missing.is_some() && watchdog.is_some_and(|watchdog| gap.to - gap.from > watchdog * 2) => {
             Testimony::Shared
         }
         testimony => testimony,
     };
-    let unannounced = track.gaps.iter().filter(|gap| !gap.announced && gap.to >= gap.from);
-    let (losses, breaks): (Vec<_>, Vec<_>) =
-        unannounced.map(|gap| (gap, testimony(gap))).partition(|(gap, _)| gap.missing.is_some());
-
     let is_silence = |gap: &Gap| stream.period().is_some_and(|period| gap.to - gap.from > period * SILENT_PERIODS);
+    let unannounced = track.gaps.iter().filter(|gap| !gap.announced && gap.to >= gap.from);
+    let (followed, own): (Vec<&Gap>, Vec<&Gap>) =
+        unannounced.partition(|gap| is_silence(gap) && partners.came_first(gap.from));
+    if !followed.is_empty() {
+        verdicts.note(Oddity::Followed, subject, plural(followed.len() as u64, "pause"));
+    }
+    let lost = followed.iter().filter_map(|gap| gap.missing).fold(track.lost, u64::saturating_sub);
+    let gap_count =
+        track.losses.count.saturating_sub(followed.iter().filter(|gap| gap.missing.is_some()).count() as u64);
+    let (losses, breaks): (Vec<_>, Vec<_>) =
+        own.into_iter().map(|gap| (gap, testimony(gap))).partition(|(gap, _)| gap.missing.is_some());
+
     let own_breaks = breaks.iter().filter(|(gap, testimony)| *testimony == Testimony::Alone && is_silence(gap));
     let (mut when, mut longest) = (Tally::default(), Nanos::ZERO);
     for (gap, _) in own_breaks.filter(|_| subject.must_keep_pace()) {
@@ -196,48 +227,51 @@ fn gaps(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     if when.happened() {
         let summary = format!("{name} broke off {}, for up to {longest}, while other streams went on.", when.times());
         let finding = Finding::symptom("StreamInterrupted", summary).with("measured", longest);
-        verdicts.findings.push(subject.about(finding, &when));
+        verdicts.add_trouble(subject, finding, &when, Some(when.first));
     }
-    if track.lost == 0 {
+    if lost == 0 {
         return;
     }
 
     let count = |wanted| losses.iter().filter(|(_, testimony)| *testimony == wanted).count() as u64;
     let (alone, shared) = (count(Testimony::Alone), count(Testimony::Shared));
-    let longest = losses.iter().filter(|(_, it)| *it == Testimony::Alone).filter_map(|(gap, _)| gap.missing).max();
+    let witnessed = || losses.iter().filter(|(_, it)| *it == Testimony::Alone).map(|(gap, _)| gap);
+    let (short, longest) =
+        (witnessed().filter(|gap| !is_silence(gap)).count() as u64, witnessed().filter_map(|gap| gap.missing).max());
+    // What made a partner give up was no drop of the capture.
+    let is_proven = witnessed().any(|gap| partners.gave_up_in((gap.from, gap.to)));
     let has_counter = track.rhythm.step.is_some();
-    let expected = stream.frames.saturating_add(track.lost);
-    let detail = format!("{} of {expected}", track.lost);
+    let expected = stream.frames.saturating_add(lost);
+    let detail = format!("{} of {expected}", lost);
     // A capture that cannot keep up drops runs of frames; a bad link loses them one by one.
-    let scattered = shared == 0 && track.losses.count >= FEWEST_UNWITNESSED && track.lost <= track.losses.count * 2;
-    let repeated = (alone >= FEWEST_GAPS && alone > shared) || (scattered && has_counter);
+    let scattered = shared == 0 && gap_count >= FEWEST_UNWITNESSED && lost <= gap_count * 2;
+    let repeated = (short >= FEWEST_GAPS && alone > shared) || (scattered && has_counter);
     // A period that is not kept looks like a loss in most cycles.
-    let slowed = track.losses.count > track.timing.intervals;
-    let is_clear = has_counter || track.timing.irregular.count * 2 <= track.losses.count;
+    let slowed = stream.period().is_some() && gap_count > track.timing.intervals;
+    let is_clear = has_counter || track.timing.irregular.count * 2 <= gap_count;
     let counts = is_clear
         && stream.is_real_time()
         && (has_counter || stream.flow.is_none() || subject.must_keep_pace())
         && !slowed;
-    if view.tap.source.dropped > 0 || (shared > 0 && shared >= alone) {
+    if !is_proven && (view.tap.source.dropped > 0 || (shared > 0 && shared >= alone)) {
         verdicts.note(Oddity::SharedGaps, subject, detail);
     } else if counts && (repeated || (longest >= Some(OUTAGE) && (has_counter || subject.must_keep_pace()))) {
         let summary = format!(
             "{name} lacks {detail} frames, in {}, as its {} shows.",
-            plural(track.losses.count, "gap"),
+            plural(gap_count, "gap"),
             if has_counter { "counter" } else { "period" },
         );
         let class = if repeated { "InferredStreamLoses" } else { "StreamInterrupted" };
-        verdicts
-            .findings
-            .push(subject.about(Finding::symptom(class, summary).with("measured", track.lost), &track.losses));
+        let onset = witnessed().find(|gap| gap.missing >= Some(OUTAGE) && !repeated).map(|gap| gap.from);
+        verdicts.add_trouble(subject, Finding::symptom(class, summary).with("measured", lost), &track.losses, onset);
     } else {
-        verdicts.in_doubt = track.lost > FEWEST_GAPS.max(expected / 1000);
+        verdicts.in_doubt = lost > FEWEST_GAPS.max(expected / 1000);
         verdicts.note(Oddity::StrayGaps, subject, detail);
     }
 }
 
 fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
-    let Subject { view, stream, track, name, .. } = subject;
+    let Subject { view, stream, track, name, partners, .. } = subject;
     let Some((start, latest)) = view.tap.span else { return };
     let end = if view.seen.end + Nanos::secs(1) >= stream.last { view.seen.end } else { latest };
     let usual = match (stream.goose, stream.period()) {
@@ -252,6 +286,9 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     {
         return;
     }
+    if partners.came_first(stream.last) {
+        return verdicts.note(Oddity::Followed, subject, "for good");
+    }
     let (src, dst) = (stream.key.src, stream.key.dst);
     let later = || view.streams.iter().filter(|other| other.last >= deadline);
     let succeeds = |other: &Stream| {
@@ -262,10 +299,14 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     let partner_waits = later().any(|other| (other.key.src, other.key.dst) == (dst, src) && other.period().is_some());
     // Test traffic starts and ends within a capture. A prioritised stream that ran before it is meant to last.
     let was_running = stream.flow.is_none() && stream.is_real_time() && stream.first - start < usual;
+    // A call ends in both directions at once.
+    let was_running = was_running && !partners.end_within(usual);
     let is_owed =
         subject.must_keep_pace() || stream.goose.is_some() || was_running || (stream.flow.is_some() && partner_waits);
     let silence = end - stream.last;
-    if !is_owed || later().any(succeeds) || !subject.witnesses.any_went_on(stream, stream.last, deadline) {
+    let is_witnessed =
+        subject.witnesses.any_went_on(stream, stream.last, deadline) || partners.gave_up_in((stream.last, end));
+    if !is_owed || later().any(succeeds) || !is_witnessed {
         if stream.is_real_time() {
             verdicts.in_doubt |= subject.must_keep_pace();
             verdicts.note(Oddity::Ended, subject, format!("{silence} before"));
@@ -279,5 +320,5 @@ fn stop(subject: &Subject<'_>, all: &[View<'_>], verdicts: &mut Verdicts) {
     let summary = format!("{name} stops {silence} before the capture ends, while other streams go on. {sender}.");
     let finding =
         Finding::symptom("InferredStreamStops", summary).against(silence, patience).with("senderStillHeard", heard);
-    verdicts.findings.push(subject.about(finding, &stream.last_frame()));
+    verdicts.add_trouble(subject, finding, &stream.last_frame(), Some(stream.last));
 }

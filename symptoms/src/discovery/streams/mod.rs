@@ -2,6 +2,7 @@
 //! frames, `track` follows it from there, and `judge` holds it against its own past and against the others.
 
 mod judge;
+mod pairs;
 mod rhythm;
 mod statistics;
 mod table;

@@ -14,8 +14,8 @@ use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
-use suspects::{keep_to_first_tap, meters, restore_lossy_links, suspects};
-use tsndiag_model::{Instant, LinkId, Nanos, PortId};
+use suspects::{keep_to_first_tap, lossy_stations, meters, restore_lossy_links, suspects};
+use tsndiag_model::{DeviceId, Instant, LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
 const EXPECTED_LOSSES: f64 = 5.0;
@@ -27,6 +27,7 @@ const DROPS_BY_CHANCE: f64 = 0.06;
 /// The most that the chance may be that a tap's own drops all hit the same streams.
 const BY_CHANCE: f64 = 0.02;
 const RUN: i64 = 3;
+const MOST_NAMED: usize = 8;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(
@@ -62,6 +63,7 @@ pub(super) fn check(
             })
             .count()
     };
+    let company = lossy_stations(scene, &incidents);
     for incident in &incidents {
         let probe = &scene.probes[incident.members[0]];
         let confirmed = is_confirmed(scene, incident) || slow.steady.contains(&probe.index);
@@ -79,7 +81,7 @@ pub(super) fn check(
             findings.push(scene.about(probe, Finding::remark("TapDropsFrames", text), []));
         } else {
             let was_quick = incident.members.iter().any(|&index| passes_at_once(scene, courses, latencies, index));
-            describe(scene, courses, (!was_quick).then_some(&full), incident, confirmed, findings);
+            describe(scene, courses, (!was_quick).then_some(&full), incident, confirmed, &company, findings);
         }
     }
     for (index, probe) in seen() {
@@ -203,6 +205,7 @@ fn describe(
     full: Option<&FullQueues>,
     incident: &Incident<usize>,
     confirmed: bool,
+    company: &BTreeSet<DeviceId>,
     findings: &mut Vec<Finding>,
 ) {
     let members = || incident.members.iter().map(|&index| &scene.probes[index]);
@@ -256,6 +259,16 @@ fn describe(
         .with("inOneRun", members().all(|probe| probe.silences().len() == 1 && probe.tally.lost > 1))
         .with("comesWithOutages", members().all(|probe| comes_with_outages(scene, probe)))
         .with("onlyInRuns", members().all(loses_only_in_runs))
+        .placed(
+            "suffersWith",
+            company
+                .iter()
+                .take(MOST_NAMED)
+                .filter(|_| company.contains(&probe.stream.talker))
+                .copied()
+                .map(Place::Device),
+        )
+        .with("stationCount", company.len())
         .with("hasCounter", members().any(|probe| probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)

@@ -3,15 +3,16 @@
 use super::{EXPECTED_LOSSES, UNEVEN_DROPS, is_unsteady, saw_it_all};
 use crate::Place;
 use crate::traffic::backlog::FullQueues;
-use crate::traffic::locate::Element;
+use crate::traffic::locate::{Element, Incident};
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats;
 use crate::traffic::timing::Courses;
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::PortId;
+use tsndiag_model::{DeviceId, PortId};
 
 /// Fewer losses than this may be alike at two taps by chance.
 const ALIKE_FROM: u64 = 8;
+const FEWEST_LOSSY: usize = 3;
 
 pub(super) fn suspects(scene: &Scene<'_>, courses: &Courses, full: &FullQueues, index: usize) -> Vec<Element> {
     let probe = &scene.probes[index];
@@ -102,4 +103,16 @@ pub(super) fn meters(scene: &Scene<'_>, members: &[usize]) -> Vec<Place> {
         (all_leave && !gets_on).then_some(Place::Port(plan[port].peer))
     };
     probe.ports().filter(|_| scene.stream_count(members) == 1).filter_map(enters).collect()
+}
+
+/// The stations whose own link is all that is left to suspect, if they are too many for chance.
+pub(super) fn lossy_stations(scene: &Scene<'_>, incidents: &[Incident<usize>]) -> BTreeSet<DeviceId> {
+    let station = |incident: &Incident<usize>| {
+        let talker = scene.probes[incident.members[0]].stream.talker;
+        let own = scene.plan[scene.graph.only_port(talker)?].link;
+        incident.links(scene.plan).eq([own]).then_some(talker)
+    };
+    Some(incidents.iter().filter_map(station).collect())
+        .filter(|all: &BTreeSet<_>| all.len() >= FEWEST_LOSSY)
+        .unwrap_or_default()
 }

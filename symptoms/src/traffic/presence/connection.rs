@@ -2,11 +2,13 @@
 //! connection ends both, so such a stream takes on the suspects of the other direction.
 
 use super::Absence;
-use crate::Place;
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
+use crate::traffic::view::View;
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::{DeviceId, Mac, PortId, Stream, StreamId};
+use tsndiag_model::{Device, DeviceId, Mac, PortId, Stream, StreamId};
+
+const MOST_NAMES: usize = 512;
 
 /// A probe whose frames are missing, and what on its own way may be at fault.
 pub(super) struct Missing {
@@ -40,13 +42,6 @@ fn only_listener(stream: &Stream) -> Option<&DeviceId> {
 
 pub(super) fn is_answer(own: &Stream, other: &Stream) -> bool {
     own.listeners == [other.talker] && other.listeners.contains(&own.talker)
-}
-
-/// The ports, links and devices between the talker and its listener.
-pub(super) fn way(scene: &Scene<'_>, stream: &Stream) -> BTreeSet<Place> {
-    let plan = scene.plan;
-    let ends = stream.hops.iter().flat_map(|hop| plan.link_of(hop.port).ends);
-    ends.flat_map(|port| [Place::Port(port), Place::Link(plan[port].link), Place::Device(plan[port].device)]).collect()
 }
 
 /// The addresses that the talker and the only listener may have.
@@ -121,18 +116,26 @@ pub(super) fn ended_by(scene: &Scene<'_>, absent: &[&Missing], followers: &[&Mis
     (!own.any(|stream| says_it_lost(scene, stream))).then_some(talker)
 }
 
-/// The talker searches for its listener by name, or the connection was aborted.
+/// The talker searches for its listener, or the connection was aborted.
 fn says_it_lost(scene: &Scene<'_>, stream: &Stream) -> bool {
-    let name = &scene.plan[stream.listeners[0]].name;
     let says = |(talker, listener): (Mac, Mac)| {
-        let mut seen = scene.views.iter().map(|view| &view.observation.discovery);
-        seen.any(|seen| seen.has_ended(talker, listener) || seen.is_sought(name, talker))
+        let mut views = scene.views.iter();
+        views.any(|view| {
+            view.observation.discovery.has_ended(talker, listener) || seeks(scene, view, talker, stream.listeners[0])
+        })
     };
     addresses(scene, stream).into_iter().any(says)
 }
 
-/// The listener asks for the talker by name, and a tap that should have the stream has no answer either.
+/// The listener searches for the talker, and a tap that should have the stream has no answer either.
 pub(super) fn is_sought_in_vain(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
-    let (name, discovery) = (&scene.plan[probe.stream.talker].name, &scene.view(probe).observation.discovery);
-    addresses(scene, probe.stream).into_iter().any(|(_, listener)| discovery.is_sought(name, listener))
+    let mut listeners = addresses(scene, probe.stream).into_iter().map(|(_, listener)| listener);
+    listeners.any(|listener| seeks(scene, scene.view(probe), listener, probe.stream.talker))
+}
+
+/// A station name that the plan does not have may be that of any device.
+fn seeks(scene: &Scene<'_>, view: &View<'_>, seeker: Mac, device: DeviceId) -> bool {
+    let is_named = |name: &str, device: &Device| device.name.eq_ignore_ascii_case(name);
+    let mut names = view.observation.discovery.sought_by(seeker).take(MOST_NAMES);
+    names.any(|name| is_named(name, &scene.plan[device]) || !scene.plan.devices.iter().any(|any| is_named(name, any)))
 }

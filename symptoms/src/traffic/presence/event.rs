@@ -176,7 +176,8 @@ impl Event<'_> {
             _ => None,
         };
         let stations: Vec<DeviceId> = incidents.iter().filter_map(|it| it.suspects.iter().find_map(station)).collect();
-        if stations.len() > 1 && self.absence != Absence::Never { stations } else { Vec::new() }
+        // Two that are missing from the start need not have gone together.
+        if stations.len() > if self.absence == Absence::Never { 2 } else { 1 } { stations } else { Vec::new() }
     }
 
     pub(super) fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) {

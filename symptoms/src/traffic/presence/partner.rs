@@ -1,7 +1,7 @@
 //! Streams that their talker ends because it no longer hears its listener, as a watchdog makes it.
 
 use super::connection::{self, is_answer};
-use super::{Absence, shown};
+use super::{Absence, SILENT_PERIODS, shown};
 use crate::traffic::record::Trace;
 use crate::traffic::scene::{Probe, Scene};
 use crate::{Finding, Place};
@@ -13,11 +13,11 @@ const LONGEST_WATCHDOG: Nanos = Nanos::secs(2);
 const MOST_PERIODS: i64 = 256;
 const MOST_PARTNERS: usize = 64;
 
-/// The stream that fell silent first, and how much longer the other went on.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Trigger {
-    waited: Nanos,
-    probe: usize,
+enum Trigger {
+    /// How much longer the stream went on than the probe that fell silent first.
+    Silence(Nanos, usize),
+    Abort,
 }
 
 /// Leaves in `absences` what no watchdog accounts for. Returns the streams of the connections that were dropped.
@@ -42,12 +42,12 @@ pub(super) fn split_off(
         let trigger = |&end: &Absence| {
             let triggers =
                 partners.clone().take(MOST_PARTNERS).filter_map(|&other| trigger(scene, (probe, end), other));
-            Some((triggers.max()?, end))
+            Some((triggers.max().or_else(|| abort(scene, probe, end))?, end))
         };
         let ends = ends(probe, *absence);
         let triggered: Vec<(Trigger, Absence)> = ends.iter().filter_map(trigger).collect();
         let Some(&(first, end)) = triggered.first() else { return true };
-        dropped.extend([probe.id, scene.probes[first.probe].id]);
+        dropped.extend(partners.map(|(other, _)| other.id).chain([probe.id]));
         findings.push(shown(scene, probe, end, describe(scene, probe, first, triggered.len())));
         let own = ends.into_iter().find(|end| triggered.iter().all(|(_, other)| other != end));
         own.map(|own| *absence = own).is_some()
@@ -103,20 +103,29 @@ fn trigger(
             Some(last - starts.max().unwrap_or(scene.view(own).span.0)).filter(|&waited| waited <= longest)
         }
     };
-    Some(Trigger { waited: waited.filter(|_| !other.is_on_one_path())?, probe: other.index })
+    Some(Trigger::Silence(waited.filter(|_| !other.is_on_one_path())?, other.index))
+}
+
+/// An abort ends both directions at once. A stream that had fallen silent before is its reason.
+fn abort(scene: &Scene<'_>, probe: &Probe<'_>, end: Absence) -> Option<Trigger> {
+    let (Absence::Since(last) | Absence::Between(last, _)) = end else { return None };
+    let (period, seen) = (probe.stream.period, &scene.view(probe).observation.discovery);
+    let mut aborts =
+        connection::addresses(scene, probe.stream).into_iter().flat_map(|(one, other)| seen.aborts(one, other));
+    aborts.any(|&abort| (-period * SILENT_PERIODS..period * 3 / 2).contains(&(abort - last))).then_some(Trigger::Abort)
 }
 
 fn describe(scene: &Scene<'_>, probe: &Probe<'_>, first: Trigger, times: usize) -> Finding {
-    let partner = &scene.probes[first.probe];
-    let (label, name) = (scene.label(probe), &partner.stream.name);
-    let text = match (partner.trace, times) {
-        (None, _) => format!("{label}: frames stop, and those of {name}, which go the other way, never come."),
-        (_, 1) => format!("{label}: frames stop {} after those of {name}, which go the other way.", first.waited),
-        _ => format!("{label}: frames stop {times} times just after those of {name}, which go the other way."),
+    let partner = if let Trigger::Silence(waited, index) = first { Some((waited, &scene.probes[index])) } else { None };
+    let how = match partner.map(|(waited, partner)| (waited, &partner.stream.name, partner.trace)) {
+        None => "as the connection is aborted".to_owned(),
+        Some((_, name, None)) => format!("while those of {name}, which go the other way, never come"),
+        Some((waited, name, _)) if times == 1 => format!("{waited} after those of {name}, which go the other way"),
+        Some((_, name, _)) => format!("{times} times just after those of {name}, which go the other way"),
     };
-    Finding::symptom("StopsAfterPartner", text)
+    Finding::symptom("StopsAfterPartner", format!("{}: frames stop {how}.", scene.label(probe)))
         .with("hasShape", true)
-        .placed("followsSilenceOf", [Place::Device(partner.stream.talker)])
-        .placed("connectionUses", connection::way(scene, probe.stream))
+        .placed("followsSilenceOf", partner.map(|(_, partner)| Place::Device(partner.stream.talker)))
+        .placed("connectionUses", Place::on_way_of(scene.plan, probe.stream))
         .placed("sentBy", [Place::Device(probe.stream.talker)])
 }

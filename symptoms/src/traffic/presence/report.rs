@@ -82,12 +82,16 @@ pub(super) fn describe(
     };
     let chance_of_backlog = if absent.iter().all(ends_cleanly) { HARDLY_A_BACKLOG } else { 1.0 };
     let streams = || indices.iter().map(|&index| &scene.probes[index]);
-    let ways = streams().filter(|probe| dropped.contains(&probe.id)).map(|probe| connection::way(scene, probe.stream));
+    let ways =
+        streams().filter(|probe| dropped.contains(&probe.id)).map(|probe| Place::on_way_of(scene.plan, probe.stream));
     let is_among_stations = stations.iter().any(|&station| places.contains(&Place::Device(station)));
     let company = stations.iter().take(MOST_STATIONS).filter(|_| is_among_stations).copied().map(Place::Device);
+    let ends = streams().flat_map(|probe| probe.stream.listeners.iter().chain([&probe.stream.talker]));
+    let cut_off: BTreeSet<Place> = ends.copied().map(Place::Device).collect();
     let pattern = Finding::symptom(class, text)
         .placed("connectionUses", ways.reduce(|one, other| &one & &other).unwrap_or_default())
-        .placed("fallsSilentWith", company)
+        .placed("cutsOff", cut_off)
+        .placed("suffersWith", company)
         .with("stationCount", stations.len())
         .with("isSoughtInVain", streams().all(|probe| connection::is_sought_in_vain(scene, probe)))
         .with("streamCount", scene.stream_count(&indices))

@@ -25,6 +25,9 @@ pub struct Flow {
     pub frames: u64,
     /// On the wire, with preamble and gap.
     pub bytes: u64,
+    /// The most of them within `Flow::BURST`, and the running count with its start.
+    pub burst: u64,
+    window: (u64, Instant),
     /// Frames that repeat the one before.
     pub twins: u64,
     pub first: Instant,
@@ -67,7 +70,7 @@ impl Flows {
         let twin = flow.frames > 0 && fingerprint == flow.fingerprint && gap < TWIN_GAP;
         flow.note_identification(frame);
         flow.frames += 1;
-        flow.bytes += on_the_wire(frame);
+        flow.add_bytes(frame);
         flow.twins += u64::from(twin);
         flow.longest_gap = flow.longest_gap.max(gap);
         (flow.last, flow.last_number, flow.fingerprint) = (frame.time, frame.number, fingerprint);
@@ -80,6 +83,18 @@ impl Flows {
 }
 
 impl Flow {
+    pub const BURST: Nanos = Nanos::millis(10);
+
+    #[inline]
+    fn add_bytes(&mut self, frame: &Frame<'_>) {
+        if (frame.time - self.window.1).abs() >= Self::BURST {
+            self.window = (0, frame.time);
+        }
+        self.bytes += on_the_wire(frame);
+        self.window.0 += on_the_wire(frame);
+        self.burst = self.burst.max(self.window.0);
+    }
+
     /// The share of its packets that is missing, if the sender numbers them one by one and several are.
     pub fn skipped_share(&self) -> Option<f64> {
         let numbered = self.consecutive * 10 >= (self.frames - self.twins) * 8 && self.skipped >= 3;
@@ -113,6 +128,8 @@ impl Flow {
             side,
             frames: 0,
             bytes: 0,
+            burst: 0,
+            window: (0, frame.time),
             twins: 0,
             first: frame.time,
             last: frame.time,
