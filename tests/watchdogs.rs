@@ -277,7 +277,7 @@ fn without_a_plan_a_controller_that_follows_its_device_is_not_at_fault() {
 #[test]
 fn without_a_plan_a_pause_of_most_connections_is_no_gap_of_the_capture() {
     let report = machine(|_, device, cycle| device > 2 && (710..716).contains(&cycle)).analyze();
-    assert_eq!(likely(&report), [format!("SharedPartFailed at {}", [3, 4, 5].map(address).join(", "))]);
+    assert_eq!(likely(&report), [format!("LinkDown at {}", [3, 4, 5].map(address).join(", "))]);
     let dropped_at_once = machine(|_, _, _| false).without(|sender, ms| sender != 2 && (710..800).contains(&ms));
     assert_eq!(likely(&dropped_at_once.analyze()), [""; 0]);
 }
@@ -296,4 +296,34 @@ fn without_a_plan_a_call_may_end() {
         recording.add(count * 20 * MS + i64::from(from) * 100_000, from, to, &udp);
     }
     assert_eq!(recording.analyze()["verdict"], "healthy");
+}
+
+#[test]
+fn a_connection_that_is_set_up_anew_shows_that_a_hole_is_not_the_captures() {
+    let with_hole = || machine(|_, _, _| false).without(|_, ms| (700..900).contains(&ms));
+    let mut recording = with_hole();
+    DEVICES.into_iter().for_each(|device| _ = recording.connect((850 + i64::from(device)) * MS, device, 0, ""));
+    assert_eq!(recording.analyze()["causes"][0]["class"], "LinkDown");
+    assert_first_at(&analyze(recording), "plc:p1, sw1:p1");
+    assert_eq!([&with_hole().analyze()["verdict"], &analyze(with_hole())["verdict"]], ["healthy"; 2]);
+}
+
+#[test]
+fn a_connection_that_ends_in_both_directions_at_once_has_one_cause() {
+    let mut recording = machine(|_, _, _| false);
+    recording.0.retain(|(time, frame)| *time < 700 * MS || frame[5] != 4 && frame[11] != 4);
+    let report = analyze(recording);
+    assert!(likely(&report).len() == 1 && likely(&report)[0].contains("d4"), "{}", report["causes"]);
+}
+
+#[test]
+fn without_a_plan_loss_in_one_stream_of_a_sender_is_hardly_a_bad_link() {
+    let lossy = |struck: &[u8]| {
+        let mut recording = machine(|_, _, _| false);
+        recording
+            .0
+            .retain(|(time, frame)| !struck.contains(&frame[5]) || (time / MS + i64::from(frame[5]) * 7) % 53 > 0);
+        probability(&recording.analyze(), "LossyLink")
+    };
+    assert!(lossy(&[4]) < 0.5 && lossy(&DEVICES) > 0.7, "{} {}", lossy(&[4]), lossy(&DEVICES));
 }

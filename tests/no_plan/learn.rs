@@ -119,3 +119,17 @@ fn a_tap_may_be_read_from_a_pipe() {
     let run = Folder::new().run_with_stdin(&["plan", "learn", "--tap", "line=/dev/stdin"], &capture).exits(0);
     assert_eq!(run.stdout.matches("[[stream]]").count(), 4, "{}", run.stdout);
 }
+
+#[test]
+fn a_period_is_learned_from_all_frames_and_not_from_the_first() {
+    let mut recording = Recording::default();
+    for count in 0..4_000_i64 {
+        // A queue that fills up stretches the first intervals.
+        let time = count * 125_000 + count.min(160 - count).max(0) * 5_000;
+        recording.add(time, 2, 3, &format!("8100 6002 22f0 0281 {:02x}00 0200000000020001", count % 256));
+    }
+    let folder = Folder::new();
+    folder.write("line.pcap", recording.pcap());
+    let plan = folder.run(&["plan", "learn", "line.pcap"]).exits(0).stdout;
+    assert!(plan.contains("period = \"125us\""), "{plan}");
+}

@@ -35,7 +35,7 @@ pub(super) fn note(troubles: &[Trouble], findings: &mut [Finding]) {
         let stations: BTreeSet<&Place> = troubles.iter().filter(is_alike).map(|other| &other.station).collect();
         if stations.len() >= if matches!(own.course, Course::FallsSilent(..)) { 2 } else { FEWEST_LASTING } {
             let finding = &mut findings[own.finding];
-            finding.values.push(("stationCount", stations.len().into()));
+            finding.values.extend([("stationCount", stations.len().into()), ("routeIsUnknown", true.into())]);
             finding
                 .places
                 .extend(stations.into_iter().take(MOST_NAMED).map(|station| ("suffersWith", station.clone())));

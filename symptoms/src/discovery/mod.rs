@@ -44,6 +44,10 @@ impl Observer {
         self.profinet.aborts(one, other)
     }
 
+    pub(crate) fn is_set_up_in(&self, one: Mac, other: Mac, time: std::ops::Range<Instant>) -> bool {
+        self.profinet.is_set_up_in(one, other, time)
+    }
+
     pub(crate) fn has_ended(&self, one: Mac, other: Mac) -> bool {
         self.profinet.has_ended(one, other)
     }

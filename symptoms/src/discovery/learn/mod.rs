@@ -131,7 +131,14 @@ fn cyclic_streams<'a>(views: &'a [View<'_>]) -> (Vec<Sightings<'a>>, Vec<String>
         let rhythm = stream.track.as_ref()?.rhythm;
         let vlan = stream.key.vlan.filter(|&vlan| at.values().all(|it| it.key.vlan == Some(vlan)));
         let matches = Match { vlan, ..stream.matches() };
-        Some(Sightings { stream, at, matches, period: rhythm.period?, frames: rhythm.burst, is_bundle: false })
+        Some(Sightings {
+            stream,
+            at,
+            matches,
+            period: stream.nominal_period()?,
+            frames: rhythm.burst,
+            is_bundle: false,
+        })
     };
     let mut found: Vec<Sightings<'a>> = by_identity.into_values().filter_map(sightings).collect();
     // Periodic office traffic is no part of a plan, unless it is all there is.

@@ -44,19 +44,26 @@ struct Before {
 
 impl Aborts {
     pub fn observe(&mut self, frame: &Frame<'_>, status: Status, connections: &mut Connections, streams: &Table) {
+        let times = entry(&mut self.times, (frame.src.min(frame.dst), frame.src.max(frame.dst)));
+        if let Some(times) = times.filter(|times| times.len() < MOST_TIMES && status.abort() != Abort::Orderly) {
+            times.push(frame.time);
+        }
         let is_first = connections.end(frame.src, frame.dst);
         let repeats = self.endings.contains_key(&(frame.src, frame.dst, status.abort()));
         // After a release or an abort, the partner's own watchdog runs out. That is no news.
         if status.abort() == Abort::Orderly || !(is_first || repeats) {
             return;
         }
-        let times = entry(&mut self.times, (frame.src.min(frame.dst), frame.src.max(frame.dst)));
-        times.into_iter().filter(|times| times.len() < MOST_TIMES).for_each(|times| times.push(frame.time));
         let Some(ending) = entry(&mut self.endings, (frame.src, frame.dst, status.abort())) else { return };
         let before = |it: Stream| Some(Before { frame_id: it.frame_id?, last: it.last, period: it.period()? });
         ending.when.add(frame);
         ending.status = status;
         ending.partner = streams.latest_between(frame.dst, frame.src).and_then(before);
+    }
+
+    /// Orderly ones too.
+    pub fn has_any(&self, one: Mac, other: Mac) -> bool {
+        self.times.contains_key(&(one.min(other), one.max(other)))
     }
 
     pub fn times(&self, one: Mac, other: Mac) -> &[Instant] {

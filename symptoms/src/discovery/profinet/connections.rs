@@ -8,16 +8,18 @@ use crate::discovery::tally::{Tally, entry, list};
 use crate::finding::plural;
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::ops::Range;
 use tsndiag_ingest::Frame;
 use tsndiag_ingest::protocols::profinet::Status;
 use tsndiag_ingest::protocols::profinet::modules::Difference;
 use tsndiag_ingest::protocols::profinet::rpc::{Call, Relation};
-use tsndiag_model::{Mac, Nanos};
+use tsndiag_model::{Instant, Mac, Nanos};
 
 /// A device refuses a few times while the connection from before a controller's restart times out.
 const MANY_REFUSALS: u64 = 5;
 const MANY_ATTEMPTS: u64 = 3;
 const SLOW_START: Nanos = Nanos::secs(5);
+const MOST_REQUESTS: usize = 256;
 const MOST_RELATIONS: usize = 8;
 const MOST_DIFFERENCES: usize = 32;
 
@@ -32,6 +34,8 @@ struct Connection {
     stage: Stage,
     /// Connect requests since the last sign of progress.
     attempts: Tally,
+    /// When the first of them all were made.
+    requests: Vec<Instant>,
     accepted: Tally,
     refused: Tally,
     refusal: Status,
@@ -77,6 +81,7 @@ impl Connections {
                 relations.truncate(MOST_RELATIONS);
                 (connection.relations, connection.stage) = (relations, Stage::Requested);
                 connection.attempts.add(frame);
+                connection.requests.extend((connection.requests.len() < MOST_REQUESTS).then_some(frame.time));
             }
             Call::Accepted { frame_ids, differences } => {
                 for relation in &mut connection.relations {
@@ -121,8 +126,17 @@ impl Connections {
         [(one, other), (other, one)].into_iter().filter_map(|pair| self.0.get(&pair))
     }
 
+    pub fn controls(&self, controller: Mac, device: Mac) -> bool {
+        self.0.contains_key(&(controller, device))
+    }
+
     pub fn has_ended(&self, one: Mac, other: Mac) -> bool {
         self.between(one, other).any(|it| it.stage == Stage::Ended)
+    }
+
+    /// Whether the connection was asked for in this time.
+    pub fn is_set_up_in(&self, one: Mac, other: Mac, time: Range<Instant>) -> bool {
+        self.between(one, other).flat_map(|it| &it.requests).any(|request| time.contains(request))
     }
 
     pub fn releases(&self, one: Mac, other: Mac) -> Option<Tally> {

@@ -11,6 +11,7 @@ use super::company::Trouble;
 use super::stations::{Stations, checksum};
 use super::streams::{Stream, Table};
 use crate::Finding;
+use std::ops::Range;
 use tsndiag_ingest::Frame;
 use tsndiag_ingest::protocols::profinet::{alarm::Alarm, dcp, rpc::Call};
 use tsndiag_model::{Instant, Mac, Nanos};
@@ -72,6 +73,14 @@ impl Observer {
         self.aborts.times(one, other)
     }
 
+    pub fn is_set_up_in(&self, one: Mac, other: Mac, time: Range<Instant>) -> bool {
+        self.connections.is_set_up_in(one, other, time)
+    }
+
+    pub fn controls(&self, controller: Mac, device: Mac) -> bool {
+        self.connections.controls(controller, device)
+    }
+
     pub fn has_ended(&self, one: Mac, other: Mac) -> bool {
         self.connections.has_ended(one, other)
     }
@@ -102,6 +111,14 @@ pub(super) fn was_closed_elsewhere(stream: &Stream, here: &View<'_>, all: &[View
     let mut others = all.iter().filter(|view| !std::ptr::eq(*view, here));
     stream.frame_id.is_some()
         && others.any(|view| view.seen.profinet.connections.has_ended(stream.key.src, stream.key.dst))
+}
+
+/// Whether the stream's connection is set up anew in this time, and no tap has seen it released or aborted.
+pub(super) fn was_lost_unseen(stream: &Stream, time: Range<Instant>, here: &View<'_>, all: &[View<'_>]) -> bool {
+    let (src, dst) = (stream.key.src, stream.key.dst);
+    let mut all = all.iter().map(|view| &view.seen.profinet);
+    here.seen.profinet.is_set_up_in(src, dst, time)
+        && all.all(|seen| seen.releases(src, dst).is_none() && !seen.aborts.has_any(src, dst))
 }
 
 pub(super) fn check(view: &View<'_>, all: &[View<'_>], out: &mut Vec<Finding>, troubles: &mut Vec<Trouble>) {

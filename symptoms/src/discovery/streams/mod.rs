@@ -1,10 +1,12 @@
 //! Streams found in the traffic. `table` sorts frames into them, `rhythm` learns each one's period from its first
 //! frames, `track` follows it from there, and `judge` holds it against its own past and against the others.
 
+mod gaps;
 mod judge;
 mod pairs;
 mod rhythm;
 mod statistics;
+mod stop;
 mod table;
 mod timing;
 mod track;
@@ -190,6 +192,19 @@ impl Stream {
     /// As measured; `None` if it keeps none.
     pub fn period(&self) -> Option<Nanos> {
         self.track.as_ref()?.period()
+    }
+
+    /// As configured. The first frames give it only roughly if other traffic scatters them, so an unbroken count decides.
+    pub fn nominal_period(&self) -> Option<Nanos> {
+        let track = self.track.as_ref()?;
+        let (period, periods) = (track.rhythm.period?, (self.frames - 1).cast_signed());
+        let is_counted = track.rhythm.step.is_some() && track.rhythm.burst == 1 && periods > 0;
+        if !is_counted || !track.gaps.is_empty() || track.duplicates + track.steps_back > 0 || track.pauses.happened() {
+            return Some(period);
+        }
+        let (mean, error) = ((self.last - self.first) / periods, period.as_f64() * 4.0 / periods as f64);
+        let is_off = (mean - period).abs().as_f64() > error + period.as_f64() / 1_000.0;
+        rhythm::on_grid(mean, error).filter(|_| is_off).or(Some(period))
     }
 
     /// A real-time protocol or a raised priority says that somebody depends on its timing.

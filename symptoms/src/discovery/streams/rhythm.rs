@@ -114,7 +114,12 @@ fn period_of(samples: &[Sample], burst: usize) -> Option<Nanos> {
     let worst = regular.iter().map(|&span| (span - mean).abs()).max()?;
     // Consecutive errors cancel, except where an irregular interval was left out.
     let ends = 2 + spans.len() - regular.len();
-    let error = worst.as_f64() * (ends * burst) as f64 / regular.len() as f64 + mean.as_f64() * CLOCK_TOLERANCE;
+    on_grid(mean, worst.as_f64() * (ends * burst) as f64 / regular.len() as f64)
+}
+
+/// The roundest period that a measured one may stand for. `error`: in nanoseconds.
+pub(super) fn on_grid(mean: Nanos, error: f64) -> Option<Nanos> {
+    let error = error + mean.as_f64() * CLOCK_TOLERANCE;
     let rounded = |unit: i64| Nanos(unit) * mean.nearest_periods(Nanos(unit));
     GRID.into_iter().map(rounded).find(|&round| round > Nanos::ZERO && (round - mean).abs().as_f64() <= error)
 }

@@ -34,7 +34,8 @@ fn bursts(subject: &Subject<'_>, period: Nanos, verdicts: &mut Verdicts) -> bool
     let surplus = track.timing.frames.saturating_sub(in_time);
     if track.crowded.count < CROWDED_WINDOWS
         || surplus < due.max(in_time / 50)
-        || !(subject.must_keep_pace() || stream.flow.is_none())
+        // A camera's bursts grow with the motion in its picture.
+        || !(subject.must_keep_pace() || stream.flow.is_none() && track.rhythm.burst == 1)
     {
         return false;
     }

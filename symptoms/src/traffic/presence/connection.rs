@@ -6,7 +6,8 @@ use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::view::View;
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::{Device, DeviceId, Mac, PortId, Stream, StreamId};
+use std::ops::Range;
+use tsndiag_model::{Device, DeviceId, Instant, Mac, PortId, Stream, StreamId};
 
 const MOST_NAMES: usize = 512;
 
@@ -87,6 +88,7 @@ pub(super) fn borrow_suspects(
         let probe = &scene.probes[missing.index];
         let (talker, Some(&listener)) = (probe.stream.talker, only_listener(probe.stream)) else { continue };
         let Some(answers) = by_ends.get(&(listener, talker)).filter(|_| may_be_unsent(probe.id)) else { continue };
+        let is_cut_off = missing.own.iter().any(|element| matches!(element, Element::Link(_)));
         let is_unseen = answers.iter().all(|&id| scene.probes_of(id).next().is_none());
         let borrowed: Vec<Element> = if is_unseen {
             // A talker that gives up several listeners at once, and serves the others, has hardly failed itself.
@@ -94,12 +96,11 @@ pub(super) fn borrow_suspects(
             let answers = answers.iter().filter(|_| gives_up_several || says_it_lost(scene, probe.stream));
             answers.flat_map(|&id| on_route(id, &route(id))).filter(|element| !working.contains(element)).collect()
         } else {
-            // The order of two stops shows which came first, so only those before the capture are open.
-            let answers = answers.iter().filter(|_| missing.absence == Absence::Never);
+            // Streams that stop at once where their way may be cut need no watchdog to account for it.
+            let answers = answers.iter().filter(|_| missing.absence == Absence::Never || !is_cut_off);
             answers.filter_map(|id| suspects.get(id)).flatten().copied().collect()
         };
         let is_whole = |element: &Element| matches!(element, Element::Link(_) | Element::Device(_));
-        let is_cut_off = missing.own.iter().any(|element| matches!(element, Element::Link(_)));
         missing.borrowed = borrowed.into_iter().filter(|element| is_whole(element) || !is_cut_off).collect();
     }
 }
@@ -114,6 +115,12 @@ pub(super) fn ended_by(scene: &Scene<'_>, absent: &[&Missing], followers: &[&Mis
     let talker = followers.iter().map(|it| stream(it).talker).find(takes_part)?;
     let mut own = followers.iter().map(stream).filter(|stream| stream.talker == talker);
     (!own.any(|stream| says_it_lost(scene, stream))).then_some(talker)
+}
+
+/// A connection that is set up anew during a hole in the capture was really down.
+pub(super) fn is_set_up_in(scene: &Scene<'_>, probe: &Probe<'_>, time: Range<Instant>) -> bool {
+    let seen = &scene.view(probe).observation.discovery;
+    addresses(scene, probe.stream).into_iter().any(|(one, other)| seen.is_set_up_in(one, other, time.clone()))
 }
 
 /// The talker searches for its listener, or the connection was aborted.

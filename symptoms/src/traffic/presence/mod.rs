@@ -158,7 +158,7 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
         };
         probe.is_before(later) && arrives
     });
-    let all_silent = matches!(hole, Absence::Between(from, to) if {
+    let all_silent = matches!(hole, Absence::Between(from, to) if !connection::is_set_up_in(scene, probe, from..to) && {
         let pause = (to - from) - probe.stream.period * 2;
         let others_pause = view.record.flows.iter().all(|flow| flow.longest_gap >= pause || flow.last <= from || flow.first >= to);
         let streams_pause = scene.probes.iter().filter(|other| other.view == probe.view).all(|other| !other.tally.outages.is_empty() || other.stream.period * 16 > pause);
