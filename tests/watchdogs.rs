@@ -327,3 +327,29 @@ fn without_a_plan_loss_in_one_stream_of_a_sender_is_hardly_a_bad_link() {
     };
     assert!(lossy(&[4]) < 0.5 && lossy(&DEVICES) > 0.7, "{} {}", lossy(&[4]), lossy(&DEVICES));
 }
+
+#[test]
+fn a_capture_that_stalls_loses_no_frames_of_the_network() {
+    for length in [6, 30] {
+        let stalls = |sender: u8, ms: i64| ms > 300 && ms % 400 < length + i64::from(sender == CONTROLLER);
+        let report = analyze(machine(|_, _, _| false).without(stalls));
+        assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+        assert!(classes(&report, "remarks").contains(&"TapDropsFrames"), "{}", report["remarks"]);
+    }
+    let one_way = machine(|_, _, _| false).without(|sender, ms| sender != CONTROLLER && ms > 300 && ms % 400 < 6);
+    assert_ne!(analyze(one_way)["verdict"], "healthy");
+}
+
+#[test]
+fn a_counter_may_start_anew_after_a_release() {
+    let mut recording = machine(|_, _, _| false).without(|_, ms| ms >= 700);
+    for (device, cycle) in DEVICES.into_iter().flat_map(|device| (720..CYCLES).map(move |cycle| (device, cycle))) {
+        recording.stream(CONTROLLER, device, cycle..cycle + 1, RUNNING);
+        recording.cyclic(cycle * MS + i64::from(device) * 20_000 + 3_000, device, CONTROLLER, cycle + 300, RUNNING);
+    }
+    DEVICES
+        .into_iter()
+        .for_each(|device| _ = recording.call((698 + i64::from(device)) * MS, CONTROLLER, device, 1, None, ""));
+    let report = analyze(recording);
+    assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+}

@@ -3,6 +3,7 @@
 mod background;
 mod backlog;
 mod base_time;
+mod blackouts;
 mod blind_spots;
 mod clock;
 mod clock_choice;
@@ -61,8 +62,9 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     link::check(&scene, &courses, findings);
     shaper::check(&scene, &slow, findings);
     let bypassed = ring::check(&scene, &estimates, &courses, findings);
-    presence::check(&scene, &bypassed, findings);
-    loss::check(&scene, &courses, &latencies, &slow, findings);
+    let blackouts = blackouts::Blackouts::new(&scene);
+    presence::check(&scene, &bypassed, &blackouts, findings);
+    loss::check(&scene, &courses, &latencies, (&slow, &blackouts), findings);
     stale::check(&scene, findings);
     surplus::check(&scene, &courses, findings);
     findings.extend(loops::check(&scene));

@@ -123,8 +123,8 @@ impl Tally {
         let distinct = (counting.moves - repeats).cast_signed();
         let skipped =
             (counting.advance / unit).saturating_add(counting.uncounted).saturating_sub(in_outages) - distinct;
-        // Duplicates hide losses from the count by time; a counter that jumps without a pause loses nothing.
-        let by_time = self.lost + self.repeats + u64::from(!trace.silences.is_empty());
+        // Duplicates hide losses from the count by time; a counter that jumps without a pause, or after an outage, loses nothing.
+        let by_time = self.lost + self.repeats + u64::from(trace.silences.len() > self.outages.len());
         // The cut bursts at the capture's ends hide some more. A value that each period leaves out is another stream's.
         let in_bursts = Some(count(&|step| step == unit * 2)).filter(|_| burst > 1 && copies == 1);
         let is_irregular = |skips: &u64| skips.abs_diff(self.expected / burst) > 2;

@@ -3,6 +3,7 @@
 mod suspects;
 
 use super::backlog::{self, FullQueues, may_be_backed_up, overfull_when_slow, rest_is_late};
+use super::blackouts::{self, Blackouts};
 use super::latency::Latency;
 use super::locate::{Element, Incident, group};
 use super::rate::Slow;
@@ -34,7 +35,7 @@ pub(super) fn check(
     scene: &Scene<'_>,
     courses: &Courses,
     latencies: &[Latency],
-    slow: &Slow,
+    (slow, blackouts): (&Slow, &Blackouts),
     findings: &mut Vec<Finding>,
 ) {
     let seen = || {
@@ -44,9 +45,12 @@ pub(super) fn check(
             .enumerate()
             .filter(|(index, probe)| probe.trace.is_some() && !slow.by_talker.contains(index))
     };
-    let lossy: BTreeSet<usize> =
+    let all_lossy: BTreeSet<usize> =
         seen().filter(|&(index, probe)| is_lossy(scene, courses, index, probe)).map(|(index, _)| index).collect();
-    let excused: Vec<f64> = (0..scene.views.len()).map(|view| tap_drops(scene, &lossy, view, findings)).collect();
+    let excused: Vec<f64> = (0..scene.views.len()).map(|view| tap_drops(scene, &all_lossy, view, findings)).collect();
+    let (blind, lossy): (Vec<usize>, Vec<usize>) =
+        all_lossy.iter().partition(|&&index| blackouts.account_for_loss(scene, &scene.probes[index]));
+    findings.extend((0..scene.views.len()).filter_map(|view| blackouts::remark(scene, view, &blind)));
     let sufferers = lossy.iter().filter(|&&index| {
         scene.probes[index].tally.loss_share() > excused[scene.probes[index].view] || slow.steady.contains(&index)
     });
@@ -86,7 +90,7 @@ pub(super) fn check(
     }
     for (index, probe) in seen() {
         findings.extend(slow_talker(scene, probe, may_be_backed_up(courses, index)));
-        if !lossy.contains(&index) && probe.tally.outages.is_empty() && probe.tally.frames > 1 {
+        if !all_lossy.contains(&index) && probe.tally.outages.is_empty() && probe.tally.frames > 1 {
             let text = format!("{}: {} of {} frames lost.", scene.label(probe), probe.tally.lost, probe.tally.expected);
             findings
                 .push(Finding::in_order("NoLoss", text).of_stream(&probe.stream.name).at_tap(scene.view(probe).name));

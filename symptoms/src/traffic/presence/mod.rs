@@ -7,6 +7,7 @@ mod recovery;
 mod release;
 mod report;
 
+use super::blackouts::Blackouts;
 use super::scene::{Probe, Scene};
 use super::slips;
 use super::view::View;
@@ -37,14 +38,14 @@ enum Member<'a> {
 }
 
 /// `bypassed`: the probes that their streams are known to get round.
-pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, findings: &mut Vec<Finding>) {
+pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, blackouts: &Blackouts, findings: &mut Vec<Finding>) {
     let mut absences: Vec<(usize, Absence)> = Vec::new();
     let unrecorded = slips::unrecorded_sides(scene, findings);
     let is_open =
         |probe: &Probe<'_>| !unrecorded.contains(&(probe.view, probe.port)) && !bypassed.contains(&probe.index);
     for (index, probe) in scene.probes.iter().enumerate().filter(|(_, probe)| is_open(probe)) {
         match absence(scene, probe) {
-            Some(absence) if is_the_taps(scene, probe, absence, findings) => {}
+            Some(absence) if is_the_taps(scene, probe, absence, blackouts, findings) => {}
             Some(absence) => {
                 match release::remark(scene, probe, absence).or_else(|| recovery::finding(scene, probe, absence)) {
                     Some(finding) => findings.push(finding),
@@ -142,7 +143,13 @@ fn is_one_whole_run(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> bool {
 }
 
 /// Whether the capture, and not the network, has the hole.
-fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &mut Vec<Finding>) -> bool {
+fn is_the_taps(
+    scene: &Scene<'_>,
+    probe: &Probe<'_>,
+    hole: Absence,
+    blackouts: &Blackouts,
+    findings: &mut Vec<Finding>,
+) -> bool {
     let view = scene.view(probe);
     let seen_behind = scene.probes_of(probe.id).any(|(_, later)| {
         let watching = |time| {
@@ -162,9 +169,10 @@ fn is_the_taps(scene: &Scene<'_>, probe: &Probe<'_>, hole: Absence, findings: &m
         let pause = (to - from) - probe.stream.period * 2;
         let others_pause = view.record.flows.iter().all(|flow| flow.longest_gap >= pause || flow.last <= from || flow.first >= to);
         let streams_pause = scene.probes.iter().filter(|other| other.view == probe.view).all(|other| !other.tally.outages.is_empty() || other.stream.period * 16 > pause);
-        let elsewhere = scene.probes.iter().any(|other| other.view != probe.view && !other.tally.outages.is_empty());
+        let is_blind = |probe: &Probe<'_>| probe.tally.outages.iter().all(|it| blackouts.accounts_for(scene, probe, (it.from, it.to)));
+        let elsewhere = scene.probes.iter().any(|other| other.view != probe.view && !is_blind(other));
         let alone = view.record.flows.is_empty() && view.record.traces.len() == 1;
-        others_pause && streams_pause && !elsewhere && !alone || !probe.tally.catches_up && view.observation.source.dropped >= probe.tally.missed_in_outages
+        (others_pause && streams_pause || is_blind(probe)) && !elsewhere && !alone || !probe.tally.catches_up && view.observation.source.dropped >= probe.tally.missed_in_outages
     });
     if seen_behind || all_silent {
         let why = if seen_behind && hole == Absence::Never && scene.graph.has_way_round(probe.port) {
