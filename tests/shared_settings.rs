@@ -68,3 +68,10 @@ fn only_settings_of_ports_can_be_shared() {
     let run = tsndiag(&["simulate", "case", "--fault", "talker-late,reach=network"]).exits(2);
     assert!(run.stderr.contains("talker-late is no setting of gates or preemption"), "{}", run.stderr);
 }
+
+#[test]
+fn moved_gates_that_only_a_fit_shows_are_sized_for_each_port() {
+    let scenario = Family::Plant.faulty(8_300_035, FaultKind::BaseTime, false).unwrap().scenario;
+    let report = assert_all_found(&Condition::WholeNetwork.impose(scenario).unwrap());
+    assert_eq!(setting(&report), "the windows of each port open about 313.1 µs later than planned");
+}

@@ -1,5 +1,6 @@
 //! Frames that are lost on the way, told from frames that only the tap lost.
 
+mod pattern;
 mod suspects;
 
 use super::backlog::{self, FullQueues, may_be_backed_up, overfull_when_slow, rest_is_late};
@@ -14,9 +15,10 @@ use super::stats::{self, percent};
 use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place};
+use pattern::{comes_with_outages, loses_only_in_runs, onset};
 use std::collections::BTreeSet;
 use suspects::{keep_to_first_tap, lossy_stations, meters, restore_lossy_links, suspects};
-use tsndiag_model::{DeviceId, Instant, LinkId, Nanos, PortId};
+use tsndiag_model::{DeviceId, LinkId, Nanos, PortId};
 
 /// A stretch that should have lost this many frames, and lost none, is sound (chance below 1%).
 const EXPECTED_LOSSES: f64 = 5.0;
@@ -27,7 +29,6 @@ const UNEVEN_DROPS: f64 = 3.0;
 const DROPS_BY_CHANCE: f64 = 0.06;
 /// The most that the chance may be that a tap's own drops all hit the same streams.
 const BY_CHANCE: f64 = 0.02;
-const RUN: i64 = 3;
 const MOST_NAMED: usize = 8;
 const MOST_BYSTANDERS: usize = 16;
 
@@ -291,30 +292,6 @@ fn describe(
         shown(probe, Finding::symptom("PacketLoss", text).against(lost, 0_u8))
     });
     super::incident::record(findings, shown(probe, pattern), losses);
-}
-
-/// Random loss takes single frames far more often than several in a row.
-fn loses_only_in_runs(probe: &Probe<'_>) -> bool {
-    let mut gaps = probe.silences().iter().map(|gap| (gap.to - gap.from).nearest_periods(probe.stream.period));
-    !probe.silences().is_empty() && gaps.all(|periods| periods > RUN)
-}
-
-/// Whether most of the stream's gaps lie where another stream at its tap begins an outage.
-fn comes_with_outages(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
-    let others = scene.probes.iter().filter(|other| other.view == probe.view && !other.tally.outages.is_empty());
-    let starts = || others.clone().take(MOST_BYSTANDERS).flat_map(|other| other.tally.outages.iter().map(|it| it.from));
-    let near = probe.stream.period * 2;
-    let with_one =
-        probe.silences().iter().filter(|gap| starts().any(|start| (gap.from - near..gap.to + near).contains(&start)));
-    with_one.count() * 2 > probe.silences().len()
-}
-
-/// When the loss began, if the calm before is too long to be chance, and the share of the capture from then on.
-fn onset(probe: &Probe<'_>) -> Option<(Instant, f64)> {
-    let (trace, began) = (probe.trace?, probe.silences().first()?.from);
-    let spared = (began - trace.first.time).periods(probe.stream.period) as f64 * probe.tally.loss_share();
-    let part = stats::ratio(trace.last.time - began, trace.span());
-    (spared > EXPECTED_LOSSES + 1.0 && part > 0.0).then_some((began, part))
 }
 
 /// The counter has no gaps, yet the frames come too seldom: the talker has another period, or a backlog grows.

@@ -143,6 +143,7 @@ pub(super) fn is_sought_in_vain(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
 /// A station name that the plan does not have may be that of any device.
 fn seeks(scene: &Scene<'_>, view: &View<'_>, seeker: Mac, device: DeviceId) -> bool {
     let is_named = |name: &str, device: &Device| device.name.eq_ignore_ascii_case(name);
-    let mut names = view.observation.discovery.sought_by(seeker).take(MOST_NAMES);
-    names.any(|name| is_named(name, &scene.plan[device]) || !scene.plan.devices.iter().any(|any| is_named(name, any)))
+    let names = || view.observation.discovery.sought_by(seeker).take(MOST_NAMES);
+    names().any(|name| is_named(name, &scene.plan[device]))
+        || names().any(|name| !scene.plan.devices.iter().any(|any| is_named(name, any)))
 }

@@ -6,6 +6,7 @@ mod partner;
 mod recovery;
 mod release;
 mod report;
+mod words;
 
 use super::blackouts::Blackouts;
 use super::scene::{Probe, Scene};
@@ -15,9 +16,9 @@ use crate::Finding;
 use connection::Missing;
 use event::{Event, passers};
 pub(super) use report::dropping_ports;
-use report::shown;
 use std::collections::BTreeSet;
 use tsndiag_model::Instant;
+use words::shown;
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
 pub(super) const SILENT_PERIODS: i64 = 4;

@@ -11,6 +11,7 @@ use tsndiag_model::{DeviceId, Instant, Nanos, StreamId};
 /// PROFINET allows a watchdog time of up to 1.92 s.
 const LONGEST_WATCHDOG: Nanos = Nanos::secs(2);
 const MOST_PERIODS: i64 = 256;
+const MOST_PAUSES: usize = 64;
 const MOST_PARTNERS: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -63,6 +64,7 @@ fn ends(probe: &Probe<'_>, absence: Absence) -> Vec<Absence> {
     let by_chance = probe.stream.period * probe.tally.silent_by_chance();
     let mut outages: Vec<_> = probe.tally.outages.iter().filter(|outage| outage.to - outage.from > by_chance).collect();
     outages.sort_by_key(|outage| outage.from - outage.to);
+    outages.truncate(MOST_PAUSES);
     let for_good = matches!(absence, Absence::Since(_)).then_some(absence);
     for_good.into_iter().chain(outages.iter().map(|outage| Absence::Between(outage.from, outage.to))).collect()
 }

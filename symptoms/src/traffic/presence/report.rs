@@ -1,11 +1,11 @@
 //! States an incident of missing streams as a symptom, with what the rules ask about it.
 
 use super::connection::{self, Missing};
-use super::{Absence, Member, SILENT_PERIODS, lasts};
+use super::words::{headline, shown, stand_in_words, wording};
+use super::{Absence, Member, lasts};
 use crate::traffic::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
 use crate::traffic::locate::Incident;
 use crate::traffic::scene::{Probe, Scene};
-use crate::traffic::view::View;
 use crate::traffic::{incident, slips};
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
@@ -45,35 +45,18 @@ pub(super) fn describe(
     let places = incident.places(scene.plan);
     let Some(&(first, absence)) = absent.first() else { return };
     let probe = &scene.probes[first];
-    let (class, what) = wording(scene.view(probe), absence);
-    let company = if witnessed { " Other traffic ends at the same moment." } else { "" };
-    let path = if probe.is_on_one_path() { " on one of their redundant paths" } else { "" };
     let catches_up = matches!(absence, Absence::Between(..)) && probe.tally.catches_up;
-    let company = if catches_up { " Frames that were due then come afterwards." } else { company };
-    let (class, company) = if scene.holds_only_ptp() {
-        ("OnlyPtpCaptured", " The captures have nothing but PTP messages, so a capture filter may be why.")
-    } else {
-        (class, company)
-    };
-    let text = format!("Frames of {} {what}{path}.{company}", scene.stream_names(&indices));
-    let text = if is_unseen {
-        format!("{text} A talker ends them when it does not hear its listener, whose frames pass no tap.")
-    } else if followers.is_empty() {
-        text
-    } else {
+    let (class, mut text) = headline(scene, &indices, absence, witnessed);
+    if is_unseen {
+        text += " A talker ends them when it does not hear its listener, whose frames pass no tap.";
+    } else if !followers.is_empty() {
         let names = scene.stream_names(&followers.iter().map(|it| it.0).collect::<Vec<_>>());
-        format!("{text} Nor do those of {names}, which a talker sends only while it hears its listener.")
-    };
+        let so = if absence == Absence::Never { "Nor" } else { "So" };
+        text += &format!(" {so} do those of {names}, which a talker sends only while it hears its listener.");
+    }
     let sender = if is_unseen { probe.stream.listeners[0] } else { probe.stream.talker };
     let stand_in = slips::stand_in(scene, probe).filter(|_| absence == Absence::Never);
-    let text = stand_in.into_iter().fold(text, |text, flow| {
-        let number = flow.frame_id.map(|id| format!(" with frame ID {id:#06x}"));
-        let number = number.or(flow.udp_port.map(|port| format!(" to UDP port {port}"))).unwrap_or_default();
-        format!(
-            "{text} Unplanned frames from {} to {} have their priority, size and rate, such as frame {}{number}.",
-            flow.src, flow.dst, flow.first_number
-        )
-    });
+    text.extend(stand_in.map(stand_in_words));
     let silent = places.iter().filter(|place| matches!(place, Place::Device(device) if !heard.contains(device)));
     let gates = probe.gated_ports(scene.plan);
     // A queue that fills up drops some frames of a stream before it drops all.
@@ -196,24 +179,4 @@ fn moved_listeners(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> BTreeSet<P
     let ports = listeners.filter_map(|&listener| scene.graph.only_port(listener));
     let moved = ports.filter(|port| scene.through[port.0].iter().any(|&own| gets_round(&scene.probes[own])));
     moved.map(|port| Place::Port(scene.plan[port].peer)).collect()
-}
-
-fn wording(view: &View<'_>, absence: Absence) -> (&'static str, String) {
-    match absence {
-        Absence::Never => ("NeverSeen", "never come".to_owned()),
-        Absence::Since(last) => ("StopsForGood", format!("stop {}", view.moment(last))),
-        Absence::Between(from, to) => ("Outage", format!("pause for {}, {}", to - from, view.moment(from))),
-    }
-}
-
-pub(super) fn shown(scene: &Scene<'_>, probe: &Probe<'_>, absence: Absence, finding: Finding) -> Finding {
-    let span = scene.view(probe).span;
-    let (from, to, example) = match absence {
-        Absence::Never => (span.0, span.1, None),
-        Absence::Since(last) => (last, span.1, probe.trace.map(|trace| trace.last.number)),
-        Absence::Between(from, to) => {
-            (from, to, probe.tally.outages.iter().find(|outage| outage.to == to).map(|outage| outage.number))
-        }
-    };
-    scene.about(probe, finding.during(from, to).against(to - from, probe.stream.period * SILENT_PERIODS), example)
 }

@@ -1,98 +1,6 @@
-//! Machines whose stations end a connection after three missing frames, and whose controller sets it up again.
-
-use crate::no_plan::recording::{CONTROLLER, MS, RUNNING, Recording, address};
-use crate::support::{Folder, classes};
-use crate::traffic::{likely, probability};
-use serde_json::Value;
-
-/// `d2` is at the controller's switch, and the others lie behind the trunk.
-const DEVICES: [u8; 4] = [2, 3, 4, 5];
-const TRUNK: &str = "sw1:p9, sw2:p9";
-const CYCLES: i64 = 1_500;
-const WATCHDOG: i64 = 3;
-const RETRY: i64 = 100;
-
-fn plan(direction: &str) -> String {
-    let station = |n: u8| {
-        let (name, switch) = (name(n), if n > 2 { 2 } else { 1 });
-        format!(
-            "[[device]]\nname = '{name}'\nmacs = ['{}']\n[[link]]\nends = ['{name}:p1', 'sw{switch}:p{n}']\nspeed = '100Mbit/s'\n",
-            address(n)
-        )
-    };
-    let stream = |(from, to): (u8, u8)| {
-        format!(
-            "[[stream]]\nname = '{0}-{1}'\ntalker = '{0}'\nlisteners = ['{1}']\npriority = 6\nsize = 68\nperiod = '1ms'\n\
-             match = {{ dst = '{2}', frame_id = 0x80{from}{to} }}\n",
-            name(from),
-            name(to),
-            address(to)
-        )
-    };
-    let streams = DEVICES.into_iter().flat_map(|device| [(CONTROLLER, device), (device, CONTROLLER)]).map(stream);
-    "version = 1\n[[device]]\nname = 'sw1'\nkind = 'bridge'\n[[device]]\nname = 'sw2'\nkind = 'bridge'\n".to_owned()
-        + "[[link]]\nends = ['sw1:p9', 'sw2:p9']\nspeed = '100Mbit/s'\n"
-        + &format!("[[tap]]\nname = 'mp1'\nport = 'plc:p1'\ndirection = '{direction}'\nprecision = '50ns'\n")
-        + &(1..=5).map(station).chain(streams).collect::<String>()
-}
-
-fn name(station: u8) -> String {
-    if station == CONTROLLER { "plc".to_owned() } else { format!("d{station}") }
-}
-
-/// What a tap at the controller sees. `is_cut`: whether frames of a station, to or from a device, fail in a cycle.
-fn machine(is_cut: impl Fn(u8, u8, i64) -> bool) -> Recording {
-    let mut recording = Recording::default();
-    for device in DEVICES {
-        let ends = [(CONTROLLER, device), (device, CONTROLLER)];
-        // The connection has run for a while before the capture begins.
-        let mut heard = [-RETRY * 2; 2];
-        for cycle in -RETRY * 2..CYCLES {
-            let passes = ends.map(|(from, _)| !is_cut(from, device, cycle));
-            let is_down = |heard: i64| cycle - heard > WATCHDOG + 1;
-            if cycle % RETRY == 0 && passes == [true; 2] && heard.into_iter().all(is_down) {
-                heard = [cycle; 2];
-            } else if cycle % RETRY == 0 && cycle >= 0 && is_down(heard[0]) {
-                recording.search(cycle * MS, &name(device));
-            }
-            let sends = heard.map(|heard| !is_down(heard));
-            for (side, (from, to)) in ends.into_iter().enumerate().filter(|&(side, _)| sends[side]) {
-                if passes[side] && sends[1 - side] {
-                    heard[1 - side] = cycle;
-                }
-                if cycle >= 0 && (passes[side] || from == CONTROLLER) {
-                    recording.stream(from, to, cycle..cycle + 1, RUNNING);
-                }
-            }
-        }
-    }
-    recording
-}
-
-fn analyze_at(direction: &str, recording: Recording) -> Value {
-    let folder = Folder::new();
-    folder.write("plan.toml", plan(direction));
-    folder.write("mp1.pcap", recording.sorted().pcap());
-    folder.analyze(&["."])
-}
-
-fn analyze(recording: Recording) -> Value {
-    analyze_at("both", recording)
-}
-
-/// No cause that has any weight lies at the controller, and the first lies at `places`.
-#[track_caller]
-fn assert_first_at(report: &Value, places: &str) {
-    let causes = report["causes"].as_array().unwrap();
-    let location = |cause: &Value| {
-        let mut places: Vec<&str> = cause["location"].as_array().unwrap().iter().flat_map(Value::as_str).collect();
-        places.sort();
-        places.join(", ")
-    };
-    assert_eq!(location(&causes[0]), places, "{}", report["causes"]);
-    assert!(likely(report).len() <= 1, "{}", report["causes"]);
-    assert!(causes.iter().all(|cause| location(cause) != "plc"), "{}", report["causes"]);
-}
+use super::*;
+use crate::support::classes;
+use crate::traffic::probability;
 
 #[test]
 fn a_machine_that_runs_is_healthy() {
@@ -221,18 +129,6 @@ fn a_switch_that_loses_power_takes_down_all_its_links() {
     assert_eq!(likely(&folder.analyze(&["."])), ["DeviceMissing at sw2"]);
 }
 
-/// The machine for long enough to tell that searches are in vain.
-fn with_searches(mut recording: Recording, devices: &[u8]) -> Recording {
-    for second in 2..8 {
-        devices.iter().for_each(|&device| _ = recording.search(second * 1_000 * MS, &name(device)));
-    }
-    for device in DEVICES.into_iter().filter(|device| !devices.contains(device)) {
-        recording.stream(CONTROLLER, device, CYCLES..7_100, RUNNING);
-        recording.stream(device, CONTROLLER, CYCLES..7_100, RUNNING);
-    }
-    recording
-}
-
 #[test]
 fn searches_for_the_devices_behind_a_dead_trunk_are_no_further_causes() {
     let report = analyze(with_searches(machine(|_, device, cycle| device > 2 && cycle > 700), &[3, 4, 5]));
@@ -267,38 +163,6 @@ fn a_short_burst_in_the_streams_priority_is_named_by_its_sender() {
 }
 
 #[test]
-fn without_a_plan_a_controller_that_follows_its_device_is_not_at_fault() {
-    let report = machine(|_, device, cycle| device == 4 && cycle > 700).analyze();
-    assert!(classes(&report, "remarks").contains(&"EndsAfterPartner"), "{}", report["remarks"]);
-    assert_first_at(&report, &address(4));
-    assert!(!report["causes"].to_string().contains(&format!("[\"{}\"]", address(CONTROLLER))), "{}", report["causes"]);
-}
-
-#[test]
-fn without_a_plan_a_pause_of_most_connections_is_no_gap_of_the_capture() {
-    let report = machine(|_, device, cycle| device > 2 && (710..716).contains(&cycle)).analyze();
-    assert_eq!(likely(&report), [format!("LinkDown at {}", [3, 4, 5].map(address).join(", "))]);
-    let dropped_at_once = machine(|_, _, _| false).without(|sender, ms| sender != 2 && (710..800).contains(&ms));
-    assert_eq!(likely(&dropped_at_once.analyze()), [""; 0]);
-}
-
-#[test]
-fn without_a_plan_three_devices_that_are_sought_share_a_part() {
-    let report = with_searches(machine(|_, device, _| device > 2), &[3, 4, 5]).analyze();
-    assert_eq!(likely(&report), ["SharedPartFailed at d3, d4, d5"]);
-}
-
-#[test]
-fn without_a_plan_a_call_may_end() {
-    let mut recording = machine(|_, _, _| false);
-    for (count, (from, to)) in (0..40).flat_map(|count| [(count, (7, 8)), (count, (8, 7))]) {
-        let udp = format!("8100 a000 0800 4500 002e 0000 0000 4011 0000 c000020{from} c000020{to} 4000 4000 001a 0000");
-        recording.add(count * 20 * MS + i64::from(from) * 100_000, from, to, &udp);
-    }
-    assert_eq!(recording.analyze()["verdict"], "healthy");
-}
-
-#[test]
 fn a_connection_that_is_set_up_anew_shows_that_a_hole_is_not_the_captures() {
     let with_hole = || machine(|_, _, _| false).without(|_, ms| (700..900).contains(&ms));
     let mut recording = with_hole();
@@ -314,18 +178,6 @@ fn a_connection_that_ends_in_both_directions_at_once_has_one_cause() {
     recording.0.retain(|(time, frame)| *time < 700 * MS || frame[5] != 4 && frame[11] != 4);
     let report = analyze(recording);
     assert!(likely(&report).len() == 1 && likely(&report)[0].contains("d4"), "{}", report["causes"]);
-}
-
-#[test]
-fn without_a_plan_loss_in_one_stream_of_a_sender_is_hardly_a_bad_link() {
-    let lossy = |struck: &[u8]| {
-        let mut recording = machine(|_, _, _| false);
-        recording
-            .0
-            .retain(|(time, frame)| !struck.contains(&frame[5]) || (time / MS + i64::from(frame[5]) * 7) % 53 > 0);
-        probability(&recording.analyze(), "LossyLink")
-    };
-    assert!(lossy(&[4]) < 0.5 && lossy(&DEVICES) > 0.7, "{} {}", lossy(&[4]), lossy(&DEVICES));
 }
 
 #[test]
@@ -352,4 +204,14 @@ fn a_counter_may_start_anew_after_a_release() {
         .for_each(|device| _ = recording.call((698 + i64::from(device)) * MS, CONTROLLER, device, 1, None, ""));
     let report = analyze(recording);
     assert_eq!(report["verdict"], "healthy", "{}", report["symptoms"]);
+}
+
+#[test]
+fn a_device_that_leaves_out_runs_of_frames_may_be_stalling() {
+    let report = analyze(machine(|_, _, _| false).without(|sender, ms| sender == 4 && ms > 100 && ms % 300 < 3));
+    assert!(
+        probability(&report, "TalkerStopped") > 0.2 && probability(&report, "LossyLink") < 0.5,
+        "{}",
+        report["causes"]
+    );
 }
