@@ -215,3 +215,10 @@ fn a_device_that_leaves_out_runs_of_frames_may_be_stalling() {
         report["causes"]
     );
 }
+
+#[test]
+fn a_dead_trunk_is_not_said_to_work_in_one_direction() {
+    let report = analyze(machine(|_, device, cycle| device > 2 && cycle > 700));
+    assert_first_at(&report, TRUNK);
+    assert!(!report["causes"].to_string().contains("one direction"), "{}", report["causes"]);
+}

@@ -160,7 +160,9 @@ impl Event<'_> {
             matches!(self.absence, Absence::Since(_)) && !from(*port).any(|passer| self.goes_on(passer))
         };
         let others_end = |port: PortId| from(port).any(|passer| passer.probe.is_none() && self.is_witness(passer));
-        incident.ports().filter(is_silent).map(|port| (port, others_end(port))).collect()
+        // Where the whole link is suspect, nothing says that one direction still works.
+        let works_one_way = |port: &PortId| !incident.suspects.contains(&Element::Link(self.scene.plan[*port].link));
+        incident.ports().filter(is_silent).filter(works_one_way).map(|port| (port, others_end(port))).collect()
     }
 
     /// Those that each make an incident of their own, if there are several.
