@@ -19,13 +19,12 @@ pub(super) fn take_off_a_period(scene: &Scene<'_>, latencies: &[Latency], course
         };
         let (period, zero, tolerance) = (course.period, course.zero, course.tolerance);
         let is_early = |time: Nanos| time > latest + period / 4 && time - period >= earliest - tolerance * 2;
-        if !is_early(course.sorted.max() + zero) {
-            continue;
+        if is_early(course.sorted.max() + zero) {
+            for point in course.points.iter_mut().filter(|point| is_early(point.value + zero)) {
+                point.value = point.value - period;
+            }
+            course.sorted = course.points.iter().map(|point| point.value).collect();
         }
-        for point in course.points.iter_mut().filter(|point| is_early(point.value + zero)) {
-            point.value = point.value - period;
-        }
-        course.sorted = course.points.iter().map(|point| point.value).collect();
         course.is_truly_early |= is_early(course.sorted.min() + zero + period);
     }
 }
