@@ -28,13 +28,13 @@ pub enum Place {
 }
 
 impl Place {
-    /// `sw2`, `sw2:p2` or `sw2:p2 - sw3:p1`.
     /// The ports, links and devices between a talker and its listeners.
     pub(crate) fn on_way_of(plan: &Plan, stream: &Stream) -> BTreeSet<Self> {
         let ends = stream.hops.iter().flat_map(|hop| plan.link_of(hop.port).ends);
         ends.flat_map(|port| [Self::Port(port), Self::Link(plan[port].link), Self::Device(plan[port].device)]).collect()
     }
 
+    /// `sw2`, `sw2:p2` or `sw2:p2 - sw3:p1`.
     pub fn name(&self, plan: &Plan) -> String {
         match self {
             Self::Device(device) => plan[*device].name.clone(),
@@ -204,6 +204,12 @@ impl Finding {
 
     pub(crate) fn holds(&self, property: &str) -> bool {
         self.value(property) == Some(&Value::Flag(true))
+    }
+
+    /// `count` stations suffer together. The first few of `stations` are named.
+    pub(crate) fn suffering_with(self, count: usize, stations: impl IntoIterator<Item = Place>) -> Self {
+        const MOST_NAMED: usize = 8;
+        self.placed("suffersWith", stations.into_iter().take(MOST_NAMED)).with("stationCount", count)
     }
 
     /// The gate cycle that fits what was seen, against the planned one.

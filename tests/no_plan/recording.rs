@@ -1,6 +1,6 @@
 //! Writes small captures of a PROFINET controller and its devices.
 
-use crate::support::Folder;
+use crate::support::{Folder, wire};
 use serde_json::Value;
 
 pub const MS: i64 = 1_000_000;
@@ -162,17 +162,8 @@ impl Recording {
 
     /// In the order given, with nanosecond timestamps.
     pub fn pcap(&self) -> Vec<u8> {
-        let mut file = [0xa1b2_3c4d_u32, 0x0004_0002, 0, 0, 65_535, 1].map(u32::to_le_bytes).concat();
-        for (time, frame) in &self.0 {
-            let (time, length) = (time + 1_700_000_000_000 * MS, frame.len() as u32);
-            file.extend(
-                [(time / (1000 * MS)) as u32, (time % (1000 * MS)) as u32, length, length]
-                    .map(u32::to_le_bytes)
-                    .concat(),
-            );
-            file.extend(frame);
-        }
-        file
+        let record = |(time, frame): &(i64, Vec<u8>)| wire::record((time + 1_700_000_000_000 * MS) as u64, frame);
+        [wire::pcap(0, []), self.0.iter().flat_map(record).collect()].concat()
     }
 
     pub fn analyze_as_it_is(&self) -> Value {

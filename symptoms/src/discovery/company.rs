@@ -4,7 +4,6 @@ use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{Instant, Nanos};
 
-const MOST_NAMED: usize = 8;
 const MOST_COMPARED: usize = 512;
 /// Two faults that last are no great chance. Two that begin at the same moment are.
 const FEWEST_LASTING: usize = 3;
@@ -34,11 +33,8 @@ pub(super) fn note(troubles: &[Trouble], findings: &mut [Finding]) {
         };
         let stations: BTreeSet<&Place> = troubles.iter().filter(is_alike).map(|other| &other.station).collect();
         if stations.len() >= if matches!(own.course, Course::FallsSilent(..)) { 2 } else { FEWEST_LASTING } {
-            let finding = &mut findings[own.finding];
-            finding.values.extend([("stationCount", stations.len().into()), ("routeIsUnknown", true.into())]);
-            finding
-                .places
-                .extend(stations.into_iter().take(MOST_NAMED).map(|station| ("suffersWith", station.clone())));
+            let finding = findings[own.finding].clone().suffering_with(stations.len(), stations.into_iter().cloned());
+            findings[own.finding] = finding.with("routeIsUnknown", true);
         }
     }
 }

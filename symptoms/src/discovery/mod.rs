@@ -18,7 +18,7 @@ use crate::finding::plural;
 use crate::{Case, Finding, Measurements, Observation};
 use stations::Names;
 use tsndiag_ingest::{Frame, ethertype};
-use tsndiag_model::{Instant, Mac, Plan, TapId};
+use tsndiag_model::{Instant, Plan, TapId};
 
 #[derive(Clone, Default)]
 pub(crate) struct Observer {
@@ -29,7 +29,7 @@ pub(crate) struct Observer {
     streams: streams::Table,
     load: load::Meter,
     stations: stations::Stations,
-    profinet: profinet::Observer,
+    pub(crate) profinet: profinet::Observer,
     ring: ring::Observer,
     sync: learn::SyncObserver,
 }
@@ -37,28 +37,6 @@ pub(crate) struct Observer {
 impl Observer {
     pub(crate) fn new(plan: &Plan, tap: Option<TapId>) -> Self {
         Self { has_plan: tap.is_some() && !plan.streams.is_empty(), ..Self::default() }
-    }
-
-    /// When either station aborted their connection for an error.
-    pub(crate) fn aborts(&self, one: Mac, other: Mac) -> &[Instant] {
-        self.profinet.aborts(one, other)
-    }
-
-    pub(crate) fn is_set_up_in(&self, one: Mac, other: Mac, time: std::ops::Range<Instant>) -> bool {
-        self.profinet.is_set_up_in(one, other, time)
-    }
-
-    pub(crate) fn has_ended(&self, one: Mac, other: Mac) -> bool {
-        self.profinet.has_ended(one, other)
-    }
-
-    /// The names, in lower case, for which a station has asked and got no answer since.
-    pub(crate) fn sought_by(&self, station: Mac) -> impl Iterator<Item = &str> {
-        self.profinet.sought_by(station)
-    }
-
-    pub(crate) fn releases(&self, one: Mac, other: Mac) -> Option<[Instant; 2]> {
-        self.profinet.releases(one, other)
     }
 
     #[inline]

@@ -64,7 +64,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let bypassed = ring::check(&scene, &estimates, &courses, findings);
     let blackouts = blackouts::Blackouts::new(&scene);
     presence::check(&scene, &bypassed, &blackouts, findings);
-    loss::check(&scene, &courses, &latencies, (&slow, &blackouts), findings);
+    loss::check(&scene, &courses, &latencies, &slow, &blackouts, findings);
     stale::check(&scene, findings);
     surplus::check(&scene, &courses, findings);
     findings.extend(loops::check(&scene));

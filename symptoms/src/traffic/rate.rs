@@ -204,10 +204,11 @@ fn other_beat(samples: &[Sample], step: usize, planned: Nanos, room: Nanos) -> O
 pub(super) fn trickles(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     let (samples, due) = (unbroken(scene, probe), probe.stream.period / i64::from(probe.stream.frames.max(1)));
     // Bursts that lose some frames by chance still have a rest between them.
-    let rests = samples.iter().skip(1).filter(|sample| sample.gap > due * 8 + probe.longest_cycle(scene.plan)).count();
+    let rest = due * 8 + probe.longest_cycle(scene.plan);
+    let rests = || samples.iter().skip(1).filter(|sample| sample.gap > rest).count();
     room(scene, probe).is_some_and(|room| {
         probe.stream.frames > 1
-            && rests * probe.stream.frames as usize * 2 < samples.len()
+            && rests() * probe.stream.frames as usize * 2 < samples.len()
             && shorter_burst(probe, samples, room).is_none()
             && other_beat(samples, 1, due, room).is_some_and(|beat| beat > due)
     })

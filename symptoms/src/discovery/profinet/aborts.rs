@@ -42,9 +42,13 @@ struct Before {
     period: Nanos,
 }
 
+fn in_order(one: Mac, other: Mac) -> (Mac, Mac) {
+    (one.min(other), one.max(other))
+}
+
 impl Aborts {
     pub fn observe(&mut self, frame: &Frame<'_>, status: Status, connections: &mut Connections, streams: &Table) {
-        let times = entry(&mut self.times, (frame.src.min(frame.dst), frame.src.max(frame.dst)));
+        let times = entry(&mut self.times, in_order(frame.src, frame.dst));
         if let Some(times) = times.filter(|times| times.len() < MOST_TIMES && status.abort() != Abort::Orderly) {
             times.push(frame.time);
         }
@@ -63,11 +67,11 @@ impl Aborts {
 
     /// Orderly ones too.
     pub fn has_any(&self, one: Mac, other: Mac) -> bool {
-        self.times.contains_key(&(one.min(other), one.max(other)))
+        self.times.contains_key(&in_order(one, other))
     }
 
     pub fn times(&self, one: Mac, other: Mac) -> &[Instant] {
-        self.times.get(&(one.min(other), one.max(other))).map_or(&[], Vec::as_slice)
+        self.times.get(&in_order(one, other)).map_or(&[], Vec::as_slice)
     }
 }
 

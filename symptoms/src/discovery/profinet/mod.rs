@@ -20,7 +20,7 @@ use tsndiag_model::{Instant, Mac, Nanos};
 const COPY_DELAY: Nanos = Nanos::millis(20);
 
 #[derive(Clone, Default)]
-pub(super) struct Observer {
+pub(crate) struct Observer {
     connections: connections::Connections,
     aborts: aborts::Aborts,
     alarms: alarms::Alarms,
@@ -32,7 +32,7 @@ pub(super) struct Observer {
 
 impl Observer {
     #[inline]
-    pub fn observe(&mut self, frame: &Frame<'_>, stations: &mut Stations, streams: &mut Table) {
+    pub(super) fn observe(&mut self, frame: &Frame<'_>, stations: &mut Stations, streams: &mut Table) {
         if frame.flow.is_some() {
             self.data_status.observe(frame);
         } else if frame.frame_id.is_some() {
@@ -69,6 +69,7 @@ impl Observer {
         true
     }
 
+    /// When either station aborted their connection for an error.
     pub fn aborts(&self, one: Mac, other: Mac) -> &[Instant] {
         self.aborts.times(one, other)
     }
@@ -85,6 +86,7 @@ impl Observer {
         self.connections.has_ended(one, other)
     }
 
+    /// The names, in lower case, for which a station has asked and got no answer since.
     pub fn sought_by(&self, station: Mac) -> impl Iterator<Item = &str> {
         self.naming.sought_by(station)
     }

@@ -29,14 +29,14 @@ const UNEVEN_DROPS: f64 = 3.0;
 const DROPS_BY_CHANCE: f64 = 0.06;
 /// The most that the chance may be that a tap's own drops all hit the same streams.
 const BY_CHANCE: f64 = 0.02;
-const MOST_NAMED: usize = 8;
 const MOST_BYSTANDERS: usize = 16;
 
 pub(super) fn check(
     scene: &Scene<'_>,
     courses: &Courses,
     latencies: &[Latency],
-    (slow, blackouts): (&Slow, &Blackouts),
+    slow: &Slow,
+    blackouts: &Blackouts,
     findings: &mut Vec<Finding>,
 ) {
     let seen = || {
@@ -250,6 +250,7 @@ fn describe(
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
     let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
     let gates = probe.gated_ports(scene.plan);
+    let is_in_company = company.contains(&probe.stream.talker);
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", since_onset * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
@@ -264,16 +265,7 @@ fn describe(
         .with("inOneRun", members().all(|probe| probe.silences().len() == 1 && probe.tally.lost > 1))
         .with("comesWithOutages", members().all(|probe| comes_with_outages(scene, probe)))
         .with("onlyInRuns", members().all(loses_only_in_runs))
-        .placed(
-            "suffersWith",
-            company
-                .iter()
-                .take(MOST_NAMED)
-                .filter(|_| company.contains(&probe.stream.talker))
-                .copied()
-                .map(Place::Device),
-        )
-        .with("stationCount", company.len())
+        .suffering_with(company.len(), company.iter().filter(|_| is_in_company).copied().map(Place::Device))
         .with("hasCounter", members().any(|probe| probe.tally.by_counter))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)

@@ -112,7 +112,6 @@ pub(super) fn lossy_stations(scene: &Scene<'_>, incidents: &[Incident<usize>]) -
         let own = scene.plan[scene.graph.only_port(talker)?].link;
         incident.links(scene.plan).eq([own]).then_some(talker)
     };
-    Some(incidents.iter().filter_map(station).collect())
-        .filter(|all: &BTreeSet<_>| all.len() >= FEWEST_LOSSY)
-        .unwrap_or_default()
+    let stations: BTreeSet<DeviceId> = incidents.iter().filter_map(station).collect();
+    if stations.len() >= FEWEST_LOSSY { stations } else { BTreeSet::new() }
 }

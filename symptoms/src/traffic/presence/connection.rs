@@ -119,7 +119,7 @@ pub(super) fn ended_by(scene: &Scene<'_>, absent: &[&Missing], followers: &[&Mis
 
 /// A connection that is set up anew during a hole in the capture was really down.
 pub(super) fn is_set_up_in(scene: &Scene<'_>, probe: &Probe<'_>, time: Range<Instant>) -> bool {
-    let seen = &scene.view(probe).observation.discovery;
+    let seen = &scene.view(probe).observation.discovery.profinet;
     addresses(scene, probe.stream).into_iter().any(|(one, other)| seen.is_set_up_in(one, other, time.clone()))
 }
 
@@ -128,7 +128,8 @@ fn says_it_lost(scene: &Scene<'_>, stream: &Stream) -> bool {
     let says = |(talker, listener): (Mac, Mac)| {
         let mut views = scene.views.iter();
         views.any(|view| {
-            view.observation.discovery.has_ended(talker, listener) || seeks(scene, view, talker, stream.listeners[0])
+            view.observation.discovery.profinet.has_ended(talker, listener)
+                || seeks(scene, view, talker, stream.listeners[0])
         })
     };
     addresses(scene, stream).into_iter().any(says)
@@ -143,7 +144,7 @@ pub(super) fn is_sought_in_vain(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
 /// A station name that the plan does not have may be that of any device.
 fn seeks(scene: &Scene<'_>, view: &View<'_>, seeker: Mac, device: DeviceId) -> bool {
     let is_named = |name: &str, device: &Device| device.name.eq_ignore_ascii_case(name);
-    let names = || view.observation.discovery.sought_by(seeker).take(MOST_NAMES);
+    let names = || view.observation.discovery.profinet.sought_by(seeker).take(MOST_NAMES);
     names().any(|name| is_named(name, &scene.plan[device]))
         || names().any(|name| !scene.plan.devices.iter().any(|any| is_named(name, any)))
 }

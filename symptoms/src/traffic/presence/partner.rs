@@ -111,7 +111,7 @@ fn trigger(
 /// An abort ends both directions at once. A stream that had fallen silent before is its reason.
 fn abort(scene: &Scene<'_>, probe: &Probe<'_>, end: Absence) -> Option<Trigger> {
     let (Absence::Since(last) | Absence::Between(last, _)) = end else { return None };
-    let (period, seen) = (probe.stream.period, &scene.view(probe).observation.discovery);
+    let (period, seen) = (probe.stream.period, &scene.view(probe).observation.discovery.profinet);
     let mut aborts =
         connection::addresses(scene, probe.stream).into_iter().flat_map(|(one, other)| seen.aborts(one, other));
     aborts.any(|&abort| (-period * SILENT_PERIODS..period * 3 / 2).contains(&(abort - last))).then_some(Trigger::Abort)

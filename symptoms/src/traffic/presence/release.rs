@@ -22,7 +22,13 @@ pub(super) fn remark(scene: &Scene<'_>, probe: &Probe<'_>, absence: Absence) -> 
     };
     let was_released = addresses(scene, stream).into_iter().any(|(one, other)| {
         scene.views.iter().any(|view| {
-            view.observation.discovery.releases(one, other).into_iter().flatten().any(|time| is_then(view, time))
+            view.observation
+                .discovery
+                .profinet
+                .releases(one, other)
+                .into_iter()
+                .flatten()
+                .any(|time| is_then(view, time))
         })
     });
     was_released.then(|| {

@@ -11,8 +11,6 @@ use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{DeviceId, PortId, Stream, StreamId};
 
-const MOST_STATIONS: usize = 8;
-
 /// What else the taps saw at the time.
 pub(super) struct Around<'a> {
     pub heard: &'a BTreeSet<DeviceId>,
@@ -68,14 +66,13 @@ pub(super) fn describe(
     let ways =
         streams().filter(|probe| dropped.contains(&probe.id)).map(|probe| Place::on_way_of(scene.plan, probe.stream));
     let is_among_stations = stations.iter().any(|&station| places.contains(&Place::Device(station)));
-    let company = stations.iter().take(MOST_STATIONS).filter(|_| is_among_stations).copied().map(Place::Device);
+    let company = stations.iter().filter(|_| is_among_stations).copied().map(Place::Device);
     let ends = streams().flat_map(|probe| probe.stream.listeners.iter().chain([&probe.stream.talker]));
     let cut_off: BTreeSet<Place> = ends.copied().map(Place::Device).collect();
     let pattern = Finding::symptom(class, text)
         .placed("connectionUses", ways.reduce(|one, other| &one & &other).unwrap_or_default())
         .placed("cutsOff", cut_off)
-        .placed("suffersWith", company)
-        .with("stationCount", stations.len())
+        .suffering_with(stations.len(), company)
         .with("isSoughtInVain", streams().all(|probe| connection::is_sought_in_vain(scene, probe)))
         .with("streamCount", scene.stream_count(&indices))
         .with("trafficPriority", probe.stream.priority)
