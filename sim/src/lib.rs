@@ -18,6 +18,6 @@ mod truth;
 
 pub use capture::Container;
 pub use fault::{Fault, FaultError, FaultKind, FaultSpec, Place, Reach};
-pub use scenario::{Forwarding, Load, Scenario, Stamping, TapSetup, Unrest, Unstated};
+pub use scenario::{Forwarding, Load, Scenario, Stamping, TapSetup, Unrest, Unstated, Watchdogs};
 pub use survey::Survey;
 pub use truth::{TrueFault, Truth};

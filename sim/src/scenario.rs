@@ -20,6 +20,8 @@ pub struct Scenario {
     /// The most by which a healthy device's clock is off.
     pub clock_error: Nanos,
     pub unrest: Unrest,
+    /// `None`: talkers go on whatever they hear.
+    pub watchdogs: Option<Watchdogs>,
     pub loads: Vec<Load>,
     /// One for each of the plan's taps.
     pub taps: Vec<TapSetup>,
@@ -40,6 +42,15 @@ pub struct Unrest {
     pub load_burst: usize,
     /// Streams' frames are this many bytes below their planned size, as far as the least size allows.
     pub spare_bytes: u32,
+}
+
+/// How two stations that send each other a stream watch over their connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Watchdogs {
+    /// A station stops sending once it has missed this many frames in a row.
+    pub missed_frames: i64,
+    /// This long after both have stopped, they start again if they can reach each other.
+    pub retry: Nanos,
 }
 
 /// What holds for the network, but is left out of the plan that the analysis gets.
@@ -123,8 +134,8 @@ impl Scenario {
         let taps = (0..plan.taps.len()).map(|tap| TapSetup::new(&plan, tap, seed)).collect();
         let loads = default_loads(&plan);
         let (forwarding, clock_error, unstated) = (Forwarding::TYPICAL, CLOCK_ERROR, Unstated::default());
-        let unrest = Unrest::default();
-        Self { plan, seed, start, duration, forwarding, clock_error, unrest, loads, taps, faults: Vec::new(), unstated }
+        let (unrest, watchdogs, faults) = (Unrest::default(), None, Vec::new());
+        Self { plan, seed, start, duration, forwarding, clock_error, unrest, watchdogs, loads, taps, faults, unstated }
     }
 
     /// The plan that the analysis gets.

@@ -10,6 +10,7 @@ pub(crate) mod sources;
 mod talkers;
 #[cfg(test)]
 mod tests;
+mod watchdogs;
 mod wire;
 
 use crate::capture::{Record, Recorder};
@@ -55,6 +56,8 @@ pub(crate) struct Engine<'a> {
     ports: Vec<Port>,
     routes: Routes,
     talkers: Vec<talkers::Talker>,
+    /// By stream.
+    watchdogs: Vec<Option<watchdogs::Watchdog>>,
     sources: sources::Sources,
     /// For each planned port, the indices of the survey's views of it.
     views: Vec<Vec<usize>>,
@@ -88,6 +91,7 @@ impl<'a> Engine<'a> {
             ports: (0..2 * plan.ports.len()).map(port).collect(),
             routes,
             talkers,
+            watchdogs: watchdogs::Watchdog::all(scenario),
             sources,
             views,
             recorders: (0..recorded).map(|tap| Recorder::new(scenario, tap)).collect(),

@@ -54,6 +54,12 @@ impl Talker {
         }
         talkers
     }
+
+    /// The first nodes of the route that its frames take at `time`.
+    pub fn roots(&self, scenario: &Scenario, time: Instant, cycle: Nanos) -> &[u32] {
+        let diverts = |fault: usize| scenario.faults[fault].diverts(time - scenario.start, cycle);
+        self.detours.iter().find(|(fault, _)| diverts(*fault)).map_or(&self.roots, |(_, roots)| roots)
+    }
 }
 
 /// The hops and the listeners of a stream that the fault sends another way.
@@ -76,7 +82,7 @@ impl<'a> Engine<'a> {
     }
 
     /// The faults of a stream or of its talker that hold in the period from `due` on.
-    fn faults_of(&self, stream: StreamId, due: Instant) -> impl Iterator<Item = &'a Fault> + use<'a> {
+    pub(super) fn faults_of(&self, stream: StreamId, due: Instant) -> impl Iterator<Item = &'a Fault> + use<'a> {
         let places = [Place::Stream(stream), Place::Device(self.plan[stream].talker)];
         let (elapsed, period) = (due - self.scenario.start, self.plan[stream].period);
         self.scenario
@@ -130,10 +136,11 @@ impl<'a> Engine<'a> {
                 _ => {}
             }
         }
-        let elapsed = self.now - self.scenario.start;
-        let talker = &mut self.talkers[id.0];
-        let detour = talker.detours.iter().find(|(fault, _)| self.scenario.faults[*fault].diverts(elapsed, self.cycle));
-        let roots = detour.map_or(&talker.roots, |(_, roots)| roots);
+        if !self.is_connected(id) {
+            bursts = 0;
+        }
+        let mut number = self.talkers[id.0].number;
+        let roots = self.talkers[id.0].roots(self.scenario, self.now, self.cycle);
         let content = Content::Stream { stream: id, due, lane: 0 };
         let tagged = stream.matches.vlan.is_some() || stream.priority > 0;
         // Babblers come in two sorts: a runaway loop, and a period that is set too short.
@@ -142,14 +149,15 @@ impl<'a> Engine<'a> {
             for _ in 0..frames {
                 for &root in roots {
                     let priority = stream.priority;
-                    let packet = Packet { content, number: talker.number, size, priority, tagged, node: Some(root) };
+                    let packet = Packet { content, number, size, priority, tagged, node: Some(root) };
                     let port = self.routes.nodes[root as usize].port;
                     self.agenda.add(self.now + spacing * burst, Event::Enqueue(port.0, packet));
                 }
-                talker.number = talker.number.wrapping_add(1);
+                number = number.wrapping_add(1);
             }
         }
-        talker.due = due + talker.period + stretch;
+        let talker = &mut self.talkers[id.0];
+        (talker.number, talker.due) = (number, due + talker.period + stretch);
         self.plan_release(id);
     }
 

@@ -86,6 +86,8 @@ impl Engine<'_> {
         let Some(node) = packet.node.map(|node| &self.routes.nodes[node as usize]) else { return };
         if node.delivers {
             self.survey.note_arrival(&packet, piece.end + transit);
+            let watchdog = node.stream.and_then(|stream| self.watchdogs[stream.0].as_mut());
+            watchdog.into_iter().for_each(|watchdog| watchdog.note_delivery(piece.end + transit));
         }
         let device = self.plan[peer].device;
         let timing = &self.devices[device.0];

@@ -3,7 +3,7 @@
 use super::timetable::on_every_path;
 use crate::engine::packet::LONGEST;
 use crate::random::Dice;
-use crate::{Container, Forwarding, Reach, Scenario, Stamping};
+use crate::{Container, Forwarding, Reach, Scenario, Stamping, Watchdogs};
 use tsndiag_model::{Nanos, Plan};
 
 const LONGER: i64 = 50;
@@ -67,10 +67,12 @@ pub enum Condition {
     WholeBridge,
     /// It holds for all ports of the network.
     WholeNetwork,
+    /// Stations end their connection after 3 to 6 missed frames, and set it up again.
+    Watchdogs,
 }
 
 impl Condition {
-    pub const ALL: [Self; 27] = [
+    pub const ALL: [Self; 28] = [
         Self::Long,
         Self::Short,
         Self::SwiftBridges,
@@ -98,6 +100,7 @@ impl Condition {
         Self::SpareSizes,
         Self::WholeBridge,
         Self::WholeNetwork,
+        Self::Watchdogs,
     ];
 
     pub fn name(self) -> &'static str {
@@ -129,6 +132,7 @@ impl Condition {
             Self::SpareSizes => "spare-sizes",
             Self::WholeBridge => "whole-bridge",
             Self::WholeNetwork => "whole-network",
+            Self::Watchdogs => "watchdogs",
         }
     }
 
@@ -219,6 +223,10 @@ impl Condition {
             Self::SpareSizes => scenario.unrest.spare_bytes = dice.count(4, 100) as u32,
             Self::WholeBridge => spread(scenario, Reach::Bridge),
             Self::WholeNetwork => spread(scenario, Reach::Network),
+            Self::Watchdogs => {
+                let retry = dice.time(scenario.duration / 10, scenario.duration / 2);
+                scenario.watchdogs = Some(Watchdogs { missed_frames: dice.one_of([3, 3, 4, 6]), retry });
+            }
         }
     }
 }
