@@ -11,6 +11,7 @@ pub mod plan_check;
 mod series;
 mod timesync;
 mod traffic;
+mod watchdog;
 
 pub use case::{Case, Observation, Observer, Source};
 pub use finding::{Evidence, Finding, Place, Status, Value, listed};

@@ -123,6 +123,11 @@ impl Tally {
         let distinct = (counting.moves - repeats).cast_signed();
         let skipped =
             (counting.advance / unit).saturating_add(counting.uncounted).saturating_sub(in_outages) - distinct;
+        // A connection that is set up anew may go on with any value, which leaves only the short steps to go by.
+        let short = counting.steps.iter().filter(|step| (unit..=unit * OUTAGE_PERIODS).contains(&step.0));
+        let in_short_steps: i64 = short.map(|&(step, count)| (step / unit - 1) * count.cast_signed()).sum();
+        let is_interrupted = !self.outages.is_empty() && !self.catches_up && copies == 1;
+        let skipped = if is_interrupted { skipped.max(in_short_steps) } else { skipped };
         // Duplicates hide losses from the count by time; a counter that jumps without a pause, or after an outage, loses nothing.
         let by_time = self.lost + self.repeats + u64::from(trace.silences.len() > self.outages.len());
         // The cut bursts at the capture's ends hide some more. A value that each period leaves out is another stream's.

@@ -2,10 +2,9 @@
 //! capture that drops frames loses both at once.
 
 use super::Stream;
+use crate::watchdog;
 use tsndiag_model::{Instant, Nanos};
 
-const SHORTEST_WATCHDOG: i64 = 3;
-const MOST_PERIODS: i64 = 256;
 /// A connection that a watchdog has ended stays down for longer.
 const SHORTEST_DROP: i64 = 10;
 const MOST_PARTNERS: usize = 8;
@@ -30,7 +29,7 @@ impl<'a> Partners<'a> {
         // A partner with more gaps than are kept may have had one just then.
         let may_have = |other: &Stream| other.track.as_ref().is_some_and(|track| track.gaps_known_until() < last);
         let did = |other: &'a Stream| {
-            self.silences(other, SHORTEST_WATCHDOG).any(|silence| self.expires_in(other, silence, last))
+            self.silences(other, watchdog::FEWEST_FRAMES).any(|silence| self.expires_in(other, silence, last))
         };
         self.others.iter().any(|other| may_have(other) || did(other))
     }
@@ -61,12 +60,11 @@ impl<'a> Partners<'a> {
         [stream, self.own].into_iter().chain(self.others.iter().copied()).find_map(Stream::period)
     }
 
-    /// Whether a watchdog on `stream` can have expired at `time`. Of streams that stop at once, the last frames lie up to
-    /// a period apart.
+    /// Whether a watchdog on `stream` can have expired at `time`.
     fn expires_in(&self, stream: &Stream, (from, to): (Instant, Instant), time: Instant) -> bool {
         self.period_of(stream).is_some_and(|period| {
-            let at_once = period * 3 / 2;
-            time - from > at_once && time - from <= period * MOST_PERIODS && time - to <= at_once
+            let (at_once, longest) = watchdog::expiry(period).into_inner();
+            time - from > at_once && time - from <= longest && time - to <= at_once
         })
     }
 }

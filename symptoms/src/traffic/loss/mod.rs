@@ -14,7 +14,7 @@ use super::shaper::doubted_shapers;
 use super::stats::{self, percent};
 use super::timing::{Course, Courses};
 use crate::finding::plural;
-use crate::{Finding, Place};
+use crate::{Finding, Place, watchdog};
 use pattern::{comes_with_outages, loses_only_in_runs, onset};
 use std::collections::BTreeSet;
 use suspects::{keep_to_first_tap, lossy_stations, meters, restore_lossy_links, suspects};
@@ -254,6 +254,7 @@ fn describe(
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", since_onset * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
+        .with("chanceOfRun", (lost * since_onset.powi(watchdog::FEWEST_FRAMES as i32 - 1)).min(1.0))
         .with("tapIsSound", confirmed)
         .with("restIsLate", late * 2 > incident.members.len() || may_be_late)
         .placed(

@@ -7,9 +7,32 @@ use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::view::View;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
-use tsndiag_model::{Device, DeviceId, Instant, Mac, PortId, Stream, StreamId};
+use tsndiag_model::{Device, DeviceId, Instant, Mac, Plan, PortId, Stream, StreamId};
 
 const MOST_NAMES: usize = 512;
+const MOST_COMPARED: usize = 128;
+
+/// The planned streams by their talker and each of their listeners.
+pub(super) struct Connections(BTreeMap<(DeviceId, DeviceId), Vec<StreamId>>);
+
+impl Connections {
+    pub fn new(plan: &Plan) -> Self {
+        let mut by_ends: BTreeMap<_, Vec<StreamId>> = BTreeMap::new();
+        for (id, stream) in plan.streams.iter().enumerate() {
+            stream.listeners.iter().for_each(|&to| by_ends.entry((stream.talker, to)).or_default().push(StreamId(id)));
+        }
+        Self(by_ends)
+    }
+
+    fn between(&self, ends: (DeviceId, DeviceId)) -> &[StreamId] {
+        self.0.get(&ends).map_or(&[], Vec::as_slice)
+    }
+
+    /// What the stream's only listener sends to its talker.
+    pub fn answers(&self, stream: &Stream) -> &[StreamId] {
+        only_listener(stream).map_or(&[], |&listener| self.between((listener, stream.talker)))
+    }
+}
 
 /// A probe whose frames are missing, and what on its own way may be at fault.
 pub(super) struct Missing {
@@ -56,6 +79,7 @@ pub(super) fn addresses(scene: &Scene<'_>, stream: &Stream) -> Vec<(Mac, Mac)> {
 /// `sends`: whether a device has streams that go on. `on_route`: the suspects of a stream that passes no tap.
 pub(super) fn borrow_suspects(
     scene: &Scene<'_>,
+    connections: &Connections,
     missing: &mut [Missing],
     sends: impl Fn(DeviceId) -> bool,
     on_route: impl Fn(StreamId, &[PortId]) -> Vec<Element>,
@@ -68,10 +92,6 @@ pub(super) fn borrow_suspects(
     let indices: BTreeSet<usize> = missing.iter().map(|missing| missing.index).collect();
     let may_be_unsent =
         |id: StreamId| scene.probes_of(id).all(|(index, probe)| probe.trace.is_none() || indices.contains(&index));
-    let mut by_ends: BTreeMap<(DeviceId, DeviceId), Vec<StreamId>> = BTreeMap::new();
-    for (id, stream) in plan.streams.iter().enumerate() {
-        stream.listeners.iter().for_each(|&to| by_ends.entry((stream.talker, to)).or_default().push(StreamId(id)));
-    }
     let mut peers: BTreeMap<DeviceId, BTreeSet<&[DeviceId]>> = BTreeMap::new();
     for stream in suspects.keys().filter(|&&id| may_be_unsent(id)).map(|&id| &plan[id]) {
         peers.entry(stream.talker).or_default().insert(&stream.listeners);
@@ -82,12 +102,14 @@ pub(super) fn borrow_suspects(
         scene.probes.iter().filter(|probe| !may_be_unsent(probe.id) && peers.contains_key(&probe.stream.talker));
     let ends: BTreeSet<_> =
         served.flat_map(|probe| Some((*only_listener(probe.stream)?, probe.stream.talker))).collect();
-    let heard = ends.iter().filter_map(|ends| by_ends.get(ends)).flatten();
+    let heard = ends.into_iter().flat_map(|ends| connections.between(ends));
     let working: BTreeSet<Element> = heard.flat_map(|&id| on_route(id, &route(id))).collect();
     for missing in missing {
         let probe = &scene.probes[missing.index];
-        let (talker, Some(&listener)) = (probe.stream.talker, only_listener(probe.stream)) else { continue };
-        let Some(answers) = by_ends.get(&(listener, talker)).filter(|_| may_be_unsent(probe.id)) else { continue };
+        let (talker, answers) = (probe.stream.talker, connections.answers(probe.stream));
+        if answers.is_empty() || !may_be_unsent(probe.id) {
+            continue;
+        }
         let is_cut_off = missing.own.iter().any(|element| matches!(element, Element::Link(_)));
         let is_unseen = answers.iter().all(|&id| scene.probes_of(id).next().is_none());
         let borrowed: Vec<Element> = if is_unseen {
@@ -96,8 +118,11 @@ pub(super) fn borrow_suspects(
             let answers = answers.iter().filter(|_| gives_up_several || says_it_lost(scene, probe.stream));
             answers.flat_map(|&id| on_route(id, &route(id))).filter(|element| !working.contains(element)).collect()
         } else {
-            // Streams that stop at once where their way may be cut need no watchdog to account for it.
-            let answers = answers.iter().filter(|_| missing.absence == Absence::Never || !is_cut_off);
+            // Streams that stop at once where their way may be cut need no watchdog to account for it, unless that
+            // expires before their next frame is due.
+            let is_quick = |id: StreamId| plan[id].period * 2 <= probe.stream.period;
+            let answers =
+                answers.iter().filter(|&&id| missing.absence == Absence::Never || !is_cut_off || is_quick(id));
             answers.filter_map(|id| suspects.get(id)).flatten().copied().collect()
         };
         let is_whole = |element: &Element| matches!(element, Element::Link(_) | Element::Device(_));
@@ -115,6 +140,24 @@ pub(super) fn ended_by(scene: &Scene<'_>, absent: &[&Missing], followers: &[&Mis
     let talker = followers.iter().map(|it| stream(it).talker).find(takes_part)?;
     let mut own = followers.iter().map(stream).filter(|stream| stream.talker == talker);
     (!own.any(|stream| says_it_lost(scene, stream))).then_some(talker)
+}
+
+/// The talkers that take part in every missing stream, if the taps cannot tell whether theirs stopped before its answer.
+pub(super) fn may_have_begun(scene: &Scene<'_>, absent: &[usize]) -> BTreeSet<DeviceId> {
+    let probes = || absent.iter().take(MOST_COMPARED).map(|&index| &scene.probes[index]);
+    let is_timed = |probe: &Probe<'_>| scene.view(probe).absolute_clock().is_some();
+    let is_in_order = |one: &Probe<'_>, other: &Probe<'_>| one.view == other.view || is_timed(one) && is_timed(other);
+    let pairs = || {
+        probes()
+            .flat_map(|own| probes().filter(|other| is_answer(other.stream, own.stream)).map(move |other| (own, other)))
+    };
+    if pairs().any(|(own, other)| is_in_order(own, other)) {
+        return BTreeSet::new();
+    }
+    let takes_part = |device: &DeviceId| {
+        probes().all(|probe| probe.stream.talker == *device || probe.stream.listeners.contains(device))
+    };
+    pairs().map(|(own, _)| own.stream.talker).filter(takes_part).collect()
 }
 
 /// A connection that is set up anew during a hole in the capture was really down.

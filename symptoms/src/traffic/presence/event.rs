@@ -1,15 +1,16 @@
 //! Locates absences that began together, by what else went on or ended with them.
 
-use super::connection::{self, Missing};
+use super::connection::{self, Connections, Missing};
+use super::given_up::Stated;
 use super::report::{Around, describe};
-use super::{Absence, Member, SILENT_PERIODS};
-use crate::Finding;
+use super::{Absence, Member, SILENT_PERIODS, is_whole};
 use crate::traffic::locate::{Element, Incident, group};
 use crate::traffic::record::Flow;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::view::View;
-use std::collections::BTreeSet;
-use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, PortId, StreamId};
+use crate::{Finding, watchdog};
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::{DeviceId, DeviceKind, Instant, Nanos, PortId, StreamId, TapId};
 
 /// Only the busiest unplanned flows of a tap serve as probes.
 const MOST_FLOWS: usize = 64;
@@ -73,25 +74,32 @@ pub(super) fn passers<'a>(scene: &'a Scene<'a>) -> Vec<Passer<'a>> {
 }
 
 /// Absences that began together.
+#[derive(Clone)]
 pub(super) struct Event<'a> {
     pub scene: &'a Scene<'a>,
     pub passers: &'a [Passer<'a>],
+    pub connections: &'a Connections,
     pub probe: &'a Probe<'a>,
     pub absence: Absence,
     /// The streams of connections that a watchdog has ended.
     pub dropped: &'a BTreeSet<StreamId>,
+    /// When the last of its streams stopped at each tap, by that tap's clock.
+    pub stops: BTreeMap<TapId, Instant>,
 }
 
-impl Event<'_> {
-    /// How long after the event began this time of another tap is. Without tied clocks, the captures are taken to
-    /// have started together, give or take a quarter of their length.
+impl<'a> Event<'a> {
+    /// How long after the event began this time of another tap is. Without tied clocks or a stop at that tap, the
+    /// captures are taken to have started together, give or take a quarter of their length.
     fn since(&self, view: &View<'_>, time: Instant) -> Option<(Nanos, Nanos)> {
         let (Absence::Since(began) | Absence::Between(began, _)) = self.absence else { return None };
         let own = self.scene.view(self.probe);
         Some(match (own.absolute_clock(), view.absolute_clock()) {
             _ if own.tap == view.tap => (time - began, Nanos::ZERO),
             (Some(own), Some(other)) => (other.to_network(time) - own.to_network(began), Nanos::ZERO),
-            _ => ((time - view.span.0) - (began - own.span.0), (own.span.1 - own.span.0) / 4),
+            _ => match self.stops.get(&view.tap) {
+                Some(&stop) => (time - stop, Nanos::ZERO),
+                None => ((time - view.span.0) - (began - own.span.0), (own.span.1 - own.span.0) / 4),
+            },
         })
     }
 
@@ -115,6 +123,27 @@ impl Event<'_> {
             }
             _ => false,
         }
+    }
+
+    /// Whether the other event may be a watchdog's answer to this one. What has paused once may do so at any time.
+    pub(super) fn may_lead_to(&self, other: &Event<'_>) -> bool {
+        match (self.absence, other.absence) {
+            (Absence::Never, _) | (Absence::Between(..), Absence::Since(_) | Absence::Between(..)) => true,
+            (Absence::Since(_), Absence::Since(time)) => {
+                let period = self.probe.stream.period.max(other.probe.stream.period);
+                self.since(self.scene.view(other.probe), time).is_some_and(|(since, doubt)| {
+                    (-doubt - other.probe.stream.period..=doubt + *watchdog::expiry(period).end()).contains(&since)
+                })
+            }
+            _ => false,
+        }
+    }
+
+    /// Whether the stream is there all through its capture, and that does not end with the event.
+    pub(super) fn is_outlasted_by(&self, probe: &Probe<'_>) -> bool {
+        let since = probe.trace.and_then(|trace| self.since(self.scene.view(probe), trace.last.time));
+        let periods = (probe.stream.period + self.probe.stream.period) * SILENT_PERIODS;
+        is_whole(self.scene, probe) && since.is_none_or(|(since, doubt)| since > periods + doubt / 2)
     }
 
     fn goes_on(&self, passer: &Passer<'_>) -> bool {
@@ -182,7 +211,7 @@ impl Event<'_> {
         if stations.len() > if self.absence == Absence::Never { 2 } else { 1 } { stations } else { Vec::new() }
     }
 
-    pub(super) fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) {
+    pub(super) fn report(&self, absences: &[(usize, Absence)], findings: &mut Vec<Finding>) -> Vec<Stated<'a>> {
         let (scene, plan) = (self.scene, self.scene.plan);
         let mut cleared: BTreeSet<Element> = BTreeSet::new();
         let mut heard: BTreeSet<DeviceId> = BTreeSet::new();
@@ -230,7 +259,7 @@ impl Event<'_> {
         });
         let mut missing: Vec<Missing> = missing.collect();
         let sends = |device: DeviceId| cleared.contains(&Element::Device(device));
-        connection::borrow_suspects(scene, &mut missing, sends, on_route);
+        connection::borrow_suspects(scene, self.connections, &mut missing, sends, on_route);
         let absent = missing.iter().map(|missing| (Member::Absent(missing), missing.suspects(scene, sends)));
         let witnesses = self.passers.iter().filter(|passer| self.is_witness(passer)).map(|passer| {
             let mut elements = on_the_way(&passer.ports);
@@ -246,10 +275,10 @@ impl Event<'_> {
         let most = if scene.holds_only_ptp() { 1 } else { usize::MAX };
         let incidents: Vec<_> = group(sufferers).into_iter().take(most).collect();
         let stations = self.stations_that_fall_silent(&incidents, &heard);
-        for incident in &incidents {
-            let silent_ports = self.silent_ports(incident);
-            let around = Around { heard: &heard, dropped: self.dropped, silent_ports, stations: &stations };
-            describe(scene, incident, around, findings);
-        }
+        let state = |incident| {
+            let around = Around { heard: &heard, silent_ports: self.silent_ports(incident), stations: &stations };
+            describe(self, incident, around, findings)
+        };
+        incidents.iter().filter_map(state).collect()
     }
 }

@@ -2,6 +2,7 @@
 
 mod connection;
 mod event;
+mod given_up;
 mod partner;
 mod recovery;
 mod release;
@@ -13,11 +14,11 @@ use super::scene::{Probe, Scene};
 use super::slips;
 use super::view::View;
 use crate::Finding;
-use connection::Missing;
+use connection::{Connections, Missing};
 use event::{Event, passers};
 pub(super) use report::dropping_ports;
-use std::collections::BTreeSet;
-use tsndiag_model::Instant;
+use std::collections::{BTreeMap, BTreeSet};
+use tsndiag_model::{Instant, Nanos, Stream, StreamId};
 use words::shown;
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
@@ -71,14 +72,24 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, blackouts: &B
     // A stream that stops in one capture is missing from those that were taken later.
     absences.sort_by_key(|&(_, absence)| absence == Absence::Never);
     let passers = if absences.is_empty() { Vec::new() } else { passers(scene) };
+    let (connections, mut stated) = (&Connections::new(scene.plan), Vec::new());
     while let Some(&(index, absence)) = absences.first() {
-        let event = Event { scene, passers: &passers, probe: &scene.probes[index], absence, dropped: &dropped };
+        let probe = &scene.probes[index];
+        let stops = BTreeMap::new();
+        let mut event = Event { scene, passers: &passers, connections, probe, absence, dropped: &dropped, stops };
         let (together, rest): (Vec<_>, Vec<_>) = absences
             .iter()
             .partition(|&&(other, absence)| other == index || event.includes(&scene.probes[other], absence));
-        event.report(&together, findings);
+        for &(index, absence) in &together {
+            if let Absence::Since(last) = absence {
+                let stop = event.stops.entry(scene.view(&scene.probes[index]).tap).or_insert(last);
+                *stop = last.max(*stop);
+            }
+        }
+        stated.extend(event.report(&together, findings));
         absences = rest;
     }
+    given_up::tie_to_roots(&stated, findings);
 }
 
 /// When a stream that stops passed for the last time.
@@ -89,6 +100,23 @@ pub(super) fn stop(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Instant> {
 /// Whether nothing shows that the stream is missing as the capture ends.
 pub(super) fn lasts(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     matches!(absence(scene, probe), None | Some(Absence::Between(..)))
+}
+
+/// The time that the frames of missing streams would take in the probe's queues, summed over its hops.
+pub(super) fn room_left(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+    let mates =
+        scene.probes.iter().filter(|other| other.id != probe.id && other.stream.priority == probe.stream.priority);
+    let missing: BTreeSet<StreamId> = mates.filter(|other| !is_whole(scene, other)).map(|other| other.id).collect();
+    let taken_by = |stream: &Stream| -> Nanos {
+        let shared = stream.hops.iter().filter(|hop| probe.hop_at(hop.port).is_some());
+        shared.map(|hop| scene.plan.link_of(hop.port).speed.slot_time(stream.size) * i64::from(stream.frames)).sum()
+    };
+    missing.into_iter().map(|id| taken_by(&scene.plan[id])).sum()
+}
+
+/// Whether the stream is there all through the capture.
+fn is_whole(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    probe.trace.is_some() && absence(scene, probe).is_none()
 }
 
 fn absence(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Absence> {

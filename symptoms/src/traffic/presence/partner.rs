@@ -4,13 +4,10 @@ use super::connection::{self, is_answer};
 use super::{Absence, SILENT_PERIODS, shown};
 use crate::traffic::record::Trace;
 use crate::traffic::scene::{Probe, Scene};
-use crate::{Finding, Place};
+use crate::{Finding, Place, watchdog};
 use std::collections::{BTreeMap, BTreeSet};
 use tsndiag_model::{DeviceId, Instant, Nanos, StreamId};
 
-/// PROFINET allows a watchdog time of up to 1.92 s.
-const LONGEST_WATCHDOG: Nanos = Nanos::secs(2);
-const MOST_PERIODS: i64 = 256;
 const MOST_PAUSES: usize = 64;
 const MOST_PARTNERS: usize = 64;
 
@@ -89,10 +86,9 @@ fn trigger(
             Some(scene.network_time(own, last)? - scene.network_time(other, time)?)
         }
     };
-    // Of streams that stop at once, the last frames lie up to a period apart.
     let on_the_way = own.longest_cycle(scene.plan) / 4 + scene.view(own).noise() + scene.view(other).noise();
-    let at_once = other.stream.period * 3 / 2 + on_the_way;
-    let longest = (other.stream.period * MOST_PERIODS).min(LONGEST_WATCHDOG);
+    let (soonest, longest) = watchdog::expiry(other.stream.period).into_inner();
+    let at_once = soonest + on_the_way;
     let waited = |(from, to): (Instant, Option<Instant>)| {
         let lasts = to.and_then(until_last).is_none_or(|after| after <= at_once);
         until_last(from).filter(|&waited| lasts && waited > at_once && waited <= longest)
@@ -127,7 +123,7 @@ fn describe(scene: &Scene<'_>, probe: &Probe<'_>, first: Trigger, times: usize) 
     };
     Finding::symptom("StopsAfterPartner", format!("{}: frames stop {how}.", scene.label(probe)))
         .with("hasShape", true)
-        .placed("followsSilenceOf", partner.map(|(_, partner)| Place::Device(partner.stream.talker)))
+        .with("isAtAbort", first == Trigger::Abort)
         .placed("connectionUses", Place::on_way_of(scene.plan, probe.stream))
         .placed("sentBy", [Place::Device(probe.stream.talker)])
 }

@@ -1,6 +1,8 @@
 //! States an incident of missing streams as a symptom, with what the rules ask about it.
 
 use super::connection::{self, Missing};
+use super::event::Event;
+use super::given_up::{self, Stated};
 use super::words::{headline, shown, stand_in_words, wording};
 use super::{Absence, Member, lasts};
 use crate::traffic::backlog::{HARDLY_A_BACKLOG, overfull_when_slow, too_tight_when_slow};
@@ -14,21 +16,19 @@ use tsndiag_model::{DeviceId, PortId, Stream, StreamId};
 /// What else the taps saw at the time.
 pub(super) struct Around<'a> {
     pub heard: &'a BTreeSet<DeviceId>,
-    /// The streams of connections that a watchdog has ended.
-    pub dropped: &'a BTreeSet<StreamId>,
     /// From which nothing comes any more, each with whether unplanned traffic has ended there too.
     pub silent_ports: Vec<(PortId, bool)>,
     /// Those that fall silent at once, at different places.
     pub stations: &'a [DeviceId],
 }
 
-pub(super) fn describe(
-    scene: &Scene<'_>,
+pub(super) fn describe<'a>(
+    event: &Event<'a>,
     incident: &Incident<Member<'_>>,
     around: Around<'_>,
     findings: &mut Vec<Finding>,
-) {
-    let Around { heard, dropped, silent_ports, stations } = around;
+) -> Option<Stated<'a>> {
+    let (&Event { scene, dropped, .. }, Around { heard, silent_ports, stations }) = (event, around);
     let missing =
         incident.members.iter().filter_map(|member| if let Member::Absent(it) = member { Some(*it) } else { None });
     let (followers, absent): (Vec<&Missing>, Vec<&Missing>) =
@@ -41,7 +41,7 @@ pub(super) fn describe(
         if is_unseen { (as_pairs(followers), Vec::new()) } else { (as_pairs(absent), as_pairs(followers)) };
     let indices: Vec<usize> = absent.iter().map(|member| member.0).collect();
     let places = incident.places(scene.plan);
-    let Some(&(first, absence)) = absent.first() else { return };
+    let &(first, absence) = absent.first()?;
     let probe = &scene.probes[first];
     let catches_up = matches!(absence, Absence::Between(..)) && probe.tally.catches_up;
     let (class, mut text) = headline(scene, &indices, absence, witnessed);
@@ -69,7 +69,18 @@ pub(super) fn describe(
     let company = stations.iter().filter(|_| is_among_stations).copied().map(Place::Device);
     let ends = streams().flat_map(|probe| probe.stream.listeners.iter().chain([&probe.stream.talker]));
     let cut_off: BTreeSet<Place> = ends.copied().map(Place::Device).collect();
+    let all = [&absent[..], &followers].concat();
+    let ids: BTreeSet<StreamId> = streams().map(|probe| probe.id).collect();
+    let way = if catches_up { BTreeSet::new() } else { given_up::way(event, &ids) };
+    let has_link = places.iter().any(|place| matches!(place, Place::Link(_)));
+    let mut unseen_ends = given_up::unseen_ends(event, &ids, &way);
+    unseen_ends.retain(|place| !(has_link && matches!(place, Place::Link(_))) && !places.contains(place));
+    let ended_by = ended_by.into_iter().chain(connection::may_have_begun(scene, &indices));
+    let dropping_ports = dropping_ports(scene, &indices);
+    let cut_places = places.iter().chain(&dropping_ports).cloned().collect();
     let pattern = Finding::symptom(class, text)
+        .placed("mayBeGivenUpFor", way.iter().cloned())
+        .placed("answerMayEndAt", unseen_ends)
         .placed("connectionUses", ways.reduce(|one, other| &one & &other).unwrap_or_default())
         .placed("cutsOff", cut_off)
         .suffering_with(stations.len(), company)
@@ -85,18 +96,14 @@ pub(super) fn describe(
         .placed("tooTightWhenSlowAt", too_tight_when_slow(scene, incident.ports(), probe.stream.priority))
         .placed("starvedWhenSlowAt", overfull_when_slow(scene, gates, probe.stream.priority, None))
         .placed("sharesWindowAt", incident.ports().filter(|&port| shares_window(scene, port, probe)).map(Place::Port))
-        .placed("mayBeDroppedAt", dropping_ports(scene, &indices))
+        .placed("mayBeDroppedAt", dropping_ports)
         .placed("silentFrom", silent_ports.iter().map(|&(port, _)| Place::Port(port)))
         .placed("silentWithOthersFrom", silent_ports.iter().filter(|port| port.1).map(|&(port, _)| Place::Port(port)))
         .with("needsEntry", indices.iter().all(|&index| needs_entry(scene.probes[index].stream)))
-        .placed(
-            "silences",
-            indices.iter().map(|&index| Place::Device(scene.probes[index].stream.talker)).collect::<BTreeSet<_>>(),
-        )
         .placed("meantFor", probe.stream.listeners.iter().copied().map(Place::Device))
         .placed("onSilentSideOf", one_way_tap(scene, &absent))
-        .placed("boundFor", listeners_port(scene, &absent).or_else(|| listeners_port(scene, &followers)))
-        .placed("boundForMovedStationAt", moved_listeners(scene, &[&absent[..], &followers].concat()))
+        .placed("boundFor", [&absent, &followers].into_iter().find_map(|some| listeners_port(scene, some, &all)))
+        .placed("boundForMovedStationAt", moved_listeners(scene, &all))
         .with("chanceOfBacklog", chance_of_backlog)
         .placed("unheard", silent.cloned().collect::<Vec<_>>())
         .placed("endedBy", ended_by.map(Place::Device))
@@ -111,7 +118,8 @@ pub(super) fn describe(
         let filter = format!("eth.src == {} && eth.dst == {}", flow.src, flow.dst);
         pattern.shown_by(scene.view(probe).observation.evidence([flow.first_number], filter))
     });
-    incident::record(findings, pattern, lost);
+    let number = incident::record(findings, pattern, lost);
+    Some(Stated { number, event: Event { probe, absence, ..event.clone() }, places: cut_places, way })
 }
 
 /// Bridges learn where single stations are. Other streams need entries of their own.
@@ -127,7 +135,9 @@ pub(in crate::traffic) fn dropping_ports(scene: &Scene<'_>, probes: &[usize]) ->
         other.id == first.id || streams.len() > 1 && other.stream.matches.vlan == first.stream.matches.vlan
     };
     let goes_on = |other: &Probe<'_>| {
-        let is_whole = other.trace.is_some() && lasts(scene, other) && !probes.contains(&other.index);
+        // Whatever of it passes shows that the port lets it through.
+        let lasts = first.trace.is_none() || lasts(scene, other);
+        let is_whole = other.trace.is_some() && lasts && !probes.contains(&other.index);
         is_whole && is_struck(other) && !scene.view(other).is_over_before(scene.view(first))
     };
     let chooses = |port: PortId| scene.graph.only_port(scene.plan[port].device).is_none();
@@ -152,7 +162,7 @@ fn shares_window(scene: &Scene<'_>, port: PortId, probe: &Probe<'_>) -> bool {
 
 /// The bridge port of the one station behind the taps that the missing streams go to, unless its own streams show it
 /// there. On the way from the next port of its bridge, they would pass the same taps further on.
-fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Place> {
+fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)], all: &[(usize, Absence)]) -> Option<Place> {
     let probes = || absent.iter().map(|&(index, _)| &scene.probes[index]);
     let behind = probes().flat_map(|probe| {
         let onward = (0..probe.stream.hops.len()).filter(|&hop| probe.stream.hops_to(hop).contains(&probe.hop));
@@ -163,7 +173,15 @@ fn listeners_port(scene: &Scene<'_>, absent: &[(usize, Absence)]) -> Option<Plac
     let port = scene.graph.only_port(*listeners.first().filter(|_| listeners.len() == 1)?)?;
     let mut own = scene.through[port.0].iter().map(|&index| &scene.probes[index]).filter(|own| own.trace.is_some());
     let sends_as_planned = own.any(|own| own.port == port || probes().any(|probe| scene.plan[probe.port].peer != port));
-    (!sends_as_planned).then_some(Place::Port(scene.plan[port].peer))
+    // Wherever it is plugged in, its streams cross the link of their other end.
+    let is_at_far_end = |probe: &Probe<'_>| {
+        let far_ends =
+            probe.stream.listeners.iter().chain([&probe.stream.talker]).filter(|end| !listeners.contains(end));
+        let mut links = far_ends.filter_map(|&end| scene.graph.only_port(end)).map(|port| scene.plan[port].link);
+        probe.stream.listeners.len() == 1 && links.any(|link| link == scene.plan[probe.port].link)
+    };
+    (!sends_as_planned && !all.iter().any(|&(index, _)| is_at_far_end(&scene.probes[index])))
+        .then_some(Place::Port(scene.plan[port].peer))
 }
 
 /// The bridge ports of the listeners whose own streams get round a tap, and pass one further on.

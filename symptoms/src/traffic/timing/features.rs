@@ -79,6 +79,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
         .with("beyondLatest", (course.sorted.max() - course.passage.latest).max(Nanos::ZERO))
+        .with("closesUp", closes_up(scene, probe, course))
         .with("comeAtRandom", comes_at_random(course))
         .with("isEvenScatter", is_even_scatter(course))
         .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
@@ -227,6 +228,13 @@ fn follows_a_stop(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool
         Some(apart.is_none_or(|apart| apart.abs() <= (course.period + other.stream.period) * 4))
     };
     scene.probes.iter().any(|other| stops_then(other) == Some(true))
+}
+
+/// Whether the frames are never later than planned, and vary by no more than the missing streams of their queues take.
+fn closes_up(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
+    let is_in_time = course.basis != Basis::Phase || course.sorted.max() <= course.passage.latest + course.tolerance;
+    let room = if is_in_time { presence::room_left(scene, probe) } else { Nanos::ZERO };
+    room > Nanos::ZERO && course.sorted.max() - course.sorted.min() <= room + course.tolerance
 }
 
 /// If most frames follow each other at once, a gate lets them out once in its cycle.
