@@ -42,6 +42,8 @@ pub struct Unrest {
     pub load_burst: usize,
     /// Streams' frames are this many bytes below their planned size, as far as the least size allows.
     pub spare_bytes: u32,
+    /// Each station is ready at some time up to this long into the run. A stream begins when all of its ends are.
+    pub start_up: Nanos,
 }
 
 /// How two stations that send each other a stream watch over their connection.

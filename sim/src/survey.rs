@@ -67,6 +67,8 @@ pub struct Survey {
     pub(crate) views: Vec<View>,
     /// Frames of streams that found their queue full.
     pub(crate) overflows: u64,
+    /// The plan's limits hold for the frames that are due once all stations are up.
+    ready: Instant,
 }
 
 impl Span {
@@ -103,12 +105,13 @@ impl Survey {
         let views = taps.flat_map(|tap| {
             scenario.plan.ports_seen_by(tap).into_iter().map(move |port| View::new(scenario, tap, port))
         });
-        Self { passages: passages.collect(), views: views.collect(), overflows: 0 }
+        let ready = scenario.start + scenario.unrest.start_up;
+        Self { passages: passages.collect(), views: views.collect(), overflows: 0, ready }
     }
 
     fn passage_of(&mut self, packet: &Packet) -> Option<(&mut Passage, Instant)> {
         let Content::Stream { due, .. } = packet.content else { return None };
-        Some((self.passages.get_mut(packet.node? as usize)?, due))
+        Some((self.passages.get_mut(packet.node? as usize)?, due)).filter(|_| due >= self.ready)
     }
 
     pub(crate) fn note_start(&mut self, piece: &Piece) {

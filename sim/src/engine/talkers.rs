@@ -36,6 +36,11 @@ impl Talker {
                 period += Nanos::from_f64(period.as_f64() * ppm / 1e6);
                 due = scenario.start + dice.time(Nanos::ZERO, period);
             }
+            let ends = stream.listeners.iter().chain([&stream.talker]);
+            let ready = |device: &DeviceId| {
+                Dice::new(scenario.seed, "start-up", device.0).time(Nanos::ZERO, scenario.unrest.start_up)
+            };
+            due = due + period * ends.map(ready).max().unwrap_or_default().periods(period);
             let roots = routes.add(plan, Some(StreamId(index)), &stream.hops, &stream.listeners);
             Self { roots, detours: Vec::new(), company: None, due, period, ahead: Nanos::ZERO, number: 0, dice }
         };

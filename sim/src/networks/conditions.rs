@@ -3,8 +3,8 @@
 use super::timetable::on_every_path;
 use crate::engine::packet::LONGEST;
 use crate::random::Dice;
-use crate::{Container, Forwarding, Reach, Scenario, Stamping, Watchdogs};
-use tsndiag_model::{Nanos, Plan};
+use crate::{Container, Forwarding, Reach, Scenario, Stamping, TapSetup, Watchdogs};
+use tsndiag_model::{Direction, Nanos, Plan, TapClock};
 
 const LONGER: i64 = 50;
 /// Holds the Ethernet, IP and UDP headers and the counter behind them.
@@ -69,10 +69,16 @@ pub enum Condition {
     WholeNetwork,
     /// Stations end their connection after 3 to 6 missed frames, and set it up again.
     Watchdogs,
+    /// The stations come up one by one in the first quarter of the run.
+    StartUp,
+    /// Each tap sees both directions of its link.
+    TwoWayTaps,
+    /// No tap has the network's time, or sees a Sync message.
+    UntimedTaps,
 }
 
 impl Condition {
-    pub const ALL: [Self; 28] = [
+    pub const ALL: [Self; 31] = [
         Self::Long,
         Self::Short,
         Self::SwiftBridges,
@@ -101,6 +107,9 @@ impl Condition {
         Self::WholeBridge,
         Self::WholeNetwork,
         Self::Watchdogs,
+        Self::StartUp,
+        Self::TwoWayTaps,
+        Self::UntimedTaps,
     ];
 
     pub fn name(self) -> &'static str {
@@ -133,6 +142,9 @@ impl Condition {
             Self::WholeBridge => "whole-bridge",
             Self::WholeNetwork => "whole-network",
             Self::Watchdogs => "watchdogs",
+            Self::StartUp => "start-up",
+            Self::TwoWayTaps => "two-way-taps",
+            Self::UntimedTaps => "untimed-taps",
         }
     }
 
@@ -226,6 +238,16 @@ impl Condition {
             Self::Watchdogs => {
                 let retry = dice.time(scenario.duration / 10, scenario.duration / 2);
                 scenario.watchdogs = Some(Watchdogs { missed_frames: dice.one_of([3, 3, 4, 6]), retry });
+            }
+            Self::StartUp => scenario.unrest.start_up = scenario.duration / 4,
+            Self::TwoWayTaps => scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both),
+            Self::UntimedTaps => {
+                for index in 0..scenario.taps.len() {
+                    scenario.plan.taps[index].clock = TapClock::Free;
+                    let TapSetup { offset, drift_ppm, .. } = TapSetup::new(&scenario.plan, index, scenario.seed);
+                    let setup = &mut scenario.taps[index];
+                    (setup.offset, setup.drift_ppm, setup.hides_sync) = (offset, drift_ppm, true);
+                }
             }
         }
     }

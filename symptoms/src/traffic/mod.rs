@@ -30,6 +30,7 @@ mod shaper;
 mod sizes;
 mod slips;
 mod stale;
+mod start_up;
 mod stats;
 mod surplus;
 mod tables;
@@ -53,6 +54,7 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     let case = &Case { plan: resized.as_ref().unwrap_or(planned), ..*case };
     let estimates = forwarding::estimate(case, findings);
     let mut scene = scene::Scene::new(case, &estimates, findings);
+    start_up::settle(&mut scene, findings);
     blind_spots::report(&scene, case, findings);
     let latencies = latency::measure(&scene);
     let mut courses = timing::judge(&scene, &latencies, findings);

@@ -15,7 +15,7 @@ use super::stats::{self, percent};
 use super::timing::{Course, Courses};
 use crate::finding::plural;
 use crate::{Finding, Place, watchdog};
-use pattern::{comes_with_outages, loses_only_in_runs, onset};
+use pattern::{comes_with_outages, loses_a_run, loses_only_in_runs, onset};
 use std::collections::BTreeSet;
 use suspects::{keep_to_first_tap, lossy_stations, meters, restore_lossy_links, suspects};
 use tsndiag_model::{DeviceId, LinkId, Nanos, PortId};
@@ -250,11 +250,12 @@ fn describe(
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
     let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
     let gates = probe.gated_ports(scene.plan);
+    let runs_by_chance = lost * since_onset.powi(watchdog::FEWEST_FRAMES as i32 - 1);
     let is_in_company = company.contains(&probe.stream.talker);
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", since_onset * 100.0)
         .with("streamCount", scene.stream_count(&incident.members))
-        .with("chanceOfRun", (lost * since_onset.powi(watchdog::FEWEST_FRAMES as i32 - 1)).min(1.0))
+        .with("chanceOfRun", if members().any(loses_a_run) { 1.0 } else { runs_by_chance.min(1.0) })
         .with("tapIsSound", confirmed)
         .with("restIsLate", late * 2 > incident.members.len() || may_be_late)
         .placed(

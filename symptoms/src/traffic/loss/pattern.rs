@@ -3,15 +3,16 @@
 use super::EXPECTED_LOSSES;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats;
+use crate::traffic::tally::OUTAGE_PERIODS;
+use crate::watchdog;
 use tsndiag_model::Instant;
 
-const RUN: i64 = 3;
 const MOST_OUTAGES: usize = 1_024;
 
 /// Random loss takes single frames far more often than several in a row.
 pub(super) fn loses_only_in_runs(probe: &Probe<'_>) -> bool {
     let mut gaps = probe.silences().iter().map(|gap| (gap.to - gap.from).nearest_periods(probe.stream.period));
-    !probe.silences().is_empty() && gaps.all(|periods| periods > RUN)
+    !probe.silences().is_empty() && gaps.all(|periods| periods > watchdog::FEWEST_FRAMES)
 }
 
 /// Whether most of the stream's gaps lie where another stream at its tap begins an outage.
@@ -32,4 +33,10 @@ pub(super) fn onset(probe: &Probe<'_>) -> Option<(Instant, f64)> {
     let spared = (began - trace.first.time).periods(probe.stream.period) as f64 * probe.tally.loss_share();
     let part = stats::ratio(trace.last.time - began, trace.span());
     (spared > EXPECTED_LOSSES + 1.0 && part > 0.0).then_some((began, part))
+}
+
+/// Whether enough frames in a row are lost for a watchdog, and too few for an outage.
+pub(super) fn loses_a_run(probe: &Probe<'_>) -> bool {
+    let mut lengths = probe.silences().iter().map(|gap| (gap.to - gap.from).nearest_periods(probe.stream.period));
+    lengths.any(|periods| (watchdog::FEWEST_FRAMES + 1..=OUTAGE_PERIODS).contains(&periods))
 }

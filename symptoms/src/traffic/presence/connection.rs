@@ -1,7 +1,8 @@
 //! Streams that may be missing only because their talker does not hear its listener. Whatever stops one direction of a
 //! connection ends both, so such a stream takes on the suspects of the other direction.
 
-use super::Absence;
+use super::event::Event;
+use super::{Absence, is_whole};
 use crate::traffic::locate::Element;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::view::View;
@@ -78,20 +79,20 @@ pub(super) fn addresses(scene: &Scene<'_>, stream: &Stream) -> Vec<(Mac, Mac)> {
 
 /// `sends`: whether a device has streams that go on. `on_route`: the suspects of a stream that passes no tap.
 pub(super) fn borrow_suspects(
-    scene: &Scene<'_>,
-    connections: &Connections,
+    event: &Event<'_>,
     missing: &mut [Missing],
     sends: impl Fn(DeviceId) -> bool,
     on_route: impl Fn(StreamId, &[PortId]) -> Vec<Element>,
 ) {
-    let plan = scene.plan;
+    let (scene, plan, connections) = (event.scene, event.scene.plan, event.connections);
     let mut suspects: BTreeMap<StreamId, BTreeSet<Element>> = BTreeMap::new();
     for missing in missing.iter() {
         suspects.entry(scene.probes[missing.index].id).or_default().extend(&missing.own);
     }
     let indices: BTreeSet<usize> = missing.iter().map(|missing| missing.index).collect();
-    let may_be_unsent =
-        |id: StreamId| scene.probes_of(id).all(|(index, probe)| probe.trace.is_none() || indices.contains(&index));
+    let ends_with_tap = |probe: &Probe<'_>| is_whole(scene, probe) && !event.is_outlasted_by(probe);
+    let is_gone = |probe: &Probe<'_>| probe.trace.is_none() || indices.contains(&probe.index) || ends_with_tap(probe);
+    let may_be_unsent = |id: StreamId| scene.probes_of(id).all(|(_, probe)| is_gone(probe));
     let mut peers: BTreeMap<DeviceId, BTreeSet<&[DeviceId]>> = BTreeMap::new();
     for stream in suspects.keys().filter(|&&id| may_be_unsent(id)).map(|&id| &plan[id]) {
         peers.entry(stream.talker).or_default().insert(&stream.listeners);
@@ -125,8 +126,8 @@ pub(super) fn borrow_suspects(
                 answers.iter().filter(|&&id| missing.absence == Absence::Never || !is_cut_off || is_quick(id));
             answers.filter_map(|id| suspects.get(id)).flatten().copied().collect()
         };
-        let is_whole = |element: &Element| matches!(element, Element::Link(_) | Element::Device(_));
-        missing.borrowed = borrowed.into_iter().filter(|element| is_whole(element) || !is_cut_off).collect();
+        let stops_all = |element: &Element| matches!(element, Element::Link(_) | Element::Device(_));
+        missing.borrowed = borrowed.into_iter().filter(|element| stops_all(element) || !is_cut_off).collect();
     }
 }
 

@@ -83,8 +83,8 @@ pub(super) struct Event<'a> {
     pub absence: Absence,
     /// The streams of connections that a watchdog has ended.
     pub dropped: &'a BTreeSet<StreamId>,
-    /// When the last of its streams stopped at each tap, by that tap's clock.
-    pub stops: BTreeMap<TapId, Instant>,
+    /// When the first and the last of its streams stopped at each tap, by that tap's clock.
+    pub stops: BTreeMap<TapId, (Instant, Instant)>,
 }
 
 impl<'a> Event<'a> {
@@ -97,7 +97,7 @@ impl<'a> Event<'a> {
             _ if own.tap == view.tap => (time - began, Nanos::ZERO),
             (Some(own), Some(other)) => (other.to_network(time) - own.to_network(began), Nanos::ZERO),
             _ => match self.stops.get(&view.tap) {
-                Some(&stop) => (time - stop, Nanos::ZERO),
+                Some(&(first, last)) => (time - first - (last - first) / 2, (last - first) / 2),
                 None => ((time - view.span.0) - (began - own.span.0), (own.span.1 - own.span.0) / 4),
             },
         })
@@ -129,6 +129,10 @@ impl<'a> Event<'a> {
     pub(super) fn may_lead_to(&self, other: &Event<'_>) -> bool {
         match (self.absence, other.absence) {
             (Absence::Never, _) | (Absence::Between(..), Absence::Since(_) | Absence::Between(..)) => true,
+            // A connection that cannot work is tried again and again.
+            (Absence::Since(_), Absence::Between(from, _)) => self
+                .since(self.scene.view(other.probe), from)
+                .is_some_and(|(since, doubt)| since >= -doubt - other.probe.stream.period),
             (Absence::Since(_), Absence::Since(time)) => {
                 let period = self.probe.stream.period.max(other.probe.stream.period);
                 self.since(self.scene.view(other.probe), time).is_some_and(|(since, doubt)| {
@@ -141,9 +145,13 @@ impl<'a> Event<'a> {
 
     /// Whether the stream is there all through its capture, and that does not end with the event.
     pub(super) fn is_outlasted_by(&self, probe: &Probe<'_>) -> bool {
+        is_whole(self.scene, probe) && (self.absence == Absence::Never || self.ends_later(probe))
+    }
+
+    pub(super) fn ends_later(&self, probe: &Probe<'_>) -> bool {
         let since = probe.trace.and_then(|trace| self.since(self.scene.view(probe), trace.last.time));
-        let periods = (probe.stream.period + self.probe.stream.period) * SILENT_PERIODS;
-        is_whole(self.scene, probe) && since.is_none_or(|(since, doubt)| since > periods + doubt / 2)
+        let periods = (probe.stream.period + self.probe.stream.period) * SILENT_PERIODS / 2;
+        since.is_some_and(|(since, doubt)| since > periods + doubt / 2)
     }
 
     fn goes_on(&self, passer: &Passer<'_>) -> bool {
@@ -259,7 +267,7 @@ impl<'a> Event<'a> {
         });
         let mut missing: Vec<Missing> = missing.collect();
         let sends = |device: DeviceId| cleared.contains(&Element::Device(device));
-        connection::borrow_suspects(scene, self.connections, &mut missing, sends, on_route);
+        connection::borrow_suspects(self, &mut missing, sends, on_route);
         let absent = missing.iter().map(|missing| (Member::Absent(missing), missing.suspects(scene, sends)));
         let witnesses = self.passers.iter().filter(|passer| self.is_witness(passer)).map(|passer| {
             let mut elements = on_the_way(&passer.ports);
@@ -267,7 +275,7 @@ impl<'a> Event<'a> {
                 passer.sender.filter(|_| passer.probe.is_some() || passer.ports.len() > 1).map(Element::Device),
             );
             elements.extend(passer.probe.map(|probe| Element::Stream(probe.id)));
-            (Member::Witness, elements)
+            (Member::Witness { is_stream: passer.probe.is_some() }, elements)
         });
         let mut sufferers: Vec<(Member<'_>, Vec<Element>)> = absent.chain(witnesses).collect();
         sufferers.iter_mut().for_each(|(_, elements)| elements.retain(|element| !cleared.contains(element)));

@@ -2,6 +2,8 @@
 //! stream is no proof of a fault of its own while another one lies on the way of its connection.
 
 use super::event::Event;
+use super::is_whole;
+use crate::traffic::scene::Probe;
 use crate::{Finding, Place};
 use std::collections::BTreeSet;
 use tsndiag_model::{LinkId, PortId, StreamId};
@@ -26,7 +28,9 @@ pub(super) fn way(event: &Event<'_>, streams: &BTreeSet<StreamId>) -> BTreeSet<P
         let answers = connections.answers(&scene.plan[id]);
         // A stream to many listeners goes on for the others.
         let is_answered = answers.iter().any(|&answer| goes_on(answer) && scene.plan[answer].listeners.len() == 1);
-        let is_up = goes_on(id) || is_answered || answers.iter().all(|&answer| goes_on(answer));
+        let is_sent = |probe: &Probe<'_>| probe.tally.outages.is_empty() && event.ends_later(probe);
+        let is_sent = goes_on(id) || scene.probes_of(id).any(|(_, probe)| is_sent(probe));
+        let is_up = is_sent || is_answered || answers.iter().all(|&answer| goes_on(answer));
         let ways = answers.iter().chain([&id]).filter(|_| !is_up);
         ways.flat_map(|&id| Place::on_way_of(scene.plan, &scene.plan[id])).collect::<BTreeSet<_>>()
     };
@@ -38,7 +42,7 @@ pub(super) fn way(event: &Event<'_>, streams: &BTreeSet<StreamId>) -> BTreeSet<P
 pub(super) fn unseen_ends(event: &Event<'_>, streams: &BTreeSet<StreamId>, way: &BTreeSet<Place>) -> Vec<Place> {
     let Event { scene, connections, .. } = *event;
     let mut answers = streams.iter().flat_map(|&id| connections.answers(&scene.plan[id]));
-    if answers.any(|&id| scene.probes_of(id).next().is_some()) {
+    if answers.any(|&id| scene.probes_of(id).any(|(_, probe)| !is_whole(scene, probe))) {
         return Vec::new();
     }
     let sends = |port: PortId| scene.through[port.0].iter().any(|&it| event.is_outlasted_by(&scene.probes[it]));

@@ -11,14 +11,14 @@ mod words;
 
 use super::blackouts::Blackouts;
 use super::scene::{Probe, Scene};
-use super::slips;
 use super::view::View;
+use super::{slips, start_up};
 use crate::Finding;
 use connection::{Connections, Missing};
 use event::{Event, passers};
 pub(super) use report::dropping_ports;
 use std::collections::{BTreeMap, BTreeSet};
-use tsndiag_model::{Instant, Nanos, Stream, StreamId};
+use tsndiag_model::{Instant, Nanos, StreamId};
 use words::shown;
 
 /// A stream is silent after this many periods. PROFINET's default watchdog takes three.
@@ -36,7 +36,9 @@ enum Absence {
 enum Member<'a> {
     Absent(&'a Missing),
     /// Traffic that ended at the same moment, but that is no symptom by itself.
-    Witness,
+    Witness {
+        is_stream: bool,
+    },
 }
 
 /// `bypassed`: the probes that their streams are known to get round.
@@ -82,8 +84,8 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, blackouts: &B
             .partition(|&&(other, absence)| other == index || event.includes(&scene.probes[other], absence));
         for &(index, absence) in &together {
             if let Absence::Since(last) = absence {
-                let stop = event.stops.entry(scene.view(&scene.probes[index]).tap).or_insert(last);
-                *stop = last.max(*stop);
+                let stops = event.stops.entry(scene.view(&scene.probes[index]).tap).or_insert((last, last));
+                *stops = (last.min(stops.0), last.max(stops.1));
             }
         }
         stated.extend(event.report(&together, findings));
@@ -104,14 +106,8 @@ pub(super) fn lasts(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
 
 /// The time that the frames of missing streams would take in the probe's queues, summed over its hops.
 pub(super) fn room_left(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
-    let mates =
-        scene.probes.iter().filter(|other| other.id != probe.id && other.stream.priority == probe.stream.priority);
-    let missing: BTreeSet<StreamId> = mates.filter(|other| !is_whole(scene, other)).map(|other| other.id).collect();
-    let taken_by = |stream: &Stream| -> Nanos {
-        let shared = stream.hops.iter().filter(|hop| probe.hop_at(hop.port).is_some());
-        shared.map(|hop| scene.plan.link_of(hop.port).speed.slot_time(stream.size) * i64::from(stream.frames)).sum()
-    };
-    missing.into_iter().map(|id| taken_by(&scene.plan[id])).sum()
+    let missing: BTreeSet<StreamId> = scene.probes.iter().filter(|it| !is_whole(scene, it)).map(|it| it.id).collect();
+    start_up::room_taken(scene, probe, missing.into_iter())
 }
 
 /// Whether the stream is there all through the capture.
@@ -164,8 +160,11 @@ fn is_one_whole_run(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> bool {
 
     let ends =
         |index: usize| absences.iter().any(|&(other, absence)| other == index && matches!(absence, Absence::Since(_)));
-    let ends_with_tap =
-        |probe: &Probe<'_>| probe.trace.is_some_and(|trace| trace.last.time == scene.view(probe).span.1);
+    // The stream that ends last may end the capture. At a tap where nothing else has ended, it may as well go on.
+    let views: BTreeSet<usize> = absences.iter().map(|&(index, _)| scene.probes[index].view).collect();
+    let ends_with_tap = |probe: &Probe<'_>| {
+        views.contains(&probe.view) && probe.trace.is_some_and(|trace| trace.last.time == scene.view(probe).span.1)
+    };
     let all_end = || scene.probes.iter().enumerate().all(|(index, probe)| ends(index) || ends_with_tap(probe));
     let mut stopped = absences.iter().map(|&(index, _)| &scene.probes[index]);
     !absences.is_empty() && stopped.all(starts_late) && all_end()

@@ -70,10 +70,12 @@ pub(super) fn describe<'a>(
     let ends = streams().flat_map(|probe| probe.stream.listeners.iter().chain([&probe.stream.talker]));
     let cut_off: BTreeSet<Place> = ends.copied().map(Place::Device).collect();
     let all = [&absent[..], &followers].concat();
+    let event = Event { probe, absence, ..event.clone() };
     let ids: BTreeSet<StreamId> = streams().map(|probe| probe.id).collect();
-    let way = if catches_up { BTreeSet::new() } else { given_up::way(event, &ids) };
+    let ends_others = incident.members.iter().any(|member| matches!(member, Member::Witness { is_stream: false }));
+    let way = if catches_up || ends_others { BTreeSet::new() } else { given_up::way(&event, &ids) };
     let has_link = places.iter().any(|place| matches!(place, Place::Link(_)));
-    let mut unseen_ends = given_up::unseen_ends(event, &ids, &way);
+    let mut unseen_ends = given_up::unseen_ends(&event, &ids, &way);
     unseen_ends.retain(|place| !(has_link && matches!(place, Place::Link(_))) && !places.contains(place));
     let ended_by = ended_by.into_iter().chain(connection::may_have_begun(scene, &indices));
     let dropping_ports = dropping_ports(scene, &indices);
@@ -119,7 +121,7 @@ pub(super) fn describe<'a>(
         pattern.shown_by(scene.view(probe).observation.evidence([flow.first_number], filter))
     });
     let number = incident::record(findings, pattern, lost);
-    Some(Stated { number, event: Event { probe, absence, ..event.clone() }, places: cut_places, way })
+    Some(Stated { number, event, places: cut_places, way })
 }
 
 /// Bridges learn where single stations are. Other streams need entries of their own.

@@ -79,7 +79,7 @@ pub(super) fn describe(scene: &Scene<'_>, witnesses: &Witnesses<'_>, incident: &
         .with("startsLate", course.onset.is_some())
         .with("largestExtra", largest)
         .with("beyondLatest", (course.sorted.max() - course.passage.latest).max(Nanos::ZERO))
-        .with("closesUp", closes_up(scene, probe, course))
+        .with("closesUp", closes_up(scene, members, (probe, course)))
         .with("comeAtRandom", comes_at_random(course))
         .with("isEvenScatter", is_even_scatter(course))
         .with("extraInFrameTimes", ratio(unusual.max(Nanos::ZERO), slowest.slot_time(wire::MAX_FRAME)))
@@ -231,9 +231,13 @@ fn follows_a_stop(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool
 }
 
 /// Whether the frames are never later than planned, and vary by no more than the missing streams of their queues take.
-fn closes_up(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
-    let is_in_time = course.basis != Basis::Phase || course.sorted.max() <= course.passage.latest + course.tolerance;
-    let room = if is_in_time { presence::room_left(scene, probe) } else { Nanos::ZERO };
+fn closes_up(scene: &Scene<'_>, members: &[Member<'_>], (probe, course): (&Probe<'_>, &Course)) -> bool {
+    let is_in_time = |(_, course): &Member<'_>| {
+        course.basis != Basis::Phase || course.sorted.max() <= course.passage.latest + course.tolerance
+    };
+    let has_levels = matches!(course.shape, Shape::Varying { .. } | Shape::Step { .. }) && !is_even_scatter(course);
+    let room =
+        if has_levels && members.iter().all(is_in_time) { presence::room_left(scene, probe) } else { Nanos::ZERO };
     room > Nanos::ZERO && course.sorted.max() - course.sorted.min() <= room + course.tolerance
 }
 

@@ -8,6 +8,7 @@ use crate::traffic::latency::Latency;
 use crate::traffic::record::Sample;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::sizes::{head_start, least_to_go};
+use crate::traffic::start_up;
 use crate::traffic::stats::{Sorted, median};
 use crate::traffic::surplus::comes_twice;
 use crate::{Finding, Point};
@@ -102,6 +103,7 @@ fn by_phase(scene: &Scene<'_>, probe: &Probe<'_>, latency: Option<&Latency>) -> 
         let turns = turn * median(points.iter().map(|point| point.value)).nearest_periods(turn);
         points.iter_mut().for_each(|point| point.value = point.value - turns);
     }
+    start_up::drop_closed_up(scene, probe, &mut points);
     let basis = if clock.absolute { Basis::Phase } else { Basis::RelativePhase };
     let burst = bursts::length(scene, probe);
     if burst > Nanos::ZERO {
