@@ -46,16 +46,16 @@ fn arrival(station: u64, bridges: u64, size: u64) -> u64 {
     offset(station) + 640 + bridges * ((size + 8) * 80 + FORWARDING)
 }
 
-/// `time` gives the place in a cycle of each talker's frame, unless it is missing.
-fn capture(size: fn(u64) -> u64, talkers: &[u64], time: impl Fn(u64, u64) -> Option<u64>) -> Vec<u8> {
+/// `time` gives the place in a cycle of each talker's frame.
+fn capture(size: fn(u64) -> u64, talkers: &[u64], time: impl Fn(u64, u64) -> u64) -> Vec<u8> {
     let record = |(cycle, from): (u64, u64)| {
         let mut bytes = vec![2, 0, 0, 0, 0, if from == 1 { 5 } else { 1 }, 2, 0, 0, 0, 0, from as u8, 0x81, 0, 0xc0, 0];
         bytes.extend([0x88, 0xb5, cycle as u8]);
         bytes.resize(size(from) as usize - 4, 0);
-        Some(wire::record(wire::START + cycle * CYCLE + time(cycle, from)?, &bytes))
+        wire::record(wire::START + cycle * CYCLE + time(cycle, from), &bytes)
     };
     let all = (0..600).flat_map(|cycle| talkers.iter().map(move |&from| (cycle, from)));
-    [wire::pcap(0, []), all.filter_map(record).flatten().collect()].concat()
+    [wire::pcap(0, []), all.flat_map(record).collect()].concat()
 }
 
 fn analyze(plan: String, captures: &[Vec<u8>]) -> Value {
@@ -68,7 +68,7 @@ fn analyze(plan: String, captures: &[Vec<u8>]) -> Value {
 /// The devices stand in this order, and the tap is at the controller.
 fn in_order(order: [u64; 4], size: fn(u64) -> u64) -> Value {
     let place = |from: u64| order.iter().position(|&n| n == from).unwrap() as u64;
-    let inputs = capture(size, &DEVICES, |_, from| Some(arrival(from, place(from), size(from))));
+    let inputs = capture(size, &DEVICES, |_, from| arrival(from, place(from), size(from)));
     analyze(plan(size, &["n2:p1"], ""), &[inputs])
 }
 
@@ -93,8 +93,8 @@ fn rare_waits_in_both_directions_lead_to_a_bridge_without_gates() {
     let wait = |cycle: u64, from: u64| {
         if from != 2 && (cycle * cycle + from * 31) % 211 < 2 { cycle * 7_919 % 9_000 } else { 0 }
     };
-    let inputs = capture(|_| 100, &DEVICES, |cycle, from| Some(arrival(from, from - 2, 100) + wait(cycle, from)));
-    let outputs = capture(|_| 100, &[1], |cycle, from| Some(arrival(from, 3, 100) + wait(cycle, from)));
+    let inputs = capture(|_| 100, &DEVICES, |cycle, from| arrival(from, from - 2, 100) + wait(cycle, from));
+    let outputs = capture(|_| 100, &[1], |cycle, from| arrival(from, 3, 100) + wait(cycle, from));
     let report = analyze(plan(|_| 100, &["n2:p1", "n4:p2"], gates), &[inputs, outputs]);
     assert_eq!(likely(&report), ["TASNotActivated at n3"]);
 }

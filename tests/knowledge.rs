@@ -6,7 +6,7 @@ use std::fs;
 use std::path::Path;
 use tsndiag::Knowledge;
 use tsndiag_ontology::vocabulary::{FINDING, TSN};
-use tsndiag_ontology::{Atom, Kind};
+use tsndiag_ontology::{Atom, Axiom, Kind};
 
 const HEADER: &str =
     "Prefix: : <https://w3id.org/tsndiag/ontology#>\nPrefix: swrlb: <http://www.w3.org/2003/11/swrlb#>\n";
@@ -48,7 +48,12 @@ fn the_program_produces_every_finding_and_quantity_that_a_rule_needs() {
         ["symptoms/src", "ingest/src", "ontology/src", "reasoner/src"].map(|it| sources(&in_project(it))).concat();
     let knowledge = Knowledge::shipped().unwrap();
     let kb = knowledge.base();
-    let derived: BTreeSet<_> = kb.rules.iter().flat_map(|rule| &rule.head).filter_map(Atom::predicate).collect();
+    let stated = kb.axioms.iter().filter_map(|(axiom, _)| match axiom {
+        Axiom::Assertion(fact) if fact.object.is_some() => Some(fact.predicate),
+        _ => None,
+    });
+    let derived = kb.rules.iter().flat_map(|rule| &rule.head).filter_map(Atom::predicate);
+    let derived: BTreeSet<_> = derived.chain(stated).collect();
     let is_produced = |term| derived.contains(&term) || code.contains(&format!("\"{}\"", kb.name(term)));
     let needed = kb.rules.iter().flat_map(|rule| &rule.body).filter_map(Atom::predicate);
     let needed = needed.filter(|term| kb.kind(*term) == Some(Kind::DataProperty)).chain(kb.below(FINDING, Kind::Class));

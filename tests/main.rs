@@ -35,6 +35,7 @@ mod side_effects;
 mod simulate;
 mod sizes;
 mod slow_links;
+mod start_up;
 mod terminal;
 mod timescales;
 mod timesync;

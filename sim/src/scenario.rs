@@ -42,8 +42,10 @@ pub struct Unrest {
     pub load_burst: usize,
     /// Streams' frames are this many bytes below their planned size, as far as the least size allows.
     pub spare_bytes: u32,
-    /// Each station is ready at some time up to this long into the run. A stream begins when all of its ends are.
-    pub start_up: Nanos,
+    /// Each station is ready between these times after the run begins. A stream runs while all of its ends do.
+    pub start_up: (Nanos, Nanos),
+    /// Each station is switched off between these times before the run ends.
+    pub shut_down: (Nanos, Nanos),
 }
 
 /// How two stations that send each other a stream watch over their connection.

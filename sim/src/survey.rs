@@ -67,8 +67,8 @@ pub struct Survey {
     pub(crate) views: Vec<View>,
     /// Frames of streams that found their queue full.
     pub(crate) overflows: u64,
-    /// The plan's limits hold for the frames that are due once all stations are up.
-    ready: Instant,
+    /// The plan's limits hold for the frames that are due while all stations are up.
+    operation: Range<Instant>,
 }
 
 impl Span {
@@ -105,13 +105,14 @@ impl Survey {
         let views = taps.flat_map(|tap| {
             scenario.plan.ports_seen_by(tap).into_iter().map(move |port| View::new(scenario, tap, port))
         });
-        let ready = scenario.start + scenario.unrest.start_up;
-        Self { passages: passages.collect(), views: views.collect(), overflows: 0, ready }
+        let end = scenario.start + scenario.duration;
+        let operation = scenario.start + scenario.unrest.start_up.1..end - scenario.unrest.shut_down.1;
+        Self { passages: passages.collect(), views: views.collect(), overflows: 0, operation }
     }
 
     fn passage_of(&mut self, packet: &Packet) -> Option<(&mut Passage, Instant)> {
         let Content::Stream { due, .. } = packet.content else { return None };
-        Some((self.passages.get_mut(packet.node? as usize)?, due)).filter(|_| due >= self.ready)
+        Some((self.passages.get_mut(packet.node? as usize)?, due)).filter(|_| self.operation.contains(&due))
     }
 
     pub(crate) fn note_start(&mut self, piece: &Piece) {

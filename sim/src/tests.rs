@@ -2,7 +2,7 @@
 
 use crate::networks::{Family, Mechanism, test_bed, test_bed_for};
 use crate::survey::Span;
-use crate::{FaultKind, FaultSpec, Forwarding, Scenario};
+use crate::{FaultKind, FaultSpec, Forwarding, Scenario, Watchdogs};
 use tsndiag_model::{Nanos, format};
 
 /// A talker, one bridge and a listener. The frame takes 1 µs on a gigabit link.
@@ -176,4 +176,38 @@ fn no_text_of_a_fault_panics_the_parser_or_the_run() {
         }
     }
     assert!(ran > 50);
+}
+
+/// The frames that `a` and `b` send in 100 periods, if each gives up after three missed ones and waits for 20.
+fn sent_with_watchdogs(faults: &[&str]) -> [u64; 2] {
+    let mut scenario = line(GIGABIT, faults);
+    let mut answer = scenario.plan.streams[0].clone();
+    (answer.talker, answer.listeners) = (answer.listeners[0], vec![answer.talker]);
+    answer.hops = crate::routing::route(&scenario.plan, answer.talker, &answer.listeners);
+    scenario.plan.streams.push(answer);
+    scenario.watchdogs = Some(Watchdogs { missed_frames: 3, retry: Nanos::millis(20) });
+    let passages = scenario.survey().passages;
+    [0, 2].map(|first_hop| passages[first_hop].start.frames)
+}
+
+#[test]
+fn a_watchdog_ends_the_answer_after_three_missed_frames() {
+    assert_eq!(sent_with_watchdogs(&[]), [100, 100]);
+    assert_eq!(sent_with_watchdogs(&["talker-stopped,at=a,from=50ms"]), [50, 53]);
+}
+
+#[test]
+fn a_connection_is_tried_again_only_over_links_that_are_up() {
+    assert_eq!(sent_with_watchdogs(&["link-down,at=sw:2,from=50ms"])[0], 53);
+    let [retried, _] = sent_with_watchdogs(&["lossy-link,at=sw:2,size=100%,from=50ms"]);
+    assert!((58..70).contains(&retried), "{retried}");
+}
+
+#[test]
+fn a_stream_runs_from_its_start_up_to_its_shut_down() {
+    let mut scenario = line(GIGABIT, &[]);
+    let (ten, thirty) = (Nanos::millis(10), Nanos::millis(30));
+    (scenario.unrest.start_up, scenario.unrest.shut_down) = ((ten, ten), (thirty, thirty));
+    let survey = scenario.survey();
+    assert_eq!(survey.views[0].streams[0].start.frames, 60);
 }

@@ -1,5 +1,6 @@
 //! Machines whose stations end a connection after three missing frames, and whose controller sets it up again.
 
+mod drawn;
 mod planned;
 mod unplanned;
 

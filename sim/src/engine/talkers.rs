@@ -20,6 +20,8 @@ pub(super) struct Talker {
     period: Nanos,
     /// How much earlier than planned its clock made it send last.
     ahead: Nanos,
+    /// When one of its ends is switched off.
+    shut_down: Instant,
     number: u32,
     dice: Dice,
 }
@@ -36,13 +38,24 @@ impl Talker {
                 period += Nanos::from_f64(period.as_f64() * ppm / 1e6);
                 due = scenario.start + dice.time(Nanos::ZERO, period);
             }
-            let ends = stream.listeners.iter().chain([&stream.talker]);
-            let ready = |device: &DeviceId| {
-                Dice::new(scenario.seed, "start-up", device.0).time(Nanos::ZERO, scenario.unrest.start_up)
+            let longest = |purpose, (least, most): (Nanos, Nanos)| {
+                let ends = stream.listeners.iter().chain([&stream.talker]);
+                ends.map(|end| Dice::new(scenario.seed, purpose, end.0).time(least, most)).max().unwrap_or_default()
             };
-            due = due + period * ends.map(ready).max().unwrap_or_default().periods(period);
+            due = due + period * longest("start-up", scenario.unrest.start_up).periods(period);
+            let shut_down = scenario.start + scenario.duration - longest("shut-down", scenario.unrest.shut_down);
             let roots = routes.add(plan, Some(StreamId(index)), &stream.hops, &stream.listeners);
-            Self { roots, detours: Vec::new(), company: None, due, period, ahead: Nanos::ZERO, number: 0, dice }
+            Self {
+                roots,
+                detours: Vec::new(),
+                company: None,
+                due,
+                period,
+                ahead: Nanos::ZERO,
+                shut_down,
+                number: 0,
+                dice,
+            }
         };
         let mut talkers: Vec<Self> = plan.streams.iter().enumerate().map(new).collect();
         for (number, fault) in scenario.faults.iter().enumerate() {
@@ -141,7 +154,7 @@ impl<'a> Engine<'a> {
                 _ => {}
             }
         }
-        if !self.is_connected(id) {
+        if !self.is_connected(id) || self.now > self.talkers[id.0].shut_down {
             bursts = 0;
         }
         let mut number = self.talkers[id.0].number;

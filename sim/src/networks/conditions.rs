@@ -71,6 +71,8 @@ pub enum Condition {
     Watchdogs,
     /// The stations come up one by one in the first quarter of the run.
     StartUp,
+    /// They come up after the captures have begun, and go down one by one before these end.
+    WholeRun,
     /// Each tap sees both directions of its link.
     TwoWayTaps,
     /// No tap has the network's time, or sees a Sync message.
@@ -78,7 +80,7 @@ pub enum Condition {
 }
 
 impl Condition {
-    pub const ALL: [Self; 31] = [
+    pub const ALL: [Self; 32] = [
         Self::Long,
         Self::Short,
         Self::SwiftBridges,
@@ -108,6 +110,7 @@ impl Condition {
         Self::WholeNetwork,
         Self::Watchdogs,
         Self::StartUp,
+        Self::WholeRun,
         Self::TwoWayTaps,
         Self::UntimedTaps,
     ];
@@ -143,6 +146,7 @@ impl Condition {
             Self::WholeNetwork => "whole-network",
             Self::Watchdogs => "watchdogs",
             Self::StartUp => "start-up",
+            Self::WholeRun => "whole-run",
             Self::TwoWayTaps => "two-way-taps",
             Self::UntimedTaps => "untimed-taps",
         }
@@ -239,7 +243,11 @@ impl Condition {
                 let retry = dice.time(scenario.duration / 10, scenario.duration / 2);
                 scenario.watchdogs = Some(Watchdogs { missed_frames: dice.one_of([3, 3, 4, 6]), retry });
             }
-            Self::StartUp => scenario.unrest.start_up = scenario.duration / 4,
+            Self::StartUp => scenario.unrest.start_up = (Nanos::ZERO, scenario.duration / 4),
+            Self::WholeRun => {
+                let times = (scenario.duration / 8, scenario.duration / 4);
+                (scenario.unrest.start_up, scenario.unrest.shut_down) = (times, times);
+            }
             Self::TwoWayTaps => scenario.plan.taps.iter_mut().for_each(|tap| tap.direction = Direction::Both),
             Self::UntimedTaps => {
                 for index in 0..scenario.taps.len() {

@@ -2,6 +2,7 @@
 
 use super::background::Background;
 use super::record::{Flow, Mistagged, Sample, Silence, Trace};
+use super::start_up::Operation;
 use super::stats::{ratio, share};
 use super::tally::Tally;
 use super::topology::Graph;
@@ -25,8 +26,8 @@ pub(super) struct Scene<'a> {
     /// For each port, the streams that leave it, and the time after which the scheduled ones repeat together.
     pub leaving: Vec<Vec<&'a Stream>>,
     rounds: Vec<Nanos>,
-    /// For each view, when the last stream has begun, if any begins during the captures.
-    pub all_begun: Vec<Option<Instant>>,
+    /// For each view.
+    pub operation: Vec<Operation>,
     /// For each port and priority; filled when first asked for.
     windows: Vec<OnceCell<[Vec<Window>; 8]>>,
     background: OnceCell<Background>,
@@ -162,7 +163,7 @@ impl<'a> Scene<'a> {
             through,
             leaving,
             rounds,
-            all_begun: Vec::new(),
+            operation: Vec::new(),
             windows,
             background: OnceCell::new(),
             of_stream,

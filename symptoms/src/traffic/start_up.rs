@@ -1,6 +1,7 @@
-//! A capture in which the machine starts. Until a stream begins, those that queue behind it leave sooner than planned.
+//! A capture in which the machine starts or is shut down. While a stream does not run, those that queue behind it leave
+//! sooner than planned.
 
-use super::presence::SILENT_PERIODS;
+use super::presence::{self, SILENT_PERIODS};
 use super::scene::{Probe, Scene};
 use super::view::View;
 use crate::{Finding, Point};
@@ -9,12 +10,18 @@ use tsndiag_model::{Instant, Nanos, StreamId};
 /// Fewer frames than this do not show how a stream runs once all have begun.
 const FEWEST_SETTLED: usize = 8;
 
-/// Notes for each tap when the last stream has begun. If several begin in the first half, only the time after is judged.
+/// When all streams run, on one tap's clock. An end is open if no stream begins, or ends on purpose, in the captures.
+#[derive(Clone, Copy)]
+pub(super) struct Operation {
+    from: Option<Instant>,
+    until: Option<Instant>,
+}
+
+/// Notes for each tap when all streams run. If several begin in the first half, only the time after is judged.
 pub(super) fn settle(scene: &mut Scene<'_>, findings: &mut Vec<Finding>) {
     let starts: Vec<(&Probe<'_>, Instant)> =
         scene.probes.iter().filter_map(|probe| Some((probe, late_start(scene, probe)?))).collect();
-    let last_start =
-        |view: &View<'_>| starts.iter().map(|&(probe, time)| on_clock_of(view, scene.view(probe), time)).max();
+    let last_start = |view: &View<'_>| starts.iter().map(|&(probe, time)| view.time_of(scene.view(probe), time)).max();
     let all_begun: Vec<Option<Instant>> = scene.views.iter().map(last_start).collect();
     let indices: Vec<usize> = starts.iter().map(|(probe, _)| probe.index).collect();
     let is_early = |view: &View<'_>, time: &Instant| (*time - view.span.0) * 2 < view.span.1 - view.span.0;
@@ -35,27 +42,29 @@ pub(super) fn settle(scene: &mut Scene<'_>, findings: &mut Vec<Finding>) {
             probe.samples.retain(|sample| sample.time >= cut);
         }
     }
-    scene.all_begun = all_begun;
+    let ends = presence::meant_ends(scene);
+    let first_end =
+        |view: &View<'_>| ends.iter().map(|&(index, time)| view.time_of(scene.view(&scene.probes[index]), time)).min();
+    let operation = scene.views.iter().zip(all_begun).map(|(view, from)| Operation { from, until: first_end(view) });
+    scene.operation = operation.collect();
 }
 
 /// Frames that a port has held come late too, but they catch up.
-fn late_start(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Instant> {
+pub(super) fn late_start(scene: &Scene<'_>, probe: &Probe<'_>) -> Option<Instant> {
     let patience = probe.stream.period * SILENT_PERIODS + probe.longest_cycle(scene.plan) * 2;
     let first = probe.trace.filter(|_| !probe.tally.catches_up && probe.tally.outages.is_empty())?.first.time;
     (first - scene.view(probe).span.0 > patience).then_some(first)
 }
 
-/// Without tied clocks, the captures are taken to have started together.
-fn on_clock_of(view: &View<'_>, own: &View<'_>, time: Instant) -> Instant {
-    let lead = view.network_span().zip(own.network_span()).map(|(other, own)| own.0 - other.0);
-    view.span.0 + (time - own.span.0) + lead.unwrap_or_default()
-}
-
-/// Streams that pass no tap begin unseen. Drops the frames that come sooner than any in the end, if all of them do so
-/// by no more than the other streams of their queues take.
+/// Streams that pass no tap begin and end unseen. Drops the frames that come sooner than any does in full operation, if
+/// all of them do so by no more than the other streams of their queues take.
 pub(super) fn drop_closed_up(scene: &Scene<'_>, probe: &Probe<'_>, points: &mut Vec<Point>) {
-    let Some(&Some(begun)) = scene.all_begun.get(probe.view) else { return };
-    let settled = &points[points.partition_point(|point| point.time < begun).max(points.len() / 2)..];
+    let Some(&Operation { from, until }) = scene.operation.get(probe.view) else { return };
+    let count_before = |time: Instant| points.partition_point(|point| point.time < time);
+    let (first, end) = (from.map_or(0, count_before), until.map_or(points.len(), count_before));
+    let third = end.saturating_sub(first) / 3;
+    let margins = (if from.is_some() { third } else { 0 }, if until.is_some() { third } else { 0 });
+    let Some(settled) = points.get(first + margins.0..end - margins.1).filter(|_| margins != (0, 0)) else { return };
     let floor = settled.iter().map(|point| point.value).min().filter(|_| settled.len() >= FEWEST_SETTLED);
     let Some(floor) = floor.map(|floor| floor - scene.view(probe).noise()) else { return };
     let room = room_taken(scene, probe, (0..scene.plan.streams.len()).map(StreamId));

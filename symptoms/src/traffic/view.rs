@@ -70,6 +70,12 @@ impl<'a> View<'a> {
         self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty())
     }
 
+    /// A time of another tap on this one's clock. Without tied clocks, the captures are taken to have started together.
+    pub fn time_of(&self, other: &View<'_>, time: Instant) -> Instant {
+        let lead = self.network_span().zip(other.network_span()).map(|(own, other)| other.0 - own.0);
+        self.span.0 + (time - other.span.0) + lead.unwrap_or_default()
+    }
+
     /// What passed before another capture began shows nothing of a fault that came later.
     pub fn is_over_before(&self, other: &View<'_>) -> bool {
         self.network_span().zip(other.network_span()).is_some_and(|(own, other)| own.1 < other.0)

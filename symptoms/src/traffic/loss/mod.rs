@@ -250,7 +250,8 @@ fn describe(
     let used = ends.filter(|&port| members().any(|probe| probe.hop_at(port).is_some()));
     let queues: BTreeSet<PortId> = incident.ports().chain(used).collect();
     let gates = probe.gated_ports(scene.plan);
-    let runs_by_chance = lost * since_onset.powi(watchdog::FEWEST_FRAMES as i32 - 1);
+    let most_lost = members().map(|probe| probe.tally.lost).max().unwrap_or_default();
+    let runs_by_chance = most_lost as f64 * since_onset.powi(watchdog::FEWEST_FRAMES as i32 - 1);
     let is_in_company = company.contains(&probe.stream.talker);
     let pattern = Finding::symptom("ScatteredLoss", text)
         .with("lossPercent", since_onset * 100.0)

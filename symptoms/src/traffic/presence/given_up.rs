@@ -21,15 +21,16 @@ pub(super) struct Stated<'a> {
 }
 
 /// The places that all connections of the streams use. None if a tap shows one of them going on in either direction.
-pub(super) fn way(event: &Event<'_>, streams: &BTreeSet<StreamId>) -> BTreeSet<Place> {
+pub(super) fn way(event: &Event<'_>, streams: &BTreeSet<StreamId>, probes: &[usize]) -> BTreeSet<Place> {
     let Event { scene, connections, .. } = *event;
     let goes_on = |id: StreamId| scene.probes_of(id).any(|(_, probe)| event.is_outlasted_by(probe));
+    let is_sent_longer =
+        |probe: &Probe<'_>| !probes.contains(&probe.index) && probe.tally.outages.is_empty() && event.ends_later(probe);
     let way = |&id: &StreamId| {
         let answers = connections.answers(&scene.plan[id]);
         // A stream to many listeners goes on for the others.
         let is_answered = answers.iter().any(|&answer| goes_on(answer) && scene.plan[answer].listeners.len() == 1);
-        let is_sent = |probe: &Probe<'_>| probe.tally.outages.is_empty() && event.ends_later(probe);
-        let is_sent = goes_on(id) || scene.probes_of(id).any(|(_, probe)| is_sent(probe));
+        let is_sent = goes_on(id) || scene.probes_of(id).any(|(_, probe)| is_sent_longer(probe));
         let is_up = is_sent || is_answered || answers.iter().all(|&answer| goes_on(answer));
         let ways = answers.iter().chain([&id]).filter(|_| !is_up);
         ways.flat_map(|&id| Place::on_way_of(scene.plan, &scene.plan[id])).collect::<BTreeSet<_>>()

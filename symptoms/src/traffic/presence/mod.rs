@@ -7,6 +7,7 @@ mod partner;
 mod recovery;
 mod release;
 mod report;
+mod whole_run;
 mod words;
 
 use super::blackouts::Blackouts;
@@ -65,11 +66,12 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, blackouts: &B
         }
     }
     findings.extend(scene.views.iter().filter_map(|view| ends_early(scene, view)));
-    if is_one_whole_run(scene, &absences) {
+    let with_the_machine = whole_run::ends(scene, &absences);
+    if !with_the_machine.is_empty() {
         let text = "All streams start after the capture does and end before it, so their end is taken as intended.";
         findings.push(Finding::remark("CaptureHoldsWholeRun", text));
-        return;
     }
+    absences.retain(|(index, _)| !with_the_machine.contains(index));
     let dropped = partner::split_off(scene, &mut absences, findings);
     // A stream that stops in one capture is missing from those that were taken later.
     absences.sort_by_key(|&(_, absence)| absence == Absence::Never);
@@ -92,6 +94,19 @@ pub(super) fn check(scene: &Scene<'_>, bypassed: &BTreeSet<usize>, blackouts: &B
         absences = rest;
     }
     given_up::tie_to_roots(&stated, findings);
+}
+
+/// The probes whose streams end on purpose, with the time of their last frames.
+pub(super) fn meant_ends(scene: &Scene<'_>) -> Vec<(usize, Instant)> {
+    let absences: Vec<_> =
+        scene.probes.iter().filter_map(|probe| Some((probe.index, absence(scene, probe)?))).collect();
+    let with_the_machine = whole_run::ends(scene, &absences);
+    let end = |&(index, absence): &(usize, Absence)| {
+        let (Absence::Since(last) | Absence::Between(last, _)) = absence else { return None };
+        (with_the_machine.contains(&index) || release::remark(scene, &scene.probes[index], absence).is_some())
+            .then_some((index, last))
+    };
+    absences.iter().filter_map(end).collect()
 }
 
 /// When a stream that stops passed for the last time.
@@ -148,26 +163,6 @@ fn ends_early(scene: &Scene<'_>, view: &View<'_>) -> Option<Finding> {
         scene.plan.port_name(scene.plan[view.tap].port)
     );
     (early > (view.span.1 - view.span.0) / 4).then(|| Finding::not_checked("ConnectionLoss", reason).at_tap(view.name))
-}
-
-/// A capture that was started before the machine and stopped after it.
-fn is_one_whole_run(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> bool {
-    let starts_late = |probe: &Probe<'_>| {
-        probe
-            .trace
-            .is_some_and(|trace| trace.first.time - scene.view(probe).span.0 > probe.stream.period * SILENT_PERIODS)
-    };
-
-    let ends =
-        |index: usize| absences.iter().any(|&(other, absence)| other == index && matches!(absence, Absence::Since(_)));
-    // The stream that ends last may end the capture. At a tap where nothing else has ended, it may as well go on.
-    let views: BTreeSet<usize> = absences.iter().map(|&(index, _)| scene.probes[index].view).collect();
-    let ends_with_tap = |probe: &Probe<'_>| {
-        views.contains(&probe.view) && probe.trace.is_some_and(|trace| trace.last.time == scene.view(probe).span.1)
-    };
-    let all_end = || scene.probes.iter().enumerate().all(|(index, probe)| ends(index) || ends_with_tap(probe));
-    let mut stopped = absences.iter().map(|&(index, _)| &scene.probes[index]);
-    !absences.is_empty() && stopped.all(starts_late) && all_end()
 }
 
 /// Whether the capture, and not the network, has the hole.

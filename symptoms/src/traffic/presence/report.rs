@@ -73,7 +73,7 @@ pub(super) fn describe<'a>(
     let event = Event { probe, absence, ..event.clone() };
     let ids: BTreeSet<StreamId> = streams().map(|probe| probe.id).collect();
     let ends_others = incident.members.iter().any(|member| matches!(member, Member::Witness { is_stream: false }));
-    let way = if catches_up || ends_others { BTreeSet::new() } else { given_up::way(&event, &ids) };
+    let way = if catches_up || ends_others { BTreeSet::new() } else { given_up::way(&event, &ids, &indices) };
     let has_link = places.iter().any(|place| matches!(place, Place::Link(_)));
     let mut unseen_ends = given_up::unseen_ends(&event, &ids, &way);
     unseen_ends.retain(|place| !(has_link && matches!(place, Place::Link(_))) && !places.contains(place));
@@ -83,6 +83,7 @@ pub(super) fn describe<'a>(
     let pattern = Finding::symptom(class, text)
         .placed("mayBeGivenUpFor", way.iter().cloned())
         .placed("answerMayEndAt", unseen_ends)
+        .with("isProfinet", streams().all(|probe| probe.stream.matches.frame_id.is_some()))
         .placed("connectionUses", ways.reduce(|one, other| &one & &other).unwrap_or_default())
         .placed("cutsOff", cut_off)
         .suffering_with(stations.len(), company)
