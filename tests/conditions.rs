@@ -285,3 +285,9 @@ fn what_a_coarse_tap_cannot_tell_apart_is_not_stated_as_certain() {
         assert!(report["causes"][0]["probability"].as_f64() < Some(0.95), "{seed}: {}", report["causes"]);
     }
 }
+
+#[test]
+fn a_queue_that_drains_as_the_capture_begins_adds_no_frames() {
+    let report = under(Condition::BurstyLoad, drawn(Family::Plant, 8_540_023));
+    assert_eq!(likely(&report), ["DomainBoundaryFaulty at sw4:p4"]);
+}

@@ -1,7 +1,9 @@
 //! Whose clock drifts: a talker's, or that of a bridge whose gates hold its frames.
 
 use crate::conditions::under;
-use crate::traffic::{assert_all_found, assert_near, bed, diagnose, drawn, from_afar, likely, symptom};
+use crate::traffic::{
+    assert_all_found, assert_near, assert_ranked_first, bed, diagnose, drawn, from_afar, likely, symptom,
+};
 use tsndiag_model::Nanos;
 use tsndiag_sim::networks::{Condition, Family, Mechanism};
 use tsndiag_sim::{FaultKind, FaultSpec};
@@ -91,4 +93,14 @@ fn a_clock_that_is_off_by_several_periods_is_one_fault() {
         scenario.inject(&"clock-never-set,at=plc,size=-20ppm,from=-72s".parse().unwrap()).unwrap();
         assert_eq!(likely(&diagnose(&scenario)), ["ClockNotSynchronized at plc"], "{mechanism:?}");
     }
+}
+
+#[test]
+fn streams_of_several_talkers_that_drift_alike_follow_the_bridge_that_they_share() {
+    assert_all_found(&drawn(Family::Field, 8_510_820));
+}
+
+#[test]
+fn a_drift_behind_the_junction_may_come_from_a_bridge_of_one_path() {
+    assert_ranked_first(&drawn(Family::Field, 8_512_214));
 }

@@ -20,6 +20,7 @@ mod limits;
 mod long_holds;
 mod look_alikes;
 mod no_plan;
+mod onsets;
 mod plan;
 mod query;
 mod random_delays;

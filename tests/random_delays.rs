@@ -83,3 +83,8 @@ fn preemption_that_is_off_at_every_port_is_one_cause() {
     assert!(classes(&report, "measured").contains(&"FitsWholeFramesEverywhere"), "{}", report["measured"]);
     assert!(matches!(&likely(&report)[..], [only] if only.starts_with("PreemptionNotActive")), "{}", report["causes"]);
 }
+
+#[test]
+fn a_tapped_link_without_other_traffic_gives_no_random_waits_at_a_lower_speed() {
+    assert_all_found(&drawn(Family::Field, 8_512_339));
+}

@@ -2,11 +2,13 @@
 
 use crate::slips::against_another_plan;
 use crate::support::{Folder, classes, wire};
-use crate::traffic::{assert_all_found, assert_near, bed, bed_for, diagnose, likely, setting, size};
+use crate::traffic::{
+    assert_all_found, assert_found_alone, assert_near, bed, bed_for, diagnose, likely, setting, size, with_one_fault,
+};
 use serde_json::Value;
 use tsndiag_model::{Nanos, Speed};
-use tsndiag_sim::Scenario;
 use tsndiag_sim::networks::Mechanism;
+use tsndiag_sim::{FaultKind, Scenario};
 
 /// Frames with a constant payload, in place of PROFINET's cycle counter.
 fn without_counters(mut scenario: Scenario) -> Scenario {
@@ -117,4 +119,16 @@ fn a_counter_that_stops_shows_a_talker_that_hangs() {
 #[test]
 fn a_counter_that_moves_with_a_slower_task_is_no_longer_period() {
     assert_eq!(with_counter(|cycle| cycle / 4)["verdict"], "healthy");
+}
+
+#[test]
+fn a_stream_that_keeps_its_time_within_a_window_loses_frames_to_a_meter_and_not_to_a_full_queue() {
+    assert_found_alone(FaultKind::StreamMetered, 8_530_125);
+}
+
+#[test]
+fn a_tap_that_is_seen_to_double_some_streams_doubles_the_others_too() {
+    let report = diagnose(&with_one_fault(FaultKind::SlopeLow, 8_530_032));
+    assert!(!classes(&report, "symptoms").contains(&"SurplusFrames"), "{}", report["symptoms"]);
+    assert_eq!(report["causes"][0]["class"], "IdleSlopeTooLow");
 }

@@ -265,3 +265,56 @@ fn random_waits_do_not_account_for_early_frames_or_a_step() {
 fn a_slow_link_does_not_explain_a_stop_that_other_traffic_shares() {
     assert_all_found(&drawn(Family::Plant, 7_801_899));
 }
+
+#[test]
+fn a_wrong_tag_takes_no_stream_away_where_its_frames_are_seen_to_pass() {
+    assert_ranked_first(&drawn(Family::Field, 8_500_502));
+}
+
+#[test]
+fn a_dead_redundant_path_ends_no_connection() {
+    let report = diagnose(&drawn(Family::Field, 8_510_127));
+    assert!(classes(&report, "causes").contains(&"TalkerStopped"), "{}", report["causes"]);
+}
+
+#[test]
+fn loss_on_the_last_redundant_path_does_not_explain_the_dead_one() {
+    assert_all_found(&drawn(Family::Field, 8_514_853));
+}
+
+#[test]
+fn late_copies_that_pass_the_junction_follow_from_the_backlog_on_their_path() {
+    assert_all_found(&drawn(Family::Field, 8_500_750));
+}
+
+#[test]
+fn a_talker_is_not_slow_while_another_tap_has_all_its_frames() {
+    let report = diagnose(&drawn(Family::Field, 8_510_610));
+    assert_eq!(report["causes"][0]["class"], "GateWindowTooShort");
+    assert!(!classes(&report, "causes").contains(&"TalkerFault"), "{}", report["causes"]);
+}
+
+#[test]
+fn bursts_of_a_shaped_class_follow_from_a_longer_cycle() {
+    assert_all_found(&drawn(Family::Field, 8_500_719));
+}
+
+#[test]
+fn a_swapped_station_is_early_without_a_faster_link() {
+    assert_all_found(&drawn(Family::Field, 8_513_623));
+}
+
+#[test]
+fn frames_that_seem_a_cycle_late_by_a_clock_behind_an_unplanned_switch_are_no_slow_bridge() {
+    assert_all_found(&drawn(Family::Field, 8_513_384));
+}
+
+#[test]
+fn an_unseen_outsider_both_delays_and_drops_a_stream() {
+    assert_ranked_first(&drawn(Family::Field, 8_514_807));
+}
+
+#[test]
+fn copies_in_a_stream_of_bursts_are_no_shorter_period() {
+    assert_all_found(&drawn(Family::Field, 8_513_655));
+}

@@ -52,3 +52,11 @@ fn stations_that_come_up_and_go_down_one_by_one_are_one_run() {
 fn a_stream_that_never_comes_is_missed_in_a_whole_run_too() {
     assert_eq!(under(WholeRun, drawn(Field, 8_430_000))["causes"][0]["class"], "GateNeverOpens");
 }
+
+#[test]
+fn a_tap_without_other_traffic_does_not_show_that_its_streams_outlast_the_run() {
+    for (family, seed) in [(Plant, 8_440_115), (Plant, 8_440_066), (Field, 8_440_079)] {
+        let report = under(WholeRun, family.healthy(seed));
+        assert_eq!(report["verdict"], "healthy", "seed {seed}: {}", report["symptoms"]);
+    }
+}

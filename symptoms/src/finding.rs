@@ -28,10 +28,15 @@ pub enum Place {
 }
 
 impl Place {
-    /// The ports, links and devices between a talker and its listeners.
+    /// The ports, links and devices between a talker and its listeners that no redundant path gets round.
     pub(crate) fn on_way_of(plan: &Plan, stream: &Stream) -> BTreeSet<Self> {
-        let ends = stream.hops.iter().flat_map(|hop| plan.link_of(hop.port).ends);
-        ends.flat_map(|port| [Self::Port(port), Self::Link(plan[port].link), Self::Device(plan[port].device)]).collect()
+        let of_path = |path| -> BTreeSet<Self> {
+            let ends = stream.hops.iter().filter(|hop| hop.path == path).flat_map(|hop| plan.link_of(hop.port).ends);
+            ends.flat_map(|port| [Self::Port(port), Self::Link(plan[port].link), Self::Device(plan[port].device)])
+                .collect()
+        };
+        let paths: BTreeSet<_> = stream.hops.iter().map(|hop| hop.path).collect();
+        paths.into_iter().map(of_path).reduce(|one, other| &one & &other).unwrap_or_default()
     }
 
     /// `sw2`, `sw2:p2` or `sw2:p2 - sw3:p1`.

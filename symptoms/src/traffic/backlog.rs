@@ -46,6 +46,11 @@ impl FullQueues {
     }
 }
 
+/// A full queue sends from the opening of its window. Only by chance does that give a planned time further on in it.
+pub(super) fn is_unheld(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>) -> bool {
+    courses[probe.index].as_ref().is_some_and(Course::is_punctual) && !scene.waits_for_a_gate(probe)
+}
+
 /// The counter has no gaps, yet the frames come ever later.
 pub(super) fn falls_behind(probe: &Probe<'_>) -> bool {
     let planned = probe.stream.period;

@@ -70,7 +70,7 @@ impl Tapped<'_> {
 
     fn total(&self, load: &Load, speaks_for_link: bool) -> Option<Finding> {
         let mean = self.share(load.by_priority.iter().sum(), self.span);
-        let own = load.peak.map_or(mean, |(bytes, _)| self.share(bytes, Load::WINDOW));
+        let own = load.peak.map_or(mean, |bytes| self.share(bytes, Load::WINDOW));
         let (unknown, one_way) = self.undirected();
         let (plan, either_way) = (self.scene.plan, speaks_for_link && one_way > own);
         let (peak, ports, name) = if either_way {

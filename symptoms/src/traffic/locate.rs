@@ -3,6 +3,7 @@
 //! Each probe brings the elements of its path that the healthy probes have not cleared. The element that most of them
 //! share makes one incident, together with every element that the same probes share; the rest go round again.
 
+use super::scene::Scene;
 use crate::Place;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 use tsndiag_model::{DeviceId, LinkId, Plan, PortId, StreamId};
@@ -79,6 +80,19 @@ impl<T> Incident<T> {
     /// Nothing but the talker's handling of one stream is left to suspect.
     pub fn is_one_streams_own(&self) -> bool {
         self.suspects.iter().all(|element| matches!(element, Element::Stream(_)))
+    }
+}
+
+impl Incident<usize> {
+    /// The suspect ports, and those that the probes' streams pass behind them.
+    pub fn onward(&self, scene: &Scene<'_>) -> BTreeSet<PortId> {
+        let suspects: BTreeSet<PortId> = self.ports().collect();
+        let behind = self.members.iter().map(|&index| scene.probes[index].stream).flat_map(|stream| {
+            let is_suspect = |&hop: &usize| suspects.contains(&stream.hops[hop].port);
+            let behind = (0..stream.hops.len()).filter(move |&hop| stream.hops_to(hop).iter().any(is_suspect));
+            behind.map(|hop| stream.hops[hop].port)
+        });
+        behind.collect()
     }
 }
 

@@ -18,6 +18,7 @@ mod load;
 mod locate;
 mod loops;
 mod loss;
+mod onsets;
 mod precision;
 mod presence;
 mod queue_mates;
@@ -75,7 +76,9 @@ pub(crate) fn check(case: &Case<'_>, out: &mut Measurements) {
     lans::check(&scene, findings);
     tagging::check(&scene, findings);
     load::check(&scene, &courses, findings);
+    let first_of_timing = findings.len();
     timing::report(&scene, &courses, findings);
+    onsets::compare(&scene, findings, first_of_timing);
     if findings.iter().all(|finding| finding.status != Status::Symptom) {
         findings.extend(blind_spots::silent_taps(&scene, case));
     }

@@ -5,6 +5,7 @@ use super::presence::dropping_ports;
 use super::record::Sample;
 use super::scene::{Probe, Scene};
 use super::stats::Sorted;
+use super::surplus::are_copies;
 use super::timing::{Course, Courses, Standing};
 use crate::{Finding, Place, Status};
 use std::collections::BTreeSet;
@@ -181,9 +182,14 @@ pub(super) fn is_too_long(stream: &Stream, period: Nanos) -> bool {
 /// No queue makes frames come more often. Below 60% of the period, they are simply too many.
 fn shorter_period(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>) -> Option<Nanos> {
     let planned = probe.stream.period;
-    courses[probe.index].as_ref().filter(|course| course.is_alarming())?;
+    courses[probe.index].as_ref().filter(|course| course.is_alarming() && !has_copies(scene, probe))?;
     let period = other_beat(unbroken(scene, probe), probe.stream.frames.max(1) as usize, planned, room(scene, probe)?)?;
     (planned * 6 / 10..planned - planned / OFF_BY).contains(&period).then_some(period)
+}
+
+/// In a stream of bursts, a few copies in the long run pass for a shorter period.
+fn has_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+    probe.stream.frames > 1 && are_copies(scene, probe)
 }
 
 /// The steady spacing of every `step`-th frame, if it is clearly not the planned one.

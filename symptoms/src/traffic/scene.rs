@@ -186,6 +186,11 @@ impl<'a> Scene<'a> {
         Some(probe.spare_hops.iter().filter_map(|&hop| at(hop)).fold(at(probe.hop)?, sooner))
     }
 
+    pub fn waits_for_a_gate(&self, probe: &Probe<'_>) -> bool {
+        let mut passages = probe.path.iter().filter_map(|&hop| self.prediction.passage(probe.id, hop));
+        passages.any(|passage| passage.gate_wait > Nanos::ZERO)
+    }
+
     /// All probes of a stream, with their indices.
     pub fn probes_of(&self, stream: StreamId) -> impl Iterator<Item = (usize, &Probe<'a>)> {
         self.of_stream[stream.0].iter().map(|&index| (index, &self.probes[index]))

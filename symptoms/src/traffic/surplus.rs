@@ -12,6 +12,7 @@ use tsndiag_model::{Instant, Nanos, PortId};
 
 /// Without a counter, frames that come in a bunch at the end of a capture look like this many too many.
 const BUNCH: u64 = 2;
+const MOST_HELD: i64 = 12;
 const EXPECTED_COPIES: f64 = 5.0;
 /// More surplus frames than this for each planned one are more than a copy of each.
 const MANY: f64 = 1.5;
@@ -20,35 +21,41 @@ const MOST_TIMES: f64 = 16.0;
 const RARE_BURST: i64 = 3;
 
 pub(super) fn check(scene: &Scene<'_>, courses: &Courses, findings: &mut Vec<Finding>) {
-    let surplus = |probe: &Probe<'_>| {
-        // A frame that has always missed its window, and then no longer does, comes with the one before it.
-        let may_catch_up = courses[probe.index].as_ref().is_some_and(Course::misses_windows);
-        probe.tally.surplus
-            > if probe.tally.repeats > 0 || is_never_late(probe) && !may_catch_up && are_copies(scene, probe) {
-                0
-            } else {
-                BUNCH
-            }
-    };
-    let mut sufferers = Vec::new();
-    for (index, probe) in scene.probes.iter().enumerate() {
-        let gone_later = scene
-            .probes_of(probe.id)
-            .any(|(_, later)| probe.is_before(later) && scene.overlap(probe, later) && is_sound(later, share(probe)));
-        if surplus(probe) && gone_later {
-            let text =
-                format!("{}: some frames are recorded twice, but a tap further on sees each once.", scene.label(probe));
-            findings.push(scene.about(probe, Finding::remark("TapDoublesFrames", text), []));
-        } else if surplus(probe) {
-            sufferers.push((index, suspects(scene, probe)));
-        }
+    let with_surplus = scene.probes.iter().filter(|probe| probe.tally.surplus > by_chance(scene, courses, probe));
+    let (gone_later, others): (Vec<_>, Vec<_>) = with_surplus.partition(|probe| {
+        let mut later = scene.probes_of(probe.id).map(|(_, later)| later);
+        later.any(|later| probe.is_before(later) && scene.overlap(probe, later) && is_sound(later, share(probe)))
+    });
+    let is_double = |probe: &Probe<'_>| (share(probe) - 1.0).abs() < 0.1;
+    let doubling: BTreeSet<usize> = gone_later.iter().filter(|it| is_double(it)).map(|it| it.view).collect();
+    let (alike, others): (Vec<_>, Vec<_>) =
+        others.into_iter().partition(|probe| is_double(probe) && doubling.contains(&probe.view));
+    let of_the_tap =
+        [(gone_later, "but a tap further on sees each once"), (alike, "as this tap does with other streams")];
+    for (probe, why) in of_the_tap.iter().flat_map(|(probes, why)| probes.iter().map(move |probe| (probe, why))) {
+        let text = format!("{}: some frames are recorded twice, {why}.", scene.label(probe));
+        findings.push(scene.about(probe, Finding::remark("TapDoublesFrames", text), []));
     }
+    let sufferers = others.into_iter().map(|probe| (probe.index, suspects(scene, probe)));
     // A stream with many times its frames, and others with a few copies, do not have one source.
-    let (many, few): (Vec<_>, Vec<_>) =
-        sufferers.into_iter().partition(|(index, _)| share(&scene.probes[*index]) > MANY);
+    let (many, few): (Vec<_>, Vec<_>) = sufferers.partition(|(index, _)| share(&scene.probes[*index]) > MANY);
     for incident in [many, few].into_iter().flat_map(group) {
         describe(scene, &incident, findings);
     }
+}
+
+/// How many frames may seem too many although none is.
+fn by_chance(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>) -> u64 {
+    // A frame that has always missed its window, and then no longer does, comes with the one before it.
+    let course = courses[probe.index].as_ref();
+    let may_catch_up = course.is_some_and(Course::misses_windows);
+    if probe.tally.repeats > 0 || is_never_late(probe) && !may_catch_up && are_copies(scene, probe) {
+        return 0;
+    }
+    // A queue that holds frames for several periods may have held as many when the capture began.
+    let silences = probe.silences().iter().filter(|_| course.is_some_and(Course::is_alarming));
+    let held = silences.map(|silence| (silence.to - silence.from).periods(probe.stream.period)).max();
+    BUNCH + held.unwrap_or_default().clamp(0, MOST_HELD).unsigned_abs() * u64::from(probe.stream.frames)
 }
 
 fn is_never_late(probe: &Probe<'_>) -> bool {
@@ -106,7 +113,8 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         format!("At {}, there are {times:.1} times the planned frames of {names}.", scene.view(probe).name)
     };
     let routes = incident.members.iter().flat_map(|&index| &scene.probes[index].stream.hops);
-    let burdened: BTreeSet<Place> = routes.map(|hop| Place::Port(hop.port)).collect();
+    let may_be_sent_so = incident.suspects.iter().any(|suspect| !matches!(suspect, Element::Port(_)));
+    let burdened = if may_be_sent_so { routes.map(|hop| hop.port).collect() } else { incident.onward(scene) };
     let finding = Finding::symptom("SurplusFrames", text)
         .against(tally.expected + tally.surplus, tally.expected)
         .with("timesPlanned", (times * 100.0).round() / 100.0)
@@ -127,7 +135,7 @@ fn describe(scene: &Scene<'_>, incident: &Incident<usize>, findings: &mut Vec<Fi
         .with("startsLate", starts_late(probe))
         .with("recursRegularly", recurs_regularly(probe))
         .with("inEveryPeriod", times >= 1.9)
-        .placed("crowds", burdened);
+        .placed("crowds", burdened.into_iter().map(Place::Port));
     let bunched = probe.trace.map_or(&[][..], |trace| &trace.bunched_examples);
     let span = bunched.first().zip(probe.trace).map(|(first, trace)| (first.time, trace.last.time));
     findings.push(scene.about(probe, Finding { span, ..finding }, bunched.iter().map(|sample| sample.number)));
@@ -188,7 +196,7 @@ fn counters_advance(probe: &Probe<'_>) -> bool {
 }
 
 /// A copy has the counter of its original, and leaves right behind it.
-fn are_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
+pub(super) fn are_copies(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     let slots = probe.ports().map(|port| scene.plan.link_of(port).speed.slot_time(probe.stream.size));
     let at_once = slots.max().unwrap_or_default() * 3 / 2 + scene.view(probe).precision * 2;
     let mut bunched = probe.trace.into_iter().flat_map(|trace| &trace.bunched_examples);

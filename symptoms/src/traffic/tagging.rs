@@ -1,7 +1,7 @@
 //! Streams that carry the wrong VLAN tag, or turn up on the wrong port.
 
 use super::hidden_tags::{is_tagged_later, shows_planned_tag};
-use super::locate::{Element, Incident, group};
+use super::locate::{Element, group};
 use super::scene::{Probe, Scene, display_filter};
 use super::view::View;
 use crate::{Finding, Place};
@@ -61,28 +61,27 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         } else {
             Finding::symptom("TagNotAsPlanned", text)
         };
+        let seen_behind: BTreeSet<PortId> = incident.members.iter().flat_map(|&it| scene.probes[it].ports()).collect();
+        let others = scene.probes.iter().filter(|other| other.trace.is_none());
+        let unseen: BTreeSet<PortId> = others.flat_map(|other| unseen_behind(other, &seen_behind)).collect();
         let finding = finding
             .with("tagSeen", seen)
             .with("tagInPlan", planned)
             .with("startsLate", probe.trace.is_some_and(|trace| trace.first.number < wrong.trace.first.number))
             .with("trafficPriority", probe.stream.priority)
             .with("hasShape", true)
-            .placed("demotedAt", onward(scene, &incident).into_iter().map(Place::Port))
+            .placed("demotedAt", incident.onward(scene).into_iter().map(Place::Port))
+            .placed("mayBeFilteredAt", unseen.into_iter().map(Place::Port))
             .during(wrong.trace.first.time, wrong.trace.last.time)
             .originating_at(incident.places(scene.plan));
         findings.push(scene.about(probe, finding, [wrong.trace.first.number, wrong.trace.last.number]));
     }
 }
 
-/// The suspect ports, and those that the streams pass behind them.
-fn onward(scene: &Scene<'_>, incident: &Incident<usize>) -> BTreeSet<PortId> {
-    let suspects: BTreeSet<PortId> = incident.ports().collect();
-    let streams = incident.members.iter().map(|&index| scene.probes[index].stream);
-    let behind = streams.flat_map(|stream| {
-        let is_behind = |hop: &usize| stream.hops_to(*hop).iter().any(|&hop| suspects.contains(&stream.hops[hop].port));
-        (0..stream.hops.len()).filter(is_behind).map(|hop| stream.hops[hop].port)
-    });
-    behind.collect()
+/// The ports of the probe's way behind the last one of `passed`.
+fn unseen_behind(probe: &Probe<'_>, passed: &BTreeSet<PortId>) -> Vec<PortId> {
+    let way: Vec<PortId> = probe.ports().collect();
+    way.into_iter().rev().take_while(|port| !passed.contains(port)).collect()
 }
 
 /// The end of a stray stream whose own streams are missing most, and all probes that miss theirs.
@@ -174,5 +173,7 @@ fn wrong_port(scene: &Scene<'_>, index: usize, view: &View<'_>) -> Option<Findin
         finding.originating_at(ports.into_iter().map(Place::Port))
     };
     let starts_late = trace.first.time - view.span.0 > plan[id].period * 8;
-    Some(view.about(port, finding.with("startsLate", starts_late).shown_by(evidence)))
+    let listeners: BTreeSet<DeviceId> = strays.iter().flat_map(|(id, _)| &plan[*id].listeners).copied().collect();
+    let finding = finding.with("startsLate", starts_late).placed("meantFor", listeners.into_iter().map(Place::Device));
+    Some(view.about(port, finding.shown_by(evidence)))
 }

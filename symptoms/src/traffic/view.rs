@@ -70,6 +70,11 @@ impl<'a> View<'a> {
         self.record.syncs_from.filter(|&port| port != plan[self.tap].port && self.oncoming.is_empty())
     }
 
+    /// Whether their times can be compared.
+    pub fn is_tied_to(&self, other: &View<'_>) -> bool {
+        self.tap == other.tap || self.absolute_clock().and(other.absolute_clock()).is_some()
+    }
+
     /// A time of another tap on this one's clock. Without tied clocks, the captures are taken to have started together.
     pub fn time_of(&self, other: &View<'_>, time: Instant) -> Instant {
         let lead = self.network_span().zip(other.network_span()).map(|(own, other)| other.0 - own.0);
@@ -204,7 +209,7 @@ impl<'a> View<'a> {
     }
 }
 
-/// A mirror port doubles everything: every stream, and the other traffic too.
+/// A mirror port doubles everything: every stream from its start, and the other traffic too.
 fn records_twice(plan: &Plan, record: &Observed, precision: Nanos) -> bool {
     let traces = (0..plan.streams.len()).map(StreamId).filter_map(|id| Some((&plan[id], record.trace(plan, id)?)));
     // A few frames tell little, but in a short capture they are all there is.
@@ -213,7 +218,9 @@ fn records_twice(plan: &Plan, record: &Observed, precision: Nanos) -> bool {
     let is_doubled = |&(stream, trace): &(&Stream, &Trace)| {
         let periods = trace.frames.saturating_sub(trace.bunched).max(1) as f64;
         let by_counter = trace.counting.is_some() && trace.twins * 5 >= trace.frames * 2;
-        by_counter || trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66
+        let first_copy = trace.bunched_examples.first().filter(|_| stream.frames == 1);
+        let begins_later = first_copy.is_some_and(|copy| copy.time - trace.first.time > stream.period * 16);
+        !begins_later && (by_counter || trace.frames as f64 / periods / f64::from(stream.frames) >= 1.66)
     };
     let slowest = record.ports.iter().map(|&port| plan.link_of(port).speed).min();
     let at_once = |&(stream, trace): &(&Stream, &Trace)| {

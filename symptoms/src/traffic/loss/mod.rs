@@ -270,6 +270,7 @@ fn describe(
         .with("onlyInRuns", members().all(loses_only_in_runs))
         .suffering_with(company.len(), company.iter().filter(|_| is_in_company).copied().map(Place::Device))
         .with("hasCounter", members().any(|probe| probe.tally.by_counter))
+        .with("restIsUnheld", members().all(|probe| backlog::is_unheld(scene, courses, probe)))
         .with("lossHasRhythm", in_rhythm * 2 > incident.members.len())
         .with("trafficPriority", probe.stream.priority)
         .placed("allPassed", scene.passed_by_all(&incident.members))
@@ -299,8 +300,10 @@ fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>, late: bool) -> Option<Findi
             scene.label(probe)
         );
         let finding = Finding::symptom("PeriodTooLong", text).against(measured, planned).with("hasShape", true);
+        let keeps_up = |other: &Probe<'_>| other.trace.is_some() && !other.tally.is_short;
+        let is_sent = scene.probes_of(probe.id).any(|(_, other)| keeps_up(other) && scene.overlap(probe, other));
         let finding = finding
-            .originating_at([Place::Device(probe.stream.talker)])
+            .originating_at((!is_sent).then_some(Place::Device(probe.stream.talker)))
             .with("restIsLate", late)
             .placed("shapedAt", doubted_shapers(scene, probe).map(Place::Port))
             .placed("allPassed", probe.ports().map(Place::Port))

@@ -180,12 +180,12 @@ impl<'a> Event<'a> {
     fn is_witness(&self, passer: &Passer<'_>) -> bool {
         let (view, own) = (passer.view, self.scene.view(self.probe));
         let Absence::Since(began) = self.absence else { return false };
-        let tied = view.tap == own.tap || view.absolute_clock().and(own.absolute_clock()).is_some();
         let tap_fell_silent = view.span.1 - passer.last <= passer.pause * 3 / 2
             && self.is_then(view, view.span.1, passer.probe.map_or(Nanos::millis(1), |_| passer.pause));
         let flow_ended = passer.probe.is_none() && passer.frames >= 20 && passer.has_ended();
         let would_have_come = passer.frames >= 2 && own.span.1 - began > passer.pause * 2;
-        tied && would_have_come
+        view.is_tied_to(own)
+            && would_have_come
             && !self.goes_on(passer)
             && self.is_then(view, passer.last, passer.pause)
             && (tap_fell_silent || flow_ended)

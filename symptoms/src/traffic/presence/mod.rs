@@ -119,9 +119,16 @@ pub(super) fn lasts(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
     matches!(absence(scene, probe), None | Some(Absence::Between(..)))
 }
 
-/// The time that the frames of missing streams would take in the probe's queues, summed over its hops.
-pub(super) fn room_left(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
-    let missing: BTreeSet<StreamId> = scene.probes.iter().filter(|it| !is_whole(scene, it)).map(|it| it.id).collect();
+/// The time that the frames of missing streams would take in the probe's queues, summed over its hops. Streams that
+/// stop only after `onset` do not count.
+pub(super) fn room_left(scene: &Scene<'_>, probe: &Probe<'_>, onset: Option<Instant>) -> Nanos {
+    let stops_later = |other: &Probe<'_>| {
+        let later_by = || Some(scene.network_time(other, stop(scene, other)?)? - scene.network_time(probe, onset?)?);
+        let at_once = (probe.stream.period + other.stream.period) * SILENT_PERIODS;
+        other.tally.outages.is_empty() && later_by().is_some_and(|later_by| later_by > at_once)
+    };
+    let missing = scene.probes.iter().filter(|other| !is_whole(scene, other) && !stops_later(other));
+    let missing: BTreeSet<StreamId> = missing.map(|other| other.id).collect();
     start_up::room_taken(scene, probe, missing.into_iter())
 }
 

@@ -1,7 +1,6 @@
 //! A capture that was started before the machine and stopped after it.
 
 use super::Absence;
-use crate::traffic::record::Flow;
 use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::start_up::late_start;
 use crate::traffic::view::View;
@@ -22,11 +21,22 @@ pub(super) fn ends(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> BTreeSet
     let after = stops.iter().map(|&(probe, last)| scene.view(probe).span.1 - last);
     let Some(margins) = before.min().zip(after.min()) else { return BTreeSet::new() };
     let last_stop = |view: &View<'_>| {
-        let tied = stops.iter().filter(|(probe, _)| is_tied(view, scene.view(probe)));
+        let tied = stops.iter().filter(|(probe, _)| view.is_tied_to(scene.view(probe)));
         tied.map(|&(probe, last)| view.time_of(scene.view(probe), last)).max()
     };
     let last_stops: Vec<Option<Instant>> = scene.views.iter().map(last_stop).collect();
-    if scene.probes.iter().any(|probe| runs_on(scene, probe, margins, last_stops[probe.view])) {
+    let busy: Vec<&View<'_>> = scene.views.iter().filter(|view| has_frames_in(view, margins)).collect();
+    let in_turn = scene.views.iter().any(|view| stops_in_turn(scene, view, &stops));
+    let runs_on = |probe: &Probe<'_>| {
+        let (view, (opens, closes)) = (scene.view(probe), reaches_ends(scene, probe, margins));
+        if has_frames_in(view, margins) {
+            return opens || closes;
+        }
+        // A capture with few other frames begins and ends with its streams.
+        let is_ending = in_turn || busy.iter().any(|other| view.is_tied_to(other));
+        outlasts(probe, last_stops[probe.view]) || opens && closes && !is_ending && few_begin_late(scene, probe.view)
+    };
+    if scene.probes.iter().any(runs_on) {
         return BTreeSet::new();
     }
     let is_near_the_end = |&&(probe, last): &&(&Probe<'_>, Instant)| {
@@ -36,24 +46,32 @@ pub(super) fn ends(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> BTreeSet
     stops.iter().filter(is_near_the_end).map(|(probe, _)| probe.index).collect()
 }
 
-fn is_tied(one: &View<'_>, other: &View<'_>) -> bool {
-    one.tap == other.tap || one.absolute_clock().and(other.absolute_clock()).is_some()
+/// Whether the stream is there well within the `margins` by which the others miss the start and the end of their captures.
+fn reaches_ends(scene: &Scene<'_>, probe: &Probe<'_>, margins: (Nanos, Nanos)) -> (bool, bool) {
+    let (view, Some(trace)) = (scene.view(probe), probe.trace) else { return (false, false) };
+    let reaches = |apart: Nanos, margin: Nanos| apart < margin / 2 && apart <= probe.stream.period * 2;
+    (reaches(trace.first.time - view.span.0, margins.0), reaches(view.span.1 - trace.last.time, margins.1))
 }
 
-/// Whether the stream is there well within the `margins` by which the others miss the start and the end of their captures.
-fn runs_on(scene: &Scene<'_>, probe: &Probe<'_>, margins: (Nanos, Nanos), last_stop: Option<Instant>) -> bool {
-    let (view, Some(trace)) = (scene.view(probe), probe.trace) else { return false };
-    let reaches = |apart: Nanos, margin: Nanos| apart < margin / 2 && apart <= probe.stream.period * 2;
-    let (opens, closes) =
-        (reaches(trace.first.time - view.span.0, margins.0), reaches(view.span.1 - trace.last.time, margins.1));
-    let fills_margins = |flow: &Flow| flow.frames > 2 && flow.longest_gap * 2 < margins.0.min(margins.1);
-    if view.record.flows.iter().any(fills_margins) {
-        return opens || closes;
-    }
-    // A capture with few other frames begins and ends with its streams, but hardly with most of them at once.
-    let mates: Vec<&Probe<'_>> = scene.probes.iter().filter(|other| other.view == probe.view).collect();
-    let late = mates.iter().filter(|other| late_start(scene, other).is_some()).count();
-    let outlasts =
-        last_stop.is_some_and(|stop| trace.last.time - stop > (trace.last.time - trace.first.time) / LAST_PART);
-    outlasts || opens && closes && late > 0 && late * 4 <= mates.len()
+fn has_frames_in(view: &View<'_>, margins: (Nanos, Nanos)) -> bool {
+    view.record.flows.iter().any(|flow| flow.frames > 2 && flow.longest_gap * 2 < margins.0.min(margins.1))
+}
+
+fn outlasts(probe: &Probe<'_>, last_stop: Option<Instant>) -> bool {
+    probe.trace.zip(last_stop).is_some_and(|(trace, stop)| trace.last.time - stop > trace.span() / LAST_PART)
+}
+
+/// Whether the others were there before, as when one device joins a running machine.
+fn few_begin_late(scene: &Scene<'_>, view: usize) -> bool {
+    let mates = || scene.probes.iter().filter(|probe| probe.view == view);
+    let late = mates().filter(|probe| late_start(scene, probe).is_some()).count();
+    late > 0 && late * 4 <= mates().count()
+}
+
+/// One fault stops its streams at once, and watchdogs stop the answers a little later.
+fn stops_in_turn(scene: &Scene<'_>, view: &View<'_>, stops: &[(&Probe<'_>, Instant)]) -> bool {
+    let own = stops.iter().filter(|(probe, _)| scene.view(probe).tap == view.tap);
+    let mut own: Vec<(Instant, Nanos)> = own.map(|&(probe, last)| (last, probe.stream.period)).collect();
+    own.sort_unstable();
+    own.chunk_by(|one, next| next.0 - one.0 <= one.1.max(next.1)).count() > 2
 }

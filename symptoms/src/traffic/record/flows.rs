@@ -159,24 +159,40 @@ fn on_the_wire(frame: &Frame<'_>) -> u64 {
 #[derive(Clone, Default)]
 pub struct Load {
     pub by_priority: [u64; 8],
-    /// The most in one whole `WINDOW`, and when that window began.
-    pub peak: Option<(u64, Instant)>,
-    window: Option<(u64, Instant)>,
+    /// The most in one whole `WINDOW`.
+    pub peak: Option<u64>,
+    /// The window moves on in these parts. The last is being filled, since `start`.
+    parts: [u64; 4],
+    start: Option<Instant>,
+    whole_parts: usize,
 }
 
 impl Load {
     pub const WINDOW: Nanos = Nanos::millis(100);
+    const PART: Nanos = Nanos(Self::WINDOW.0 / 4);
 
     #[inline]
     pub(super) fn add(&mut self, frame: &Frame<'_>, priority: u8) {
         let bytes = on_the_wire(frame);
         self.by_priority[usize::from(priority & 7)] += bytes;
-        match &mut self.window {
-            Some((sum, start)) if frame.time >= *start && frame.time - *start < Self::WINDOW => *sum += bytes,
-            window => {
-                self.peak = self.peak.max(*window);
-                *window = Some((bytes, frame.time));
-            }
+        if self.start.is_none_or(|start| (frame.time - start).abs() >= Self::PART) {
+            self.move_on(frame.time);
         }
+        self.parts[3] += bytes;
+    }
+
+    fn move_on(&mut self, time: Instant) {
+        let passed = self.start.map_or(-1, |start| (time - start).periods(Self::PART));
+        // The tap's clock may have been set back.
+        let Some(start) = self.start.filter(|_| passed > 0) else {
+            (self.parts, self.start, self.whole_parts) = ([0; 4], Some(time), 0);
+            return;
+        };
+        for _ in 0..passed.min(4) {
+            self.whole_parts += 1;
+            self.peak = self.peak.max((self.whole_parts >= 4).then(|| self.parts.iter().sum()));
+            self.parts = [self.parts[1], self.parts[2], self.parts[3], 0];
+        }
+        self.start = Some(start + Self::PART * passed);
     }
 }

@@ -36,7 +36,7 @@ pub(super) fn chance_of_gates(scene: &Scene<'_>, incident: &Incident<Member<'_>>
         let probe = &scene.probes[index];
         let is_late = |value: Nanos| value > course.passage.fullest + course.noise;
         let catches_up = course.onset.is_some() && is_late(course.sorted.quantile(0.98));
-        is_late(at_first(course)) || catches_up || waits_for_a_gate(scene, probe)
+        is_late(at_first(course)) || catches_up || scene.waits_for_a_gate(probe)
     };
     if incident.members.iter().any(|member| gets_ahead(member) && !waits(member)) {
         0.0
@@ -87,17 +87,12 @@ pub(super) fn sibling_stands_still(scene: &Scene<'_>, courses: &Courses, (index,
         && siblings.take(MOST_SIBLINGS).any(|other| stands_still(other) == Some(true))
 }
 
-fn waits_for_a_gate(scene: &Scene<'_>, probe: &Probe<'_>) -> bool {
-    let mut passages = probe.path.iter().filter_map(|&hop| scene.prediction.passage(probe.id, hop));
-    passages.any(|passage| passage.gate_wait > Nanos::ZERO)
-}
-
 /// A wait for a gate or for other frames would hide that the quickest ones are sent later.
 fn waits_for_nothing(scene: &Scene<'_>, probe: &Probe<'_>, course: &Course) -> bool {
     course.is_absolute()
         && course.floor() <= course.passage.usual + course.tolerance
         && course.passage.queued <= course.passage.unhindered - course.passage.usual
-        && !waits_for_a_gate(scene, probe)
+        && !scene.waits_for_a_gate(probe)
 }
 
 /// The quickest frames in the first third of a stretch of the network's time, and in the last.

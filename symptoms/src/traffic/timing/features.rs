@@ -236,8 +236,10 @@ fn closes_up(scene: &Scene<'_>, members: &[Member<'_>], (probe, course): (&Probe
         course.basis != Basis::Phase || course.sorted.max() <= course.passage.latest + course.tolerance
     };
     let has_levels = matches!(course.shape, Shape::Varying { .. } | Shape::Step { .. }) && !is_even_scatter(course);
-    let room =
-        if has_levels && members.iter().all(is_in_time) { presence::room_left(scene, probe) } else { Nanos::ZERO };
+    if !has_levels || !members.iter().all(is_in_time) {
+        return false;
+    }
+    let room = presence::room_left(scene, probe, course.onset.map(|onset| onset.time));
     room > Nanos::ZERO && course.sorted.max() - course.sorted.min() <= room + course.tolerance
 }
 

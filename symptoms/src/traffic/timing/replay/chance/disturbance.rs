@@ -1,5 +1,6 @@
 //! What can hold frames up at random, and where on a probe's way it is tried.
 
+use crate::traffic::backlog::overfull_when_slow;
 use crate::traffic::link::slower_speeds;
 use crate::traffic::scene::{Probe, Scene};
 use std::collections::{BTreeMap, BTreeSet};
@@ -148,7 +149,11 @@ pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>, shielded: &BTreeS
         sources.extend((is_bridge && !gates).then_some((Source::HiddenSwitch(port), loaded)));
         sources.extend([(Source::Sleep(port), loaded), (Source::Pause(port), 1.0)]);
         let slower = slower_speeds(plan.link_of(port).speed).next().filter(|_| plan.link_of(port).segment.is_none());
-        sources.extend(slower.map(|speed| (Source::Slower(plan[port].link, speed), 1.0)));
+        // Only other traffic makes the waits on a slower link random, unless the streams alone overfill it.
+        let is_tight = !overfull_when_slow(scene, [port].into_iter(), probe.stream.priority, None).is_empty();
+        let is_idle = scene.shows_priorities(port) && scene.background().at(port) == 0.0;
+        sources
+            .extend(slower.filter(|_| is_tight || !is_idle).map(|speed| (Source::Slower(plan[port].link, speed), 1.0)));
         sources.extend(gates.then_some((Source::ShortWindow(port, probe.stream.priority), 1.0)));
     }
     sources.extend(all_unshielded(scene, probe, &sources, shielded));
