@@ -44,3 +44,10 @@ fn an_overload_counts_wherever_in_the_capture_its_100_ms_lie() {
     let report = diagnose(&bed(Mechanism::Preemption, &["overload,from=70ms"]));
     assert!(likely(&report).iter().any(|cause| cause.starts_with("NetworkOverload")), "{}", report["causes"]);
 }
+
+#[test]
+fn a_small_step_follows_from_an_overload_or_a_dead_path_that_begins() {
+    for seed in [8_562_214, 8_561_773] {
+        assert_all_found(&drawn(Field, seed));
+    }
+}

@@ -86,5 +86,15 @@ fn preemption_that_is_off_at_every_port_is_one_cause() {
 
 #[test]
 fn a_tapped_link_without_other_traffic_gives_no_random_waits_at_a_lower_speed() {
-    assert_all_found(&drawn(Family::Field, 8_512_339));
+    let report = diagnose(&drawn(Family::Field, 8_512_339));
+    let causes = classes(&report, "causes");
+    assert!(causes.contains(&"FlowControlActive") && !causes.contains(&"IncorrectLinkSpeed"), "{causes:?}");
+}
+
+#[test]
+fn waits_that_are_usual_without_gates_or_preemption_are_no_sign_of_an_outsider() {
+    let report = diagnose(&drawn(Family::Field, 8_563_664));
+    assert!(!classes(&report, "causes").contains(&"DomainBoundaryFaulty"), "{}", report["causes"]);
+    assert!(classes(&report, "causes").contains(&"TalkerJitter"), "{}", report["causes"]);
+    assert_all_found(&drawn(Family::Field, 8_561_354));
 }

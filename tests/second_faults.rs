@@ -318,3 +318,9 @@ fn an_unseen_outsider_both_delays_and_drops_a_stream() {
 fn copies_in_a_stream_of_bursts_are_no_shorter_period() {
     assert_all_found(&drawn(Family::Field, 8_513_655));
 }
+
+#[test]
+fn a_tap_that_falls_silent_behind_a_gate_does_not_clear_that_gate() {
+    let report = diagnose(&drawn(Family::Field, 8_563_858));
+    assert!(classes(&report, "causes").contains(&"GateNeverOpens"), "{}", report["causes"]);
+}

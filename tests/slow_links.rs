@@ -89,3 +89,8 @@ fn the_heavy_loss_and_the_odd_shifts_behind_a_slow_link_are_no_second_fault() {
     assert_all_found(&drawn(Family::Field, 7_701_358));
     assert_all_found(&drawn(Family::Plant, 7_701_764));
 }
+
+#[test]
+fn waits_on_a_slow_link_are_not_those_of_a_segment_that_the_stream_also_crosses() {
+    assert_all_found(&drawn(Family::Field, 8_561_218));
+}

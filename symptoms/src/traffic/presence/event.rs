@@ -274,7 +274,7 @@ impl<'a> Event<'a> {
             elements.extend(
                 passer.sender.filter(|_| passer.probe.is_some() || passer.ports.len() > 1).map(Element::Device),
             );
-            elements.extend(passer.probe.map(|probe| Element::Stream(probe.id)));
+            elements.extend(passer.probe.into_iter().flat_map(|probe| on_route(probe.id, &passer.ports)));
             (Member::Witness { is_stream: passer.probe.is_some() }, elements)
         });
         let mut sufferers: Vec<(Member<'_>, Vec<Element>)> = absent.chain(witnesses).collect();

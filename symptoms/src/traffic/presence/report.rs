@@ -76,7 +76,7 @@ pub(super) fn describe<'a>(
     let way = if catches_up || ends_others { BTreeSet::new() } else { given_up::way(&event, &ids, &indices) };
     let has_link = places.iter().any(|place| matches!(place, Place::Link(_)));
     let mut unseen_ends = given_up::unseen_ends(&event, &ids, &way);
-    unseen_ends.retain(|place| !(has_link && matches!(place, Place::Link(_))) && !places.contains(place));
+    unseen_ends.retain(|place| !(places.contains(place) || has_link && matches!(place, Place::Link(_))));
     let ended_by = ended_by.into_iter().chain(connection::may_have_begun(scene, &indices));
     let dropping_ports = dropping_ports(scene, &indices);
     let cut_places = places.iter().chain(&dropping_ports).cloned().collect();

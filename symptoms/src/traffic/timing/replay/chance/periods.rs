@@ -4,7 +4,7 @@ use crate::traffic::scene::{Probe, Scene};
 use crate::traffic::stats::{Sorted, share};
 use crate::traffic::timing::Course;
 use crate::traffic::timing::shape::Shape;
-use tsndiag_model::{Instant, Nanos, wire};
+use tsndiag_model::{Instant, Nanos, PortId, wire};
 
 const LEAST_PERIODS: usize = 16;
 const MOST_PERIODS: usize = 1_000;
@@ -33,7 +33,7 @@ pub(super) struct Ruler {
     pub frames: u32,
     /// When the first of them usually starts, in each period of the round.
     usual: Vec<Nanos>,
-    /// Smaller delays are the doing of the tap, or of frames that are interrupted.
+    /// Smaller delays are the doing of the tap, of frames that are interrupted, or of those that nothing keeps away.
     pub unit: Nanos,
     /// All frames were seen late by a steady time, so only their scatter on top of it counts.
     pub ignores_shift: bool,
@@ -49,7 +49,9 @@ impl Ruler {
         let usual = phases.get(phases.len().checked_sub(round.periods(period) as usize)?..)?.to_vec();
         let preempting = probe.ports().map(|port| scene.plan.link_of(port)).filter(|link| !link.express.is_empty());
         let piece = preempting.map(|link| link.speed.slot_time(wire::MAX_UNPREEMPTABLE)).max().unwrap_or_default();
-        let unit = piece * 3 / 2 + scene.view(probe).tolerance() + scene.view(probe).noise();
+        let unit = (piece * 3 / 2).max(ordinary_waits(scene, probe))
+            + scene.view(probe).tolerance()
+            + scene.view(probe).noise();
         (!usual.is_empty()).then_some(Self { period, frames, usual, unit, ignores_shift: false })
     }
 
@@ -97,6 +99,18 @@ impl Ruler {
     pub fn is_disturbed(&self, period: Period) -> bool {
         !period.is_void && (period.frames != self.frames || period.delay.abs() >= self.unit)
     }
+}
+
+/// Without gates or preemption, a healthy frame waits for one long frame at each bridge, as far as its jitter limit allows.
+fn ordinary_waits(scene: &Scene<'_>, probe: &Probe<'_>) -> Nanos {
+    let plan = scene.plan;
+    let open =
+        probe.ports().skip(1).filter(|&port| plan[port].schedule.is_none() && plan.link_of(port).express.is_empty());
+    let add = |sum: Nanos, port: PortId| {
+        let longer = sum + plan.link_of(port).speed.slot_time(wire::MAX_FRAME);
+        if probe.stream.jitter.is_none_or(|limit| longer <= limit) { longer } else { sum }
+    };
+    open.fold(Nanos::ZERO, add)
 }
 
 /// The periods that a tap saw.

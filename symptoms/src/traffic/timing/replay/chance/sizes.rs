@@ -5,7 +5,7 @@ use super::likeness::Series;
 use crate::traffic::scene::Scene;
 use crate::traffic::stats::ratio;
 use std::collections::BTreeSet;
-use tsndiag_model::{Nanos, PortId, wire};
+use tsndiag_model::{Nanos, PortId, Speed, wire};
 
 /// Shares fall from 1 and lengths grow from `SHORTEST`, each step by this factor.
 const SHARE_STEP: f64 = 1.3;
@@ -66,11 +66,18 @@ impl Size {
         let lengths = [guide.seen.longest_delay(), period / 16, period / 4].map(length_step);
         let lengths = lengths.into_iter().take(if misses { 3 } else { 1 });
         let one_frame = |port: PortId| scene.plan.link_of(port).speed.slot_time(wire::MAX_FRAME);
+        // A slower link delays every frame, if by less than the others in its way.
+        let spares_most = |speed: Speed| {
+            let least = guide.ruler.unit.min(speed.frame_time(scene.probes[guide.probe].stream.size) / 2);
+            let periods = || guide.seen.periods.iter().filter(|period| !period.is_void);
+            periods().all(|period| period.frames == guide.ruler.frames)
+                && periods().filter(|period| period.delay.abs() >= least).count() * 2 < periods().count()
+        };
         let steps: Vec<(usize, usize)> = match *source {
             Source::Talker { .. } => lengths.flat_map(|length| [(share, length), (0, length)]).collect(),
             Source::Pause(_) => lengths.map(|length| (share, length)).collect(),
             Source::ShortWindow(..) if !misses => Vec::new(),
-            Source::Slower(..) if disturbed < 0.5 && !misses => Vec::new(),
+            Source::Slower(_, speed) if spares_most(speed) => Vec::new(),
             Source::ShortWindow(port, priority) => {
                 let longest = scene.longest_window(port, priority);
                 (1..WINDOW_GUESSES).map(|part| (0, length_step(longest * part / WINDOW_GUESSES))).collect()
