@@ -231,10 +231,7 @@ fn no_queue_can_do_it(scene: &Scene<'_>, courses: &Courses, probe: &Probe<'_>, r
     }
     // A growing backlog slows all streams of its queue. One that is full may spare some, but it moves them.
     let keeps_up = |other: &Probe<'_>| {
-        other.stream.priority == priority
-            && other.trace.is_some()
-            && !other.tally.is_short
-            && (is_gapless(probe) || is_in_order(courses, other))
+        other.stream.priority == priority && other.keeps_up() && (is_gapless(probe) || is_in_order(courses, other))
     };
     let is_narrow = |port: &PortId| {
         plan[*port].schedule.is_some()

@@ -113,6 +113,11 @@ impl Probe<'_> {
         self.stream.frames == 1 || !scene.view(self).doubled && (self.tally.by_counter || self.spare_hops.is_empty())
     }
 
+    /// The tap has the stream at its planned rate.
+    pub fn keeps_up(&self) -> bool {
+        self.trace.is_some() && !self.tally.is_short
+    }
+
     /// The stream is redundant, and the tap sees only one of its paths.
     pub fn is_on_one_path(&self) -> bool {
         self.stream.redundancy.is_some() && self.spare_hops.is_empty()

@@ -57,7 +57,7 @@ fn cost(shaper: Shaper, size: u32, open_share: f64) -> Nanos {
 pub(super) fn doubted_shapers<'a>(scene: &'a Scene<'_>, probe: &'a Probe<'_>) -> impl Iterator<Item = PortId> + 'a {
     let keeps_up = |port: PortId| {
         let mut own = scene.probes_of(probe.id);
-        own.any(|(_, own)| own.hop_at(port).is_some() && own.trace.is_some() && !own.tally.is_short)
+        own.any(|(_, own)| own.hop_at(port).is_some() && own.keeps_up())
     };
     probe.ports().filter(move |&port| probe.shaper_at(scene.plan, port).is_some() && !keeps_up(port))
 }

@@ -40,6 +40,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
         });
         sufferers.push((index, open.map(|(_, port)| Element::Port(port)).collect()));
     }
+    let missing: Vec<&Probe<'_>> = scene.probes.iter().filter(|probe| probe.trace.is_none()).collect();
     for incident in group(sufferers) {
         let probe = &scene.probes[incident.members[0]];
         let Some(wrong) = probe.wrong_tag else { continue };
@@ -62,8 +63,7 @@ fn wrong_tags(scene: &Scene<'_>, findings: &mut Vec<Finding>) {
             Finding::symptom("TagNotAsPlanned", text)
         };
         let seen_behind: BTreeSet<PortId> = incident.members.iter().flat_map(|&it| scene.probes[it].ports()).collect();
-        let others = scene.probes.iter().filter(|other| other.trace.is_none());
-        let unseen: BTreeSet<PortId> = others.flat_map(|other| unseen_behind(other, &seen_behind)).collect();
+        let unseen: BTreeSet<PortId> = missing.iter().flat_map(|other| unseen_behind(other, &seen_behind)).collect();
         let finding = finding
             .with("tagSeen", seen)
             .with("tagInPlan", planned)

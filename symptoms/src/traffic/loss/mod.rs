@@ -300,8 +300,7 @@ fn slow_talker(scene: &Scene<'_>, probe: &Probe<'_>, late: bool) -> Option<Findi
             scene.label(probe)
         );
         let finding = Finding::symptom("PeriodTooLong", text).against(measured, planned).with("hasShape", true);
-        let keeps_up = |other: &Probe<'_>| other.trace.is_some() && !other.tally.is_short;
-        let is_sent = scene.probes_of(probe.id).any(|(_, other)| keeps_up(other) && scene.overlap(probe, other));
+        let is_sent = scene.probes_of(probe.id).any(|(_, other)| other.keeps_up() && scene.overlap(probe, other));
         let finding = finding
             .originating_at((!is_sent).then_some(Place::Device(probe.stream.talker)))
             .with("restIsLate", late)

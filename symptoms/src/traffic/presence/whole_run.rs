@@ -25,16 +25,21 @@ pub(super) fn ends(scene: &Scene<'_>, absences: &[(usize, Absence)]) -> BTreeSet
         tied.map(|&(probe, last)| view.time_of(scene.view(probe), last)).max()
     };
     let last_stops: Vec<Option<Instant>> = scene.views.iter().map(last_stop).collect();
-    let busy: Vec<&View<'_>> = scene.views.iter().filter(|view| has_frames_in(view, margins)).collect();
+    let busy: Vec<bool> = scene.views.iter().map(|view| has_frames_in(view, margins)).collect();
     let in_turn = scene.views.iter().any(|view| stops_in_turn(scene, view, &stops));
+    // A capture with few other frames begins and ends with its streams.
+    let may_be_cut_short = |(index, view): (usize, &View<'_>)| {
+        let is_ending = in_turn || scene.views.iter().zip(&busy).any(|(other, &busy)| busy && view.is_tied_to(other));
+        !is_ending && few_begin_late(scene, index)
+    };
+    let cut_short: Vec<bool> = scene.views.iter().enumerate().map(may_be_cut_short).collect();
     let runs_on = |probe: &Probe<'_>| {
-        let (view, (opens, closes)) = (scene.view(probe), reaches_ends(scene, probe, margins));
-        if has_frames_in(view, margins) {
-            return opens || closes;
+        let (opens, closes) = reaches_ends(scene, probe, margins);
+        if busy[probe.view] {
+            opens || closes
+        } else {
+            outlasts(probe, last_stops[probe.view]) || opens && closes && cut_short[probe.view]
         }
-        // A capture with few other frames begins and ends with its streams.
-        let is_ending = in_turn || busy.iter().any(|other| view.is_tied_to(other));
-        outlasts(probe, last_stops[probe.view]) || opens && closes && !is_ending && few_begin_late(scene, probe.view)
     };
     if scene.probes.iter().any(runs_on) {
         return BTreeSet::new();

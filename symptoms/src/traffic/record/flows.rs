@@ -161,15 +161,16 @@ pub struct Load {
     pub by_priority: [u64; 8],
     /// The most in one whole `WINDOW`.
     pub peak: Option<u64>,
-    /// The window moves on in these parts. The last is being filled, since `start`.
-    parts: [u64; 4],
+    /// The window moves on in these parts. The first is being filled, since `start`.
+    parts: [u64; Load::PARTS],
     start: Option<Instant>,
     whole_parts: usize,
 }
 
 impl Load {
     pub const WINDOW: Nanos = Nanos::millis(100);
-    const PART: Nanos = Nanos(Self::WINDOW.0 / 4);
+    const PARTS: usize = 4;
+    const PART: Nanos = Nanos(Self::WINDOW.0 / Self::PARTS as i64);
 
     #[inline]
     pub(super) fn add(&mut self, frame: &Frame<'_>, priority: u8) {
@@ -178,20 +179,21 @@ impl Load {
         if self.start.is_none_or(|start| (frame.time - start).abs() >= Self::PART) {
             self.move_on(frame.time);
         }
-        self.parts[3] += bytes;
+        self.parts[0] += bytes;
     }
 
     fn move_on(&mut self, time: Instant) {
         let passed = self.start.map_or(-1, |start| (time - start).periods(Self::PART));
         // The tap's clock may have been set back.
         let Some(start) = self.start.filter(|_| passed > 0) else {
-            (self.parts, self.start, self.whole_parts) = ([0; 4], Some(time), 0);
+            (self.parts, self.start, self.whole_parts) = ([0; Self::PARTS], Some(time), 0);
             return;
         };
-        for _ in 0..passed.min(4) {
+        for _ in 0..passed.min(Self::PARTS as i64) {
             self.whole_parts += 1;
-            self.peak = self.peak.max((self.whole_parts >= 4).then(|| self.parts.iter().sum()));
-            self.parts = [self.parts[1], self.parts[2], self.parts[3], 0];
+            self.peak = self.peak.max((self.whole_parts >= Self::PARTS).then(|| self.parts.iter().sum()));
+            self.parts.rotate_right(1);
+            self.parts[0] = 0;
         }
         self.start = Some(start + Self::PART * passed);
     }

@@ -149,15 +149,18 @@ pub(super) fn on_the_way(scene: &Scene<'_>, probe: &Probe<'_>, shielded: &BTreeS
         sources.extend((is_bridge && !gates).then_some((Source::HiddenSwitch(port), loaded)));
         sources.extend([(Source::Sleep(port), loaded), (Source::Pause(port), 1.0)]);
         let slower = slower_speeds(plan.link_of(port).speed).next().filter(|_| plan.link_of(port).segment.is_none());
-        // Only other traffic makes the waits on a slower link random, unless the streams alone overfill it.
-        let is_tight = !overfull_when_slow(scene, [port].into_iter(), probe.stream.priority, None).is_empty();
-        let is_idle = scene.shows_priorities(port) && scene.background().at(port) == 0.0;
-        sources
-            .extend(slower.filter(|_| is_tight || !is_idle).map(|speed| (Source::Slower(plan[port].link, speed), 1.0)));
+        let slower = slower.filter(|_| may_wait_when_slow(scene, port, probe.stream.priority));
+        sources.extend(slower.map(|speed| (Source::Slower(plan[port].link, speed), 1.0)));
         sources.extend(gates.then_some((Source::ShortWindow(port, probe.stream.priority), 1.0)));
     }
     sources.extend(all_unshielded(scene, probe, &sources, shielded));
     [sources, outsiders].concat()
+}
+
+/// Only other traffic makes the waits on a slower link random, unless the streams alone overfill it.
+fn may_wait_when_slow(scene: &Scene<'_>, port: PortId, priority: u8) -> bool {
+    let is_idle = scene.shows_priorities(port) && scene.background().at(port) == 0.0;
+    !is_idle || !overfull_when_slow(scene, [port].into_iter(), priority, None).is_empty()
 }
 
 /// The ports among `sources` that are likely to carry other traffic, and those on other ways that are seen to. That
